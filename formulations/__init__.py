@@ -1,0 +1,1 @@
+from perishopt.formulations.item import Item

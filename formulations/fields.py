@@ -1,0 +1,175 @@
+"""The table of item fields. It drives validation, file reading, templates and the reference."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Generic, Self, TypeVar, overload
+
+V = TypeVar("V")
+
+LARGEST = 1e15
+"""No value may be larger, so that products of several values stay finite."""
+
+
+class Unit(Enum):
+    """What a number measures. It decides which written units a cell may carry."""
+
+    MONEY = "money"
+    MONEY_PER_UNIT = "money per unit"
+    MONEY_PER_UNIT_TIME = "money per unit per time"
+    UNITS = "units"
+    UNITS_PER_TIME = "units per time"
+    UNITS_PER_TIME_MONEY = "units per time per money"
+    TIME = "time"
+    RATE = "per time"
+    SHARE = "share"
+    NUMBER = "number"
+
+    @property
+    def time_power(self) -> int:
+        """1 for a duration, -1 for anything per time, else 0."""
+        return 1 if self is Unit.TIME else -1 if "per time" in self.value else 0
+
+
+class Range(Enum):
+    """The values a field may take, worded for error messages."""
+
+    POSITIVE = "above 0"
+    NON_NEGATIVE = "0 or more"
+    FRACTION = "from 0 to 1"
+    ANY = "any number"
+
+
+@dataclass
+class Field:
+    """One row of the table. On an item it reads as that item's value."""
+
+    symbol: str | None
+    unit: Unit
+    help: str
+    default: float | None = None
+    range: Range = Range.NON_NEGATIVE
+    aliases: tuple[str, ...] = ()
+    name: str = ""
+
+    @property
+    def required(self) -> bool:
+        return self.default is None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.symbol})" if self.symbol else self.name
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, item: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, item: Fields[V], owner: type) -> V: ...
+    def __get__(self, item: Fields[Any] | None, owner: type) -> Any:
+        if item is None:
+            return self
+        value = item.__dict__[self.name] = item._value_of(self)
+        return value
+
+
+class Fields(Generic[V]):
+    """The fields of an item: floats on one item, arrays on a catalogue."""
+
+    # fmt: off
+    demand_intercept = Field(
+        "a", Unit.UNITS_PER_TIME, "Demand just after a delivery, at a price of zero",
+        range=Range.POSITIVE)
+    price_sensitivity = Field(
+        "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1",
+        range=Range.POSITIVE, aliases=("demand_slope",))
+    order_cost = Field(
+        "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"))
+    unit_cost = Field(
+        "c", Unit.MONEY_PER_UNIT, "What one unit costs to buy",
+        aliases=("purchase_cost", "purchasing_cost"))
+    holding_cost = Field(
+        "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
+        aliases=("carrying_cost",))
+    horizon = Field(
+        "H", Unit.TIME, "Length of the plan", range=Range.POSITIVE, aliases=("planning_horizon",))
+    demand_decay = Field(
+        "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
+        aliases=("λ", "lambda_"))
+    deterioration_rate = Field(
+        "theta", Unit.RATE, "How fast stock spoils", 0.0,
+        aliases=("θ", "spoilage_rate", "deterioration"))
+    credit_period = Field(
+        "M", Unit.TIME, "Time until the supplier must be paid", 0.0, aliases=("trade_credit",))
+    interest_charged = Field(
+        "Ic", Unit.RATE, "Interest on stock still held after the credit period", 0.0)
+    interest_earned = Field(
+        "Ie", Unit.RATE, "Interest on takings during the credit period", 0.0)
+    net_discount_rate = Field(
+        "R", Unit.RATE, "Discount rate less inflation", 0.0, Range.ANY)
+    discount_rate = Field(
+        "r", Unit.RATE, "Discount rate before inflation: R = r - f", 0.0, Range.ANY)
+    inflation_rate = Field(
+        "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",))
+    backlog_decay = Field(
+        "delta", Unit.RATE, "How fast customers give up as the wait grows; 0 means all wait", 0.0,
+        aliases=("δ",))
+    backorder_cost = Field(
+        "c2", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit of demand waiting", 0.0,
+        aliases=("shortage_cost", "backlog_cost"))
+    lost_sale_cost = Field(
+        "c0", Unit.MONEY_PER_UNIT, "Cost of one lost sale, beyond the lost margin", 0.0,
+        aliases=("lost_sales_cost",))
+    min_price = Field(
+        None, Unit.MONEY_PER_UNIT, "Lowest price allowed", 0.0, aliases=("minimum_price",))
+    max_price = Field(
+        None, Unit.MONEY_PER_UNIT, "Highest price allowed", math.inf, Range.POSITIVE,
+        aliases=("maximum_price",))
+    price_step = Field(
+        None, Unit.MONEY_PER_UNIT, "The price is a multiple of this", 0.0)
+    shelf_life = Field(
+        None, Unit.TIME, "Stock runs out no later than this after delivery", math.inf,
+        Range.POSITIVE)
+    min_cycle_length = Field(
+        None, Unit.TIME, "Shortest time between deliveries", 0.0,
+        aliases=("minimum_cycle_length",))
+    min_in_stock_share = Field(
+        None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, Range.FRACTION)
+    max_stock = Field(
+        None, Unit.UNITS, "Most stock just after a delivery", math.inf, Range.POSITIVE,
+        aliases=("maximum_stock",))
+    min_order_quantity = Field(
+        None, Unit.UNITS, "Smallest order the supplier takes", 0.0,
+        aliases=("moq", "minimum_order_quantity"))
+    space_per_unit = Field(
+        None, Unit.NUMBER, "Shared capacity that one unit takes up", 1.0)
+    season_decay = Field(
+        "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
+        aliases=("μ",))
+    # fmt: on
+
+    def _value_of(self, field: Field) -> V:
+        raise NotImplementedError
+
+
+FIELDS = {name: field for name, field in vars(Fields).items() if isinstance(field, Field)}
+SPELLINGS = {
+    spelling: field
+    for field in FIELDS.values()
+    for spelling in (field.name, field.symbol, *field.aliases)
+    if spelling
+}
+SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
+LIMITS = (
+    "min_price",
+    "max_price",
+    "price_step",
+    "shelf_life",
+    "min_cycle_length",
+    "min_in_stock_share",
+    "max_stock",
+    "min_order_quantity",
+)

@@ -1,0 +1,1 @@
+"""Unsolved Pyomo models."""

@@ -1,0 +1,1 @@
+"""Searches on NumPy arrays that need no solver."""
