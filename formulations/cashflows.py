@@ -1,0 +1,165 @@
+"""The eight cash flows, written once for floats, arrays and Pyomo expressions.
+
+Every flow but the ordering cost is proportional to the demand rate ``a - b s``. `Cycle` holds
+them per unit of that rate, which leaves the price out: a cycle earns
+``(a - b s) (s * takings - costs) - K``.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.exponentials import Value, convolve, exp
+from perishopt.formulations.fields import Fields
+
+
+class Cycle(NamedTuple):
+    """One cycle at a demand rate of 1. Money is valued at the start of the cycle."""
+
+    sold: Value
+    """Units sold from stock."""
+    stock: Value
+    """I(0): units in stock just after delivery."""
+    backlog: Value
+    """L(T): units that customers wait for."""
+    revenue: Value
+    """Per unit of price, as is `interest_earned`."""
+    interest_earned: Value
+    purchase: Value
+    holding: Value
+    backorders: Value
+    lost_sales: Value
+    interest_charged: Value
+
+    @property
+    def order(self) -> Value:
+        return self.stock + self.backlog
+
+    @property
+    def takings(self) -> Value:
+        """A in the docs."""
+        return self.revenue + self.interest_earned
+
+    @property
+    def costs(self) -> Value:
+        """B in the docs."""
+        shortage = self.backorders + self.lost_sales
+        return self.purchase + self.holding + self.interest_charged + shortage
+
+
+class CashFlows(NamedTuple):
+    """Present values. All are positive: the first two come in and the rest go out."""
+
+    revenue: Value
+    interest_earned: Value
+    ordering: Value
+    purchase: Value
+    holding: Value
+    backorders: Value
+    lost_sales: Value
+    interest_charged: Value
+
+    @property
+    def profit(self) -> Value:
+        return sum(self[:2]) - sum(self[2:])
+
+
+def unit_cycle(
+    item: Fields[Any], stockout_time: Value, wait: Value, credit_used: Value = None
+) -> Cycle:
+    """A cycle with stock until `stockout_time` (t1) and none for a further `wait` (T - t1).
+
+    `credit_used` is m = min(M, t1). A Pyomo model must pass it, since min is not smooth.
+    """
+    decay, discount, give_up = item.demand_decay, item.net_discount_rate, item.backlog_decay
+    fade = -decay - discount  # growth rate of discounted demand
+    swell = item.deterioration_rate - decay  # growth rate of the purchase that one sale needs
+    if credit_used is None:
+        numbers = isinstance(stockout_time, float) and isinstance(item.credit_period, float)
+        credit_used = (min if numbers else np.minimum)(item.credit_period, stockout_time)
+
+    sold = convolve(stockout_time, -decay, 0.0)
+    stock = convolve(stockout_time, swell, 0.0)
+    held = convolve(stockout_time, fade, swell, 0.0)
+    financed = exp(fade * credit_used) * convolve(stockout_time - credit_used, fade, swell, 0.0)
+    banked = convolve(credit_used, fade, fade, 0.0) + (
+        (item.credit_period - credit_used) * exp(-discount * stockout_time) * sold
+    )
+
+    backlog = exp(-decay * stockout_time) * convolve(wait, -decay, -give_up)
+    at_stockout = exp(fade * stockout_time)
+    waited = at_stockout * convolve(wait, fade, -give_up - discount, -give_up)
+    lost = at_stockout * give_up * convolve(wait, fade, -give_up, 0.0)
+
+    paid_on_delivery = exp(-discount * (stockout_time + wait)) * backlog
+    return Cycle(
+        sold=sold,
+        stock=stock,
+        backlog=backlog,
+        revenue=convolve(stockout_time, fade, 0.0) + paid_on_delivery,
+        interest_earned=item.interest_earned * banked,
+        purchase=item.unit_cost * (stock + backlog),
+        holding=item.holding_cost * held,
+        backorders=item.backorder_cost * waited,
+        lost_sales=item.lost_sale_cost * lost,
+        interest_charged=item.unit_cost * item.interest_charged * financed,
+    )
+
+
+def choke_price(item: Fields[Any]) -> Value:
+    """a / b: the price at which nobody buys."""
+    return item.demand_intercept / item.price_sensitivity
+
+
+def demand_rate(item: Fields[Any], price: Value) -> Value:
+    """a - b s, in a form that is exactly 0 at the choke price."""
+    return item.price_sensitivity * (choke_price(item) - price)
+
+
+def annuity(item: Fields[Any], cycle_length: Value) -> Value:
+    """The present value of 1 paid at the start of every cycle."""
+    rate = -item.net_discount_rate
+    return convolve(item.horizon, rate, 0.0) / convolve(cycle_length, rate, 0.0)
+
+
+def priced(
+    item: Fields[Any], cycle: Cycle, price: Value, weight: Value, demand_level: Value = 1.0
+) -> CashFlows:
+    """The flows of a cycle at a price, times `weight`: a discount factor or an annuity."""
+    volume = weight * demand_level * demand_rate(item, price)
+    return CashFlows(
+        revenue=volume * price * cycle.revenue,
+        interest_earned=volume * price * cycle.interest_earned,
+        ordering=weight * item.order_cost,
+        purchase=volume * cycle.purchase,
+        holding=volume * cycle.holding,
+        backorders=volume * cycle.backorders,
+        lost_sales=volume * cycle.lost_sales,
+        interest_charged=volume * cycle.interest_charged,
+    )
+
+
+def cash_flows(
+    item: Fields[Any],
+    *,
+    cycles: Value,
+    price: Value,
+    stockout_time: Value,
+    credit_used: Value = None,
+) -> CashFlows:
+    """The present values over the horizon of the policy N = cycles, s = price, t1 = stockout_time.
+
+    The arguments may be numbers, arrays or bounded Pyomo variables. With a Pyomo t1, choose the
+    credit case by passing M or t1 as `credit_used`.
+    """
+    length = item.horizon / cycles
+    cycle = unit_cycle(item, stockout_time, length - stockout_time, credit_used)
+    return priced(item, cycle, price, annuity(item, length))
+
+
+def lost_units(item: Fields[Any], stockout_time: Value, wait: Value) -> Value:
+    """Units of demand that do not wait, in one cycle at a demand rate of 1."""
+    decay, give_up = item.demand_decay, item.backlog_decay
+    return exp(-decay * stockout_time) * give_up * convolve(wait, -decay, -give_up, 0.0)

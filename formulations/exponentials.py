@@ -1,0 +1,92 @@
+"""The one primitive behind every cash flow: a convolution of exponentials.
+
+``convolve(t, p, q)`` is the integral of ``exp(p u + q (t - u))`` over ``0 <= u <= t``, and a third
+rate convolves once more. That is ``t**n`` times the divided difference of exp at ``p t, q t, ...``,
+so the order of the rates does not matter and equal rates are an ordinary case.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from perishopt.formulations.items import Array
+
+Value: TypeAlias = Any
+"""A float, a NumPy array or a Pyomo expression."""
+
+SATURATION = 500.0
+"""Exponents stop here. Such a cost is ruinous but finite, and leaves room to multiply."""
+
+# Below this spread of exponents the difference quotient loses more digits than the series drops.
+_CLUSTERED = 0.01
+# expm1(x) / x is exactly 1 here, as it is in the limit.
+_BELOW_ZERO = -1e-300
+
+
+def exp(x: Value) -> Value:
+    if isinstance(x, float | int):
+        return math.exp(min(x, SATURATION))
+    if isinstance(x, np.ndarray):
+        return np.exp(np.minimum(x, SATURATION))
+    from pyomo.core import exp as symbolic_exp
+
+    return symbolic_exp(x)
+
+
+def convolve(length: Value, *rates: Value) -> Value:
+    """Convolve two or three exponentials over `length`. The rates must be numbers or arrays."""
+    if not isinstance(length, float | int | np.ndarray):
+        from perishopt.formulations.models.symbolic import convolve_expression
+
+        return convolve_expression(length, *rates)
+    if all(isinstance(value, float | int) for value in (length, *rates)):
+        return _of_floats(float(length), *rates)
+    return _of_two(length, *rates) if len(rates) == 2 else _of_three(length, *rates)
+
+
+def _of_floats(length: float, *rates: float) -> float:
+    def slope(x: float) -> float:
+        return math.expm1(x) / x if x else 1.0
+
+    *lower, top = sorted(rate * length for rate in rates)
+    scale: float = exp(top) * length
+    if len(lower) == 1:
+        return scale * slope(lower[0] - top)
+    far, near = lower[0] - top, lower[1] - top
+    if far > -_CLUSTERED:
+        return scale * length * float(_clustered(near, far))
+    return scale * length * (math.exp(near) * slope(far - near) - slope(near)) / far
+
+
+def _of_two(length: Value, p: Value, q: Value) -> Value:
+    return length * exp(np.maximum(p, q) * length) * _slope(-np.abs(p - q) * length)
+
+
+def _of_three(length: Value, p: Value, q: Value, r: Value) -> Value:
+    high, low = np.maximum(p, q), np.minimum(p, q)
+    top = np.maximum(high, r)
+    near = np.atleast_1d((np.maximum(low, np.minimum(high, r)) - top) * length)
+    far = np.atleast_1d((np.minimum(low, r) - top) * length)
+    difference = np.exp(near) * _slope(far - near) - _slope(near)
+    difference /= np.minimum(far, -_CLUSTERED)
+    close = np.flatnonzero((far > -_CLUSTERED) & (length != 0))
+    if close.size:
+        difference.put(close, _clustered(near.take(close), far.take(close)))
+    return length * length * exp(top * length) * difference
+
+
+def _slope(x: Array) -> Array:
+    """The divided difference of exp at 0 and x <= 0."""
+    x = np.minimum(x, _BELOW_ZERO)
+    return np.expm1(x) / x
+
+
+def _clustered(x: Value, y: Value) -> Value:
+    """The divided difference of exp at 0, x and y, by its series about their mean."""
+    mean = (x + y) / 3
+    second = (x * x - x * y + y * y) / 3
+    third = mean * (x - mean) * (mean - y)
+    return exp(mean) * (0.5 + second / 24 + third / 120 + second * second / 720)

@@ -1,0 +1,80 @@
+"""Items and data that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+from perishopt.formulations import Item
+from perishopt.formulations.fields import SPELLINGS
+from perishopt.formulations.items import Items
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = pd.read_csv(ROOT / "tests/data/reference_optima.csv")
+
+EXAMPLE_2 = Item(
+    "example2", a=500, b=150, K=50, c=0.3, h=0.4, H=7, lambda_=0.75, theta=0.2, M=30 / 360,
+    Ic=0.18, Ie=0.16, R=0.12, delta=0.08, c2=0.5, c0=0.6,
+)  # fmt: skip
+
+
+def item_of(row):
+    return Item(row["name"], **{key: row[key] for key in row.index if key in SPELLINGS})
+
+
+def frame_of(*items):
+    return pd.DataFrame([item.to_dict() for item in items])
+
+
+def columns_of(*items):
+    frame = frame_of(*items).drop(columns="name")
+    return Items({name: frame[name].to_numpy(float) for name in frame}, len(frame))
+
+
+def reference_sample(per_family):
+    return REFERENCE.groupby(REFERENCE["name"].str.rsplit("-", n=1).str[0]).head(per_family)
+
+
+def random_item(seed, wild=False):
+    """A synthetic item. Wild ones have rates over four decades, with many of them zero or equal."""
+    random = np.random.default_rng(seed)
+
+    def size(low, high, zero=0.0):
+        value = float(np.exp(random.uniform(np.log(low), np.log(high))))
+        return 0.0 if random.random() < zero else value
+
+    top, zero = (60, 0.25) if wild else (1.5, 0.1)
+    values = {
+        "a": 500, "b": size(80, 200), "H": size(0.5, 5), "K": size(0.5 if wild else 15, 60),
+        "c": size(0.05, 1.2, zero / 3), "h": size(0.02, 3), "lambda": size(0.02, top / 2, zero),
+        "theta": size(0.02, top, zero), "M": size(0.01, 1.5, zero), "Ic": size(0.02, 2, zero),
+        "Ie": size(0.02, 1, zero), "R": size(0.01, 1.5 if wild else 0.3, zero),
+    }  # fmt: skip
+    if random.random() < 0.3:
+        values["R"] *= -1
+    if random.random() < 0.8:
+        values |= {"delta": size(0.02, 3 * top, zero), "c2": size(0.05, top, zero)}
+        values["c0"] = size(0.05, 3, zero)
+    if random.random() < 0.15:
+        values["theta"] = values["lambda"]
+    return Item(f"random-{seed}", **values)
+
+
+def with_random_limits(item, seed, chance=0.3):
+    random = np.random.default_rng([seed, 1])
+    choke = item.demand_intercept / item.price_sensitivity
+    limits = {
+        "min_price": choke * random.uniform(0.4, 0.8),
+        "max_price": choke * random.uniform(0.4, 0.8),
+        "price_step": random.choice([0.01, 0.05, 0.25, 0.5]),
+        "shelf_life": random.uniform(0.1, 0.5),
+        "min_cycle_length": random.uniform(0.1, 0.9),
+        "min_in_stock_share": random.uniform(0.3, 1),
+        "max_stock": random.uniform(10, 90),
+        "min_order_quantity": random.uniform(30, 200),
+    }
+    return item.replace(**{k: float(v) for k, v in limits.items() if random.random() < chance})
+
+
+seeds = st.integers(0, 10**9)
