@@ -1,0 +1,188 @@
+"""Where a profitable policy can lie: the ranges of price, stock-out time and number of cycles.
+
+docs/proofs.md derives each bound.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.cashflows import annuity, choke_price, demand_rate
+from perishopt.formulations.exponentials import Value, convolve, exp
+from perishopt.formulations.fields import Fields, V
+from perishopt.formulations.item import Item, as_columns
+from perishopt.formulations.items import Array, Items, Mask, Rows
+
+MAX_CYCLES = 1_000_000
+SLACK = 1e-12
+"""A limit that is met exactly may look missed by this much, relatively, through rounding."""
+
+
+class Region(NamedTuple, Generic[V]):
+    lowest_price: V
+    highest_price: V
+    stock_share: V
+    """The least t1 / T: 1 if shortages are not allowed."""
+    longest_stock: V
+    """The largest t1."""
+    first_cycles: V
+    last_cycles: V
+
+    def stockout_range(self, cycle_length: Value) -> tuple[Value, Value]:
+        latest = np.minimum(cycle_length, self.longest_stock)
+        return np.minimum(self.stock_share * cycle_length, latest), latest
+
+
+class Policy(NamedTuple, Generic[V]):
+    cycles: V
+    price: V
+    stockout_time: V
+
+
+def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
+    """What the limits allow, with N from `first` to `last`. Quantity limits are left out."""
+    choke = choke_price(items)
+    lowest, highest = onto_price_steps(
+        items,
+        np.maximum(np.minimum(items.unit_cost, choke), items.min_price),
+        np.minimum(choke, items.max_price),
+    )
+    with np.errstate(divide="ignore", over="ignore"):
+        most = np.floor(items.horizon / items.min_cycle_length * (1 + SLACK))
+    region = Region(
+        lowest_price=lowest,
+        highest_price=highest,
+        stock_share=np.where(items.allows_shortages, items.min_in_stock_share, 1.0),
+        longest_stock=items.shelf_life,
+        first_cycles=np.full(len(items), first, dtype=float),
+        last_cycles=np.minimum(most, last),
+    )
+    return _with_stock_limit(items, region, items.shelf_life)
+
+
+def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
+    """The allowed region, less the parts in which no policy can earn anything."""
+    region = allowed_region(items, first, last)
+    with np.errstate(all="ignore"):
+        region = _with_stock_limit(items, region, _longest_paying_stock(items))
+        # Inflation makes the bound depend on T. A long cycle is never ruled out by this, so the
+        # bound for short cycles, which is much tighter, serves from `short` cycles on.
+        short = np.maximum(1, np.ceil(-items.net_discount_rate * items.horizon))
+        earned = items.horizon * _margin_rate(items, region, items.horizon / short)
+        paying = np.where(items.order_cost > 0, np.floor(earned / items.order_cost), np.inf)
+        fill_time = items.min_order_quantity / demand_rate(items, region.lowest_price)
+        shortest = np.minimum(fill_time / np.e, 1 / _swell(items))
+        filling = np.where(shortest > 0, np.ceil(items.horizon / shortest), np.inf)
+    most = np.minimum(np.maximum(paying, short - 1), filling)
+    return region._replace(last_cycles=np.minimum(region.last_cycles, most))
+
+
+def region_of(item: Item, first: int = 1, last: int = MAX_CYCLES) -> Region[float]:
+    """The profitable region of one item."""
+    return Region(*(float(x[0]) for x in profitable_region(as_columns(item), first, last)))
+
+
+def take(region: Region[Array], rows: Rows) -> Region[Array]:
+    return Region(*(column.take(rows) for column in region))
+
+
+def is_open(region: Region[Any]) -> Mask:
+    """Whether the region holds any policy."""
+    has_price = region.lowest_price <= region.highest_price * (1 + SLACK)
+    return np.logical_and(has_price, region.first_cycles <= region.last_cycles)
+
+
+def tail_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value:
+    """No policy with `cycles` or more cycles earns more than this. It falls as `cycles` grows."""
+    length = item.horizon / cycles
+    orders = annuity(item, length)
+    selling_time = np.maximum(orders * length, convolve(item.horizon, -item.net_discount_rate, 0.0))
+    return selling_time * _margin_rate(item, region, length) - orders * item.order_cost
+
+
+def price_range(
+    item: Fields[Any], region: Region[Any], stock: Value, order: Value
+) -> tuple[Array, Array]:
+    """The prices that meet every limit, given the stock and order at a demand rate of 1."""
+    choke, slope = choke_price(item), item.price_sensitivity
+    with np.errstate(all="ignore"):
+        # fmax and fmin pass over the NaN of 0/0 and inf/inf, which both mean "no limit".
+        lowest = np.fmax(region.lowest_price, choke - item.max_stock / (slope * stock))
+        highest = np.fmin(region.highest_price, choke - item.min_order_quantity / (slope * order))
+    return onto_price_steps(item, lowest, np.maximum(highest, -choke))
+
+
+def holds_a_price(item: Fields[Any], lowest: Value, highest: Value) -> Mask:
+    return np.less_equal(lowest, highest + SLACK * choke_price(item))
+
+
+def best_price(
+    item: Fields[Any], takings: Value, costs: Value, lowest: Value, highest: Value
+) -> Array:
+    """The allowed price that maximises the parabola (a - b s)(s * takings - costs)."""
+    with np.errstate(over="ignore"):
+        price = (choke_price(item) + costs / np.maximum(takings, 1e-300)) / 2
+    price = np.minimum(np.maximum(price, lowest), highest)
+    if np.any(item.price_step):
+        # A parabola is symmetric, so the nearest step is the best one.
+        price = np.minimum(np.maximum(_stepped(item, price, np.rint), lowest), highest)
+    return price
+
+
+def onto_price_steps(item: Fields[Any], lowest: Value, highest: Value) -> tuple[Array, Array]:
+    """Narrow a price range to the multiples of the price step that it holds."""
+    if not np.any(item.price_step):
+        return lowest, highest
+    choke, stepped = choke_price(item), item.price_step > 0
+    slack = np.where(stepped, SLACK * choke, 0.0)
+    return (
+        _stepped(item, lowest - slack, np.ceil),
+        np.minimum(_stepped(item, highest + slack, np.floor), choke),
+    )
+
+
+def _stepped(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:
+    step = np.where(item.price_step > 0, np.maximum(item.price_step, 1e-200), 1.0)
+    count = rounding(price / step)
+    # 37 / 20 is the float that prints as 1.85; 37 * 0.05 is not.
+    multiple = np.where(step < 1, count / (1 / step), count * step)
+    return np.where(item.price_step > 0, multiple, price)
+
+
+def _swell(items: Items) -> Array:
+    return np.maximum(items.deterioration_rate - items.demand_decay, 0.0) + 0.0
+
+
+def _with_stock_limit(items: Items, region: Region[Array], limit: Array) -> Region[Array]:
+    longest = np.minimum(region.longest_stock, limit)
+    fewest = np.ceil(region.stock_share * items.horizon / longest * (1 - SLACK))
+    return region._replace(
+        longest_stock=longest, first_cycles=np.fmax(region.first_cycles, fewest)
+    )
+
+
+def _takings_per_sale(item: Fields[Any], cycle_length: Value) -> Value:
+    """The most that one sale at a price of 1 is worth, with interest and inflation."""
+    inflation = exp(np.maximum(-item.net_discount_rate, 0.0) * cycle_length)
+    return inflation * (1 + item.interest_earned * item.credit_period)
+
+
+def _margin_rate(item: Fields[Any], region: Region[Any], cycle_length: Value) -> Value:
+    """The most that a cycle up to this length earns per time, before the ordering cost."""
+    takings = _takings_per_sale(item, cycle_length)
+    price = best_price(item, takings, item.unit_cost, region.lowest_price, region.highest_price)
+    return np.maximum(demand_rate(item, price) * (price * takings - item.unit_cost), 0.0)
+
+
+def _longest_paying_stock(items: Items) -> Array:
+    """The t1 beyond which buying or holding what spoils costs more than all the takings."""
+    swell, horizon = _swell(items), items.horizon
+    sales = convolve(horizon, -items.demand_decay, 0.0)
+    takings = choke_price(items) * _takings_per_sale(items, horizon) * sales
+    by_purchase = np.log1p(swell * takings / items.unit_cost) / swell
+    head = np.minimum(1 / swell, horizon)
+    head_cost = items.holding_cost * convolve(head, -items.demand_decay - items.net_discount_rate, 0)
+    by_holding = head + np.log1p(swell * takings / head_cost) / swell
+    return np.where(swell * horizon > 1, np.fmin(by_purchase, by_holding), np.inf)

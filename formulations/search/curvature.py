@@ -1,0 +1,108 @@
+"""Bounds on how far a cycle's flows can bulge beyond their chords, derived in docs/proofs.md.
+
+A patch is a set of cycles with t1 and the wait T - t1 in given ranges. It is crossed in two
+directions: `across`, where t1 grows and T stays, and `along`, where T grows and t1 takes a fixed
+part of that growth. The kink at t1 = M is convex, so it needs no allowance.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.exponentials import exp
+from perishopt.formulations.fields import Fields
+from perishopt.formulations.items import Array
+
+Span = tuple[Array, Array]
+
+
+class Curvature(NamedTuple):
+    """Upper bounds, none negative, on second derivatives at a demand rate of 1."""
+
+    takings_down: Array
+    costs_up: Array
+    stock_up: Array
+    order_up: Array
+    order_down: Array
+
+
+class Patch:
+    def __init__(self, item: Fields[Array], stockout: Span, wait: Span) -> None:
+        self.item = item
+        self.shortest_wait, self.longest_wait = wait
+        earliest, latest = stockout
+        discount, credit = item.net_discount_rate, item.credit_period
+        self.fade = fade = item.demand_decay + discount
+        self.swell = swell = item.deterioration_rate - item.demand_decay
+        self.rise = np.maximum(-fade, 0.0)
+        inflation = np.maximum(-discount, 0.0)
+
+        # The peak of each exponential over the patch.
+        self.discounted = exp(-np.minimum(fade * earliest, fade * latest))
+        self.swollen = exp(np.maximum(swell * earliest, swell * latest))
+        self.demand = np.exp(-item.demand_decay * earliest)
+        self.waiting = np.exp(-item.backlog_decay * self.shortest_wait)
+        self.inflated = np.exp(inflation * self.longest_wait)
+
+        self.interest = (item.interest_earned * (earliest < credit)) * (
+            (1 + (np.abs(fade) + np.abs(discount)) * credit) * self.discounted
+            + 2 * inflation * latest * np.exp(inflation * latest)
+        )
+        carrying = item.holding_cost + item.unit_cost * item.interest_charged * (latest > credit)
+        peak = np.maximum(self.swollen, self.discounted)
+        self.carrying = carrying * peak * (1 + self.rise * latest)
+
+    def across(self) -> Curvature:
+        item, fade = self.item, self.fade
+        give_up, discount = item.backlog_decay, item.net_discount_rate
+        patience = give_up - item.demand_decay
+        # Both brackets are monotone in the wait, so their peaks lie at its ends.
+        revenue = fade + np.maximum(
+            patience * np.exp(-(give_up + discount) * self.shortest_wait),
+            patience * np.exp(-(give_up + discount) * self.longest_wait),
+        )
+        lost = fade + np.maximum(
+            (give_up - fade) * self.waiting, (give_up - fade) * np.exp(-give_up * self.longest_wait)
+        )
+        waited = self.waiting * (1 - np.minimum(patience, 0.0) * self.longest_wait * self.inflated)
+        shortage = item.backorder_cost * waited + item.lost_sale_cost * np.maximum(lost, 0.0)
+        order_up = item.deterioration_rate * self.swollen
+        return Curvature(
+            takings_down=self.discounted * np.maximum(revenue, 0.0) + self.interest,
+            costs_up=item.unit_cost * order_up + self.carrying + self.discounted * shortage,
+            stock_up=np.maximum(self.swell, 0.0) * self.swollen,
+            order_up=order_up,
+            order_down=np.maximum(patience, 0.0) * self.demand * self.waiting
+            - np.minimum(self.swell, 0.0) * self.swollen,
+        )
+
+    def along(self, stock_part: Array, wait_part: Array) -> Curvature:
+        """The arguments are the largest parts of the growth of T that go to t1 and to the wait."""
+        item, fade, wait = self.item, self.fade, self.longest_wait
+        decay, give_up = item.demand_decay, item.backlog_decay
+        stock_squared = stock_part * stock_part
+        peak = self.discounted * self.inflated
+        falling = np.maximum(fade, 0.0)
+        leaving = np.maximum(give_up + item.net_discount_rate, 0.0)
+
+        revenue = wait_part * (2 * falling + leaving * wait_part) * peak * self.waiting
+        lost_share = np.minimum(give_up * wait, 1.0)
+        queue = wait / np.maximum(give_up * wait, np.sqrt(2))
+        turning = 2 * self.rise * wait_part
+        newest = wait_part * wait_part * self.waiting
+        waited = (fade * queue) ** 2 + turning * wait + newest
+        lost = (fade * fade * wait + turning) * lost_share + give_up * newest
+        shortage = item.backorder_cost * waited + item.lost_sale_cost * lost
+
+        stock_up = stock_squared * np.maximum(self.swell, 0.0) * self.swollen
+        order_up = stock_up + decay * np.minimum(decay * wait, 1.0) * self.demand
+        return Curvature(
+            takings_down=stock_squared * (falling * self.discounted + self.interest) + revenue,
+            costs_up=item.unit_cost * order_up + stock_squared * self.carrying + peak * shortage,
+            stock_up=stock_up,
+            order_up=order_up,
+            order_down=wait_part * (2 * decay + give_up * wait_part) * self.demand * self.waiting
+            - stock_squared * np.minimum(self.swell, 0.0) * self.swollen,
+        )
