@@ -12,7 +12,7 @@ import numpy as np
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields import FIELDS, SHORTAGE_FIELDS, SPELLINGS, Field, Fields
-from perishopt.formulations.items import Items
+from perishopt.formulations.items import Items, overridden
 from perishopt.formulations.validation import breaches
 
 
@@ -44,7 +44,8 @@ class Item(Fields[float]):
 
     def replace(self, name: str | None = None, **changes: float | None) -> Item:
         """A copy with some fields changed. ``None`` returns a field to its default."""
-        return Item(self.name if name is None else name, **(self._given | _by_name(changes)))
+        values = overridden(self._given, _by_name(changes))
+        return Item(self.name if name is None else name, **values)
 
     def _value_of(self, field: Field) -> float:
         return float(getattr(as_columns(self), field.name)[0])

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from perishopt.formulations.fields import FIELDS, SHORTAGE_FIELDS, Field, Fields
+from perishopt.formulations.fields import FIELDS, SHORTAGE_FIELDS, Field, Fields, V
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -58,7 +58,7 @@ class Items(Fields[Array]):
         columns = {
             name: np.full(self.size, values, dtype=float) for name, values in changes.items()
         }
-        return Items(self.given | columns, self.size)
+        return Items(overridden(self.given, columns), self.size)
 
     def _value_of(self, field: Field) -> Array:
         default: float | Array = np.nan if field.default is None else field.default
@@ -69,6 +69,12 @@ class Items(Fields[Array]):
             return np.full(self.size, default)
         missing = np.isnan(column)
         return np.where(missing, default, column) if missing.any() else column
+
+
+def overridden(given: Mapping[str, V], changes: Mapping[str, V]) -> dict[str, V]:
+    """`given` with changes. A new R replaces r and f, which would contradict it."""
+    outdated = ("discount_rate", "inflation_rate") if "net_discount_rate" in changes else ()
+    return {name: value for name, value in given.items() if name not in outdated} | dict(changes)
 
 
 class _Gathered(Fields[Array]):

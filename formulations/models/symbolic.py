@@ -10,7 +10,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.exponentials import Value
 
-_SERIES_SPREAD = 1.0
+_SERIES_SPREAD = 0.1
 _SERIES_ERROR = 1e-15
 
 

@@ -1,0 +1,73 @@
+"""The paper's algorithm: alternate between the best t1 for a price and the best price for a t1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from scipy.optimize import brentq
+
+from perishopt.formulations.cashflows import Cycle, cash_flows, choke_price, unit_cycle
+from perishopt.formulations.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
+from perishopt.formulations.item import Item
+from perishopt.formulations.region import Region
+
+UNSUPPORTED_LIMITS = ("price_step", "max_stock", "min_order_quantity")
+"""These tie s to t1 or make it discrete, so alternation would stall short of the best policy."""
+
+_SETTLED = 1e-9
+_MOST_ROUNDS = 100
+
+
+class Step(NamedTuple):
+    cycles: int
+    credit_case: int
+    iteration: int
+    price: float
+    stockout_time: float
+    profit: float
+
+
+def runs(item: Item, region: Region[float], cycles: int, repaired: bool) -> Iterator[list[Step]]:
+    """The steps for one N, a list for each credit case tried. The paper tries only case 1."""
+    for case in CREDIT_CASES if repaired else (STOCK_OUTLASTS_CREDIT,):
+        if stockouts := case_range(item, region, item.horizon / cycles, case):
+            yield list(_alternate(item, region, cycles, case, stockouts))
+
+
+def _alternate(
+    item: Item, region: Region[float], cycles: int, case: int, stockouts: tuple[float, float]
+) -> Iterator[Step]:
+    length, choke = item.horizon / cycles, choke_price(item)
+    earliest, latest = stockouts
+    nudge = 1e-6 * latest
+
+    def cycle_at(t1: float) -> Cycle:
+        # Each case's formula stays smooth just outside its range, so its ends have a slope.
+        used = item.credit_period if case == STOCK_OUTLASTS_CREDIT else t1
+        return unit_cycle(item, t1, length - t1, used)
+
+    def slope(t1: float, price: float) -> float:
+        """Has the sign of dTP/dt1."""
+        before, after = cycle_at(t1 - nudge), cycle_at(t1 + nudge)
+        return float(price * (after.takings - before.takings) - (after.costs - before.costs))
+
+    def best_stockout(price: float) -> float:
+        if earliest == latest or slope(earliest, price) <= 0:
+            return earliest  # in case 1 this is the paper's "if t1 < M, set t1 = M"
+        if slope(latest, price) >= 0:
+            return latest
+        return float(brentq(slope, earliest, latest, args=(price,), xtol=1e-9 * latest))
+
+    def allowed(price: float) -> float:
+        return min(max(price, region.lowest_price), region.highest_price)
+
+    price = allowed(choke / 2)
+    for iteration in range(1, _MOST_ROUNDS + 1):
+        t1 = best_stockout(price)
+        cycle = cycle_at(t1)
+        previous, price = price, allowed((choke + cycle.costs / max(cycle.takings, 1e-300)) / 2)
+        profit = cash_flows(item, cycles=cycles, price=price, stockout_time=t1).profit
+        yield Step(cycles, case, iteration, price, t1, profit)
+        if abs(price - previous) <= _SETTLED * choke:
+            return

@@ -1,0 +1,19 @@
+"""The two credit cases: 1 is M <= t1, and 2 is t1 < M."""
+
+from __future__ import annotations
+
+from perishopt.formulations.item import Item
+from perishopt.formulations.region import Region
+
+STOCK_OUTLASTS_CREDIT, CREDIT_OUTLASTS_STOCK = CREDIT_CASES = (1, 2)
+
+
+def case_range(
+    item: Item, region: Region[float], cycle_length: float, credit_case: int
+) -> tuple[float, float] | None:
+    """The range of t1 in one credit case, or None if the case is empty."""
+    earliest, latest = map(float, region.stockout_range(cycle_length))
+    credit = item.credit_period
+    if credit_case == STOCK_OUTLASTS_CREDIT:
+        return (max(earliest, credit), latest) if credit <= latest else None
+    return (earliest, min(latest, credit)) if earliest < credit else None

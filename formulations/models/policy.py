@@ -1,0 +1,117 @@
+"""The parts that every Pyomo model shares: the price, the flows of a cycle and its limits.
+
+Variables and objectives are scaled to about 1, so that an item's units do not matter to a solver.
+Named expressions give the unscaled values.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+
+from perishopt.formulations.cashflows import (
+    annuity,
+    choke_price,
+    demand_rate,
+    priced,
+    unit_cycle,
+)
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.exponentials import Value
+from perishopt.formulations.item import Item
+from perishopt.formulations.region import Region, best_price, holds_a_price, price_range
+
+Model: TypeAlias = Any
+"""A Pyomo model or block."""
+
+_START_GRID = np.union1d(np.linspace(0, 1, 17), [0.004, 0.016, 0.98, 0.995])
+
+
+def new_model(item: Item) -> Model:
+    if item.season_decay:
+        raise InputError("season_decay is not 0: use build_season_model")
+    model = pyo.ConcreteModel(name="perishopt")
+    model.item = item
+    return model
+
+
+def add_price(block: Model, item: Item, region: Region[float]) -> None:
+    choke = choke_price(item)
+    if not holds_a_price(item, region.lowest_price, region.highest_price):
+        raise InputError(f"no price meets the limits of item {item.name!r}")
+    lowest, highest = sorted((region.lowest_price, region.highest_price))
+    block.relative_price = pyo.Var(
+        bounds=(lowest / choke, highest / choke),
+        initialize=(lowest + highest) / 2 / choke,
+        doc="s as a share of the choke price a/b",
+    )
+    block.price = pyo.Expression(expr=choke * block.relative_price, doc="s [money per unit]")
+    if step := item.price_step:
+        counts = round(lowest / step), round(highest / step)
+        block.price_steps = pyo.Var(within=pyo.Integers, bounds=counts, initialize=sum(counts) // 2)
+        block.price_step = pyo.Constraint(
+            expr=block.relative_price == step / choke * block.price_steps
+        )
+
+
+def set_price(block: Model, item: Item, price: float) -> None:
+    block.relative_price.set_value(price / choke_price(item), skip_validation=True)
+    if item.price_step:
+        block.price_steps.set_value(round(price / item.price_step), skip_validation=True)
+
+
+def add_flows(
+    block: Model,
+    item: Item,
+    price: Value,
+    wait: Value,
+    credit_used: Value,
+    weight: Value,
+    demand_level: Value = 1.0,
+) -> None:
+    """Add `profit`, the quantities and their limits to a block that has a `stockout_time`."""
+    cycle = unit_cycle(item, block.stockout_time, wait, credit_used)
+    rate = demand_level * demand_rate(item, price)
+    block.peak_stock = pyo.Expression(expr=rate * cycle.stock, doc="I(0) [units]")
+    block.order_quantity = pyo.Expression(expr=rate * cycle.order, doc="Q [units]")
+    # Flows of one unit of weight and demand, factored: global solvers bound this form best.
+    block.profit = pyo.Expression(
+        expr=weight * (rate * (price * cycle.takings - cycle.costs) - item.order_cost),
+        doc="present value [money]",
+    )
+    if math.isfinite(item.max_stock):
+        block.max_stock = pyo.Constraint(expr=block.peak_stock / item.max_stock <= 1)
+    if item.min_order_quantity:
+        block.min_order_quantity = pyo.Constraint(
+            expr=block.order_quantity / item.min_order_quantity >= 1
+        )
+
+
+def money_scale(item: Item, region: Region[float], cycle_length: float) -> float:
+    """The rough size of the revenue over the horizon."""
+    choke = choke_price(item)
+    price = min(max(choke / 2, region.lowest_price), region.highest_price)
+    price = min(max(price, 1e-9 * choke), 0.999 * choke)
+    weight = annuity(item, cycle_length)
+    return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
+
+
+def starting_point(
+    item: Item, region: Region[float], cycle_length: float, stockout_range: tuple[float, float]
+) -> tuple[float, float]:
+    """The best price and t1 on a coarse grid, or the nearest to feasible.
+
+    A local solver needs this: it would stay at s = a/b, which sells nothing.
+    """
+    stockout = np.interp(_START_GRID, (0, 1), stockout_range)
+    cycle = unit_cycle(item, stockout, cycle_length - stockout)
+    lowest, highest = price_range(item, region, cycle.stock, cycle.order)
+    price = best_price(item, cycle.takings, cycle.costs, lowest, highest)
+    price = np.clip(price, region.lowest_price, region.highest_price)
+    feasible = holds_a_price(item, lowest, highest)
+    profit = priced(item, cycle, price, 1.0).profit
+    best = np.argmax(np.where(feasible, profit, -np.inf) if feasible.any() else highest - lowest)
+    return float(price[best]), float(stockout[best])
