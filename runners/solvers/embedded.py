@@ -1,0 +1,91 @@
+"""The Ipopt in the casadi wheel, run in this process."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import casadi
+
+from perishopt.formulations.errors import SolverError
+from perishopt.runners.solvers.base import (
+    IPOPT_DEFAULTS,
+    Deadline,
+    Options,
+    Outcome,
+    Session,
+    Solver,
+    Stop,
+    last_words,
+)
+from perishopt.runners.solvers.casadi_adapter import CasadiProblem
+
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+
+_STOPS = {
+    "Solve_Succeeded": Stop.CONVERGED,
+    "Feasible_Point_Found": Stop.CONVERGED,
+    "Solved_To_Acceptable_Level": Stop.ROUGH,
+    "Search_Direction_Becomes_Too_Small": Stop.ROUGH,
+    "Infeasible_Problem_Detected": Stop.INFEASIBLE,
+    "Restoration_Failed": Stop.INFEASIBLE,
+    "Maximum_Iterations_Exceeded": Stop.LIMIT,
+    "Maximum_CpuTime_Exceeded": Stop.LIMIT,
+    "Maximum_WallTime_Exceeded": Stop.LIMIT,
+}
+_LOCK = threading.RLock()  # neither CasADi's expression graphs nor MUMPS are thread-safe
+
+
+@dataclass(frozen=True)
+class EmbeddedIpopt(Solver):
+    def version(self) -> str:
+        return bundled_version("ipopt")
+
+    def load(self, model: Any, options: Options, deadline: Deadline) -> Session:
+        settings = {**IPOPT_DEFAULTS, "max_wall_time": deadline.seconds, **options}
+        with _LOCK, _output_kept_off_stdout(options):
+            problem = CasadiProblem(model)
+            ipopt = casadi.nlpsol("item", "ipopt", problem.nlp, QUIET | {"ipopt": settings})
+
+        def solve() -> Outcome:
+            with _LOCK, _output_kept_off_stdout(options):
+                solution = ipopt(**problem.arguments())
+                stats = ipopt.stats()
+            status = stats["return_status"]
+            if status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+                raise KeyboardInterrupt
+            stop = _STOPS.get(status, Stop.FAILED)
+            problem.store(solution)
+            return Outcome(stop, stop is not Stop.FAILED, status, stats["iter_count"])
+
+        return solve
+
+
+def bundled_version(package: str) -> str:
+    """The version of a solver in the casadi wheel, where the wheel records it."""
+    record = files("casadi").joinpath("pkgconfig", f"{package}.pc")
+    found = record.is_file() and re.search(r"Version: (\S+)", record.read_text())
+    return found[1] if found else f"in casadi {casadi.__version__}"
+
+
+@contextlib.contextmanager
+def _output_kept_off_stdout(options: Options) -> Iterator[None]:
+    """Only the user's options can make Ipopt speak. Send that to standard error."""
+    if not options:
+        yield
+        return
+    said = io.StringIO()
+    try:
+        with contextlib.redirect_stdout(said):
+            yield
+    except RuntimeError as error:
+        reason = last_words(said.getvalue(), 1) or str(error).rpartition(".cpp:")[2].split(": ", 1)[-1]
+        raise SolverError(f"Ipopt rejected the options {dict(options)}: {reason}") from None
+    sys.stderr.write(said.getvalue())

@@ -1,0 +1,81 @@
+"""Child processes that leave nothing behind: no process of their own, and no file."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+_open: set[Workspace] = set()
+
+
+class Workspace:
+    """A temporary folder with at most one process running in it."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="perishopt-"))
+        self._owner = os.getpid()
+        self._process: subprocess.Popen[bytes] | None = None
+        _open.add(self)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def usable(self) -> bool:
+        """A forked process inherits its parent's workspaces, but must leave them alone."""
+        return self in _open and self._owner == os.getpid()
+
+    def start(self, command: Sequence[str], **settings: Any) -> subprocess.Popen[bytes]:
+        """Start a process whose output goes to the log, unless `settings` say otherwise."""
+        with (self.folder / "log").open("ab") as log:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+            self._process = subprocess.Popen(
+                command, cwd=self.folder, start_new_session=True, **(streams | settings)
+            )
+        return self._process
+
+    def log_tail(self) -> str:
+        with (self.folder / "log").open("rb") as log:
+            log.seek(max(log.seek(0, os.SEEK_END) - 8192, 0))
+            return log.read().decode(errors="replace")
+
+    def close(self) -> None:
+        if not self.usable:
+            return
+        if process := self._process:
+            _kill_tree(process)
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                process.wait(0.2)
+        shutil.rmtree(self.folder, ignore_errors=True)
+        _open.discard(self)
+
+
+@atexit.register
+def clean_up() -> None:
+    for workspace in list(_open):
+        workspace.close()
+
+
+def describe_exit(code: int) -> str:
+    if code < 0:
+        return f"crashed ({signal.strsignal(-code) or f'signal {-code}'})"
+    return f"ended with exit code {code} and no solution"
+
+
+def _kill_tree(process: subprocess.Popen[bytes]) -> None:
+    if os.name == "posix":
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    elif process.poll() is None:
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
