@@ -1,0 +1,8 @@
+"""Names and defaults that the command line needs before anything heavy is imported."""
+
+METHODS = ("auto", "nlp", "minlp", "alternating", "alternating-repaired", "vectorized")
+MOST_ITEMS_FOR_PYOMO = 20
+DEFAULT_TIME_LIMIT = 60.0
+
+DAYS_IN = {"year": 365.0, "month": 365.0 / 12, "week": 7.0, "day": 1.0}
+FAMILIES = ("paper-like", "long-credit", "grocery", "singular")

@@ -1,0 +1,96 @@
+"""The nlp method: one NLP for each number of cycles and credit case."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.environ as pyo
+
+from perishopt.formulations.cashflows import choke_price
+from perishopt.formulations.credit import CREDIT_CASES, case_range
+from perishopt.formulations.item import as_columns
+from perishopt.formulations.models.nlp import build_nlp, can_serve, set_cycles
+from perishopt.formulations.models.policy import Model
+from perishopt.formulations.region import onto_price_steps, profitable_region
+from perishopt.formulations.search.branch import search
+from perishopt.runners.methods.tally import Tally
+from perishopt.runners.solvers.base import Options, Session, Solver
+
+_PLAIN_STRETCH = 64  # this many values of N are simply solved in turn
+_PARTS = 16
+
+
+def solve_by_nlp(tally: Tally, solver: Solver, options: Options) -> None:
+    loaded: dict[int, tuple[Model, Session]] = {}
+    item, region = tally.item, tally.region
+    for cycles in _cycles_to_try(tally, quick=not solver.is_global):
+        for case in CREDIT_CASES:
+            if case_range(item, region, item.horizon / cycles, case) is None:
+                continue
+            if tally.must_stop():
+                return
+            if case in loaded and can_serve(loaded[case][0], cycles):
+                set_cycles(loaded[case][0], cycles)
+            else:
+                model = build_nlp(item, cycles, case)
+                if item.price_step:
+                    model.price_step.deactivate()
+                loaded[case] = model, solver.load(model, options, tally.deadline)
+            _branch_on_price(tally, *loaded[case], region.lowest_price, region.highest_price)
+
+
+def _cycles_to_try(tally: Tally, quick: bool) -> Iterator[int]:
+    """Every N that is not proven worse than the best so far.
+
+    A slow solver starts with the most promising N, in case its time runs out.
+    """
+    first, last = int(tally.region.first_cycles), int(tally.region.last_cycles)
+    plain = range(first, min(first + _PLAIN_STRETCH, last + 1) if quick else first)
+    for cycles in plain:
+        if tally.rules_out(cycles):
+            return
+        yield cycles
+    if plain.stop <= last and not tally.rules_out(plain.stop):
+        yield from _screened(tally, plain.stop, last)
+
+
+def _screened(tally: Tally, first: int, last: int) -> Iterator[int]:
+    """Cut a range of N into parts, and enter those whose proven bound beats the best so far."""
+    if last - first < _PARTS // 2:
+        yield from range(first, last + 1)
+        return
+    edges = np.unique(np.rint(np.geomspace(first, last + 1, _PARTS + 1)).astype(int))
+    copies = as_columns(tally.item).select(np.zeros(len(edges) - 1, int))
+    profits = search(copies, profitable_region(copies, edges[:-1], edges[1:] - 1)).profit
+    for part in np.argsort(-profits, kind="stable"):
+        if profits[part] <= tally.to_beat * (1 + 1e-8):
+            tally.solver_bound = math.nan  # the solver did not see the whole range
+            return
+        yield from _screened(tally, int(edges[part]), int(edges[part + 1]) - 1)
+
+
+def _branch_on_price(
+    tally: Tally, model: Model, solve: Session, lowest: float, highest: float
+) -> None:
+    """Solve with the price in a range. If it falls between two steps, try each side in turn."""
+    item, choke = tally.item, choke_price(tally.item)
+    model.relative_price.bounds = (min(lowest, highest) / choke, highest / choke)
+    if not tally.record(solve(), model):
+        return
+    price = pyo.value(model.price)
+    if not item.price_step or lowest >= highest or not lowest - choke < price < highest + choke:
+        tally.offer_model(model)
+        return
+    if pyo.value(model.profit) <= tally.profit:
+        return
+    above, below = map(float, onto_price_steps(item, *[min(max(price, lowest), highest)] * 2))
+    nearest = above if above - price < price - below else below
+    # A price that is on a step to the solver's accuracy only needs to be pinned there.
+    on_step = abs(price - nearest) < 1e-7 * choke
+    for low, high in [(nearest, nearest)] if on_step else [(lowest, below), (above, highest)]:
+        if not tally.must_stop():
+            start = min(max(price, low), high) / choke
+            model.relative_price.set_value(start, skip_validation=True)
+            _branch_on_price(tally, model, solve, low, high)

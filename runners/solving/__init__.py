@@ -1,0 +1,1 @@
+"""From items to results: options, batches and the check of every answer."""

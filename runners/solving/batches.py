@@ -1,0 +1,109 @@
+"""Spread independent tasks over an executor, and give their results back in order."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from itertools import islice
+from typing import Any, TypeAlias, TypeVar
+
+from perishopt.formulations.errors import InputError, PerishoptError
+from perishopt.runners.extras import require
+from perishopt.runners.solvers.processes import clean_up
+
+T = TypeVar("T")
+Progress: TypeAlias = Callable[[int, int], None]
+"""Called with the work done and the work in all."""
+
+_IN_FLIGHT = 256
+_CONNECT_SECONDS = 10
+
+
+def run_tasks(
+    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+) -> Iterator[T]:
+    if executor is None:
+        yield from (function(*task) for task in tasks)
+        return
+    futures = (executor.submit(function, *task) for task in tasks)
+    pending: deque[Future[T]] = deque()
+    try:
+        pending.extend(islice(futures, _IN_FLIGHT))
+        while pending:
+            yield pending[0].result()
+            pending.popleft()
+            pending.extend(islice(futures, 1))
+    except (BrokenExecutor, CancelledError) as error:
+        raise PerishoptError(f"the workers were lost before they finished: {error}") from error
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextlib.contextmanager
+def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
+    if scheduler and jobs > 1:
+        raise InputError("give --jobs or --scheduler, not both")
+    if scheduler:
+        with _cluster(scheduler) as executor:
+            yield executor
+    elif jobs > 1:
+        with _process_pool(jobs) as executor:
+            yield executor
+    else:
+        yield None
+
+
+@contextlib.contextmanager
+def _process_pool(jobs: int) -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _obey_parent)
+    try:
+        yield pool
+    except BaseException:
+        # A pool would finish its running tasks first, and one may take a minute.
+        workers = set(multiprocessing.active_children()) - others
+        for worker in workers:
+            worker.terminate()
+        for worker in workers:
+            worker.join(0.5)
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _obey_parent() -> None:
+    """Leave Ctrl-C to the parent. On its SIGTERM, take solvers and their files along."""
+
+    def stop(*_: object) -> None:
+        clean_up()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, stop)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    require("distributed", "dask", "--scheduler")
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+            yield client.get_executor(pure=False)
+        except (KilledWorker, ModuleNotFoundError, TimeoutError) as error:
+            raise PerishoptError(
+                f"the cluster at {address} could not do the work ({error}): check that it has"
+                " workers, with the same version of perishopt installed"
+            ) from None

@@ -1,0 +1,115 @@
+"""Solve one block of valid items and grade the answers. This is the unit of parallel work."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from perishopt.formulations.items import Array, Items, Mask
+from perishopt.formulations.limits import binding
+from perishopt.formulations.region import Policy
+from perishopt.runners.solving.options import SolveOptions
+from perishopt.runners.solving.proof import Proof, prove
+from perishopt.runners.solving.results import (
+    PROVEN,
+    Columns,
+    blank_columns,
+    name_lists,
+    policy_columns,
+)
+
+if TYPE_CHECKING:
+    from perishopt.runners.methods.tally import Tally
+
+NOT_WORTH_STOCKING = "no policy earns anything: do not stock"
+
+
+def solve_block(items: Items, options: SolveOptions) -> Columns:
+    columns = blank_columns(len(items))
+    columns["method"][:] = options.method
+    started = time.perf_counter()
+    proof = prove(items, options)
+    if options.method == "vectorized":
+        columns["seconds"][:] = (time.perf_counter() - started) / len(items)
+        policy = proof.optimum.policy
+    else:
+        # Imported here so that the vectorized method never waits for Pyomo to load.
+        from perishopt.runners.methods.run import run_method
+
+        policy = Policy(*np.full((3, len(items)), np.nan))
+        columns["seconds"][:] = 0.0
+        for row in set(range(len(items))) - set(proof.infeasible):
+            tally, columns["solver"][row], columns["seconds"][row] = run_method(items, row, options)
+            note_tally(tally, row, policy, columns)
+    grade(items, policy, proof, options, columns)
+    return columns
+
+
+def note_tally(tally: Tally, row: int, policy: Policy[Array], columns: Columns) -> None:
+    for values, value in zip(policy, tally.policy or (), strict=False):
+        values[row] = value
+    columns["message"][row] = tally.trouble
+    columns["iterations"][row] = np.nan if tally.iterations is None else tally.iterations
+    if np.isfinite(tally.solver_bound):
+        columns["solver_bound"][row] = tally.solver_bound
+
+
+def grade(
+    items: Items, policy: Policy[Array], proof: Proof, options: SolveOptions, columns: Columns
+) -> None:
+    """Fill in the figures, status and message. `message` arrives holding each method's trouble."""
+    status, message, size = columns["status"], columns["message"], len(items)
+    troubled = message != ""
+    nothing_pays = proof.optimum.bound <= 0
+    policy = policy._replace(cycles=np.where(nothing_pays, 0.0, policy.cycles))
+    figures, broken = policy_columns(items, policy)
+    columns |= figures
+    columns["upper_bound"] = bound = proof.bound.copy()
+    profit = figures["profit"]
+
+    def mark(rows: Mask, new_status: str | None, remark: str = "") -> None:
+        if new_status:
+            status[rows] = new_status
+        if remark:
+            has_text = rows & (message != "")
+            message[has_text] = message[has_text] + f"; {remark}"
+            message[rows & ~has_text] = remark
+
+    answered = ~np.isnan(profit) & (bound > 0)
+    proven = answered & (np.abs(bound - profit) <= PROVEN * profit)
+    cut_short = answered & (bound > proof.optimum.bound) & ~proven
+    status[:] = "feasible"
+    if options.method.startswith("alternating"):
+        mark(answered, None, "a heuristic's answer: see upper_bound for what may be possible")
+    else:
+        mark(proven, "optimal")
+        by_solver = options.method != "vectorized"
+        unproven = answered & ~proven & ~cut_short & ~troubled
+        mark(unproven, "locally_optimal" if by_solver else None, "the bound leaves room for better")
+    last = options.cycle_range[1]
+    cause = f"max_cycles = {last}" if options.max_cycles else f"the limit of {last:,} cycles"
+    mark(cut_short, "feasible", f"{cause} cut the search short: more cycles may earn more")
+    mark(np.isnan(profit), "failed")
+    mark(np.isnan(profit) & ~troubled, None, "the solver found no feasible policy")
+    message[bound <= 0] = ""
+    mark(bound <= 0, "unprofitable", NOT_WORTH_STOCKING)
+
+    binds = binding(items, policy, proof.optimum.profit, options.cycle_range)
+    columns["binding_limits"] = name_lists(binds, size)
+    breaches = name_lists(broken, size)
+    for row in np.flatnonzero(breaches != ""):
+        _withdraw(columns, row, "failed", f"the policy found breaks {breaches[row]}")
+    for row in np.flatnonzero(profit > bound * (1 + PROVEN)):
+        _withdraw(columns, row, "failed", "the profit exceeds its own bound: please report this")
+    for infeasible, conflict in proof.infeasible.items():
+        _withdraw(columns, infeasible, "infeasible", conflict)
+
+
+def _withdraw(columns: Columns, row: int, status: str, message: str) -> None:
+    for name, values in columns.items():
+        if values.dtype != object and name != "seconds":
+            values[row] = np.nan
+    columns["status"][row], columns["message"][row] = status, message
+    columns["binding_limits"][row] = ""

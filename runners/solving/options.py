@@ -1,0 +1,61 @@
+"""How to solve: the choices that apply to every item of a run."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.region import MAX_CYCLES
+from perishopt.runners.choices import DEFAULT_TIME_LIMIT, METHODS, MOST_ITEMS_FOR_PYOMO
+from perishopt.runners.solvers.base import Options
+
+DEFAULT_SOLVERS = {"nlp": "ipopt", "minlp": "bonmin"}
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    method: str = "auto"
+    solver: str | None = None
+    solver_options: Options = field(default_factory=dict)
+    time_limit: float | None = None
+    cycles: int | None = None
+    max_cycles: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"there is no method {self.method!r}: use {', '.join(METHODS)}")
+        for name, count in (("cycles", self.cycles), ("max_cycles", self.max_cycles)):
+            if count is not None and not (isinstance(count, Integral) and 1 <= count <= MAX_CYCLES):
+                raise InputError(f"{name} is {count}: use a whole number from 1 to {MAX_CYCLES:,}")
+        if self.cycles and self.max_cycles and self.cycles > self.max_cycles:
+            raise InputError("cycles is above max_cycles: give one of them")
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(f"time_limit is {self.time_limit}: give seconds, above 0")
+        if self.asks_for_solver and self.method not in ("auto", *DEFAULT_SOLVERS):
+            raise InputError(
+                f"the {self.method} method uses no solver: leave out the solver and its options,"
+                " or use the nlp or minlp method"
+            )
+
+    @property
+    def asks_for_solver(self) -> bool:
+        return bool(self.solver or self.solver_options)
+
+    @property
+    def cycle_range(self) -> tuple[int, int]:
+        return int(self.cycles or 1), int(self.cycles or self.max_cycles or MAX_CYCLES)
+
+    @property
+    def seconds(self) -> float:
+        """The time limit for one item. Timers cannot count much beyond a million seconds."""
+        return min(self.time_limit or DEFAULT_TIME_LIMIT, 1e6)
+
+    def settled(self, item_count: int) -> SolveOptions:
+        """With the method and the solver's name decided."""
+        method = self.method
+        if method == "auto":
+            few = item_count <= MOST_ITEMS_FOR_PYOMO
+            method = "nlp" if few or self.asks_for_solver else "vectorized"
+        return replace(self, method=method, solver=self.solver or DEFAULT_SOLVERS.get(method))
