@@ -1,0 +1,116 @@
+"""The one way into perishopt for every file: from a path to a table of cells."""
+
+from __future__ import annotations
+
+import io
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.extras import require
+from perishopt.runners.files import size_limits
+from perishopt.runners.files.decoding import to_utf8
+from perishopt.runners.files.delimited import read_delimited
+from perishopt.runners.files.documents import read_document
+from perishopt.runners.files.numbers import DECIMAL_MARKS
+from perishopt.runners.files.table import Layout, Table, from_frame
+from perishopt.runners.files.workbook import read_workbook
+
+STDIN = "-"
+
+_DOCUMENTS = {".toml": "TOML", ".json": "JSON", ".jsonl": "JSON"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    time_unit: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit not in DAYS_IN:
+            raise InputError(f"time_unit is {self.time_unit!r}: use {', '.join(DAYS_IN)}")
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
+            raise InputError(f"decimal is {self.decimal!r}: use point or comma")
+
+    @property
+    def unit(self) -> str:
+        return self.time_unit or "year"
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMAL_MARKS.get(self.decimal or "")
+
+
+def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
+    """The format is told by the content where it can be, since files are often misnamed."""
+    source = "standard input" if str(path) == STDIN else str(path)
+    data, suffix = _read_bytes(source, path), Path(path).suffix.lower()
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(source, data, layout, options.sheet)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source} is an old or password-protected workbook: save it as xlsx")
+    if data.startswith(b"PAR1"):
+        return _read_parquet(source, data)
+    if suffix in (".xlsx", ".parquet"):
+        raise InputError(f"{source} is not a valid {suffix[1:]} file: save it again, or rename it")
+    data, notes = to_utf8(source, data, options.encoding)
+    if not data or data.isspace():
+        raise InputError(f"{source} is empty: it needs the fields of at least one item")
+    kind = _DOCUMENTS.get(suffix) or (None if suffix in (".csv", ".tsv") else _document_kind(data))
+    if kind:
+        table = read_document(source, data, kind)
+    else:
+        table = read_delimited(source, data, layout, options.decimal_mark)
+    table.notes += notes
+    return table
+
+
+def _read_bytes(source: str, path: str | Path) -> bytes:
+    is_document = Path(path).suffix.lower() in _DOCUMENTS
+    limit = size_limits.DOCUMENT_BYTES if is_document else size_limits.TABLE_BYTES
+    try:
+        if str(path) == STDIN:
+            data = sys.stdin.buffer.read(limit + 1)
+        else:
+            size_limits.check(source, Path(path).stat().st_size, limit, "bytes")
+            with Path(path).open("rb") as stream:
+                data = stream.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}: check the path") from None
+    size_limits.check(source, len(data), limit, "bytes")
+    return data
+
+
+def _document_kind(data: bytes) -> str | None:
+    head = re.sub(rb"(?m)^\s*#.*$", b"", data[:10_000]).lstrip()
+    if re.match(rb"\{|\[\s*[{\]]", head):
+        return "JSON"
+    if re.match(rb"(?i:sep)=", head):
+        return None
+    return (
+        "TOML" if re.match(rb"\[\[?[^\],]+\]\]?\s*\n|\"?[\w-]+\"? *= *[\"'0-9+-]", head) else None
+    )
+
+
+def _read_parquet(source: str, data: bytes) -> Table:
+    require("pyarrow", "parquet", "reading Parquet")
+    import pyarrow
+    from pyarrow.parquet import read_metadata
+
+    try:
+        metadata = read_metadata(io.BytesIO(data))
+        size_limits.check_shape(source, metadata.num_rows, metadata.num_columns)
+        table = from_frame(pd.read_parquet(io.BytesIO(data)), source)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(
+            f"{source} is not a valid Parquet file ({error}): write it again"
+        ) from None
+    table.place = lambda row, _: f"row {row + 1}"
+    return table

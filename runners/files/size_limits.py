@@ -1,0 +1,25 @@
+"""How large an input may be. All are well above real use; past them a file is refused."""
+
+from perishopt.formulations.errors import InputError
+
+MEGABYTE = 1_000_000
+
+TABLE_BYTES = 1000 * MEGABYTE
+DOCUMENT_BYTES = 100 * MEGABYTE
+UNPACKED_WORKBOOK_BYTES = 500 * MEGABYTE
+ROWS = 5_000_000
+COLUMNS = 1000
+ROW_CHARACTERS = 1_000_000
+CELLS = 150_000_000
+NESTING = 20
+
+
+def check(source: str, amount: int, limit: int, what: str, remedy: str = "split the file") -> None:
+    if amount > limit:
+        raise InputError(f"{source}: more than the limit of {limit:,} {what}: {remedy}")
+
+
+def check_shape(source: str, rows: int, columns: int) -> None:
+    check(source, rows, ROWS, "rows")
+    check(source, columns, COLUMNS, "columns", "remove those that are not needed")
+    check(source, rows * columns, CELLS, "cells")

@@ -1,0 +1,118 @@
+"""Tables as CSV, TSV, JSON, xlsx or Parquet: in full precision, with text kept as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.runners.extras import require
+from perishopt.runners.files.table import as_text
+from perishopt.runners.files.target import atomic
+
+FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
+
+_CHUNK = 20_000
+_SHEET_ROWS = 1_048_575
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?%?")
+_XML_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def check_format(kind: str, rows: int = 0) -> None:
+    if kind == "parquet":
+        require("pyarrow", "parquet", "writing Parquet")
+    if kind == "xlsx" and rows > _SHEET_ROWS:
+        raise InputError(f"a sheet holds at most {_SHEET_ROWS:,} rows: write CSV or Parquet")
+
+
+def write_file(frame: pd.DataFrame, path: Path, kind: str) -> None:
+    check_format(kind, len(frame))
+    with atomic(path) as draft, draft.open("wb") as stream:
+        write_stream(frame, stream, kind)
+
+
+def write_stream(frame: pd.DataFrame, stream: IO[bytes], kind: str) -> None:
+    if kind == "parquet":
+        mixed = {name: "string" for name in frame if frame[name].dtype == object}
+        frame.astype(mixed).to_parquet(stream, index=False)
+    elif kind == "xlsx":
+        _write_workbook(frame, stream)
+    elif kind == "json":
+        stream.write(b"[")
+        for number, record in enumerate(records(frame)):
+            stream.write((b",\n" if number else b"\n") + orjson.dumps(record, default=str))
+        stream.write(b"\n]\n")
+    else:
+        _write_delimited(frame, stream, "\t" if kind == "tsv" else ",")
+
+
+def records(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Rows of plain Python values, with None for what is missing."""
+    for chunk in _chunks(frame):
+        columns = [chunk[name].to_numpy(object, na_value=None).tolist() for name in chunk]
+        yield from (dict(zip(chunk, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def _chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (frame.iloc[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
+
+
+def _write_delimited(frame: pd.DataFrame, stream: IO[bytes], separator: str) -> None:
+    """Several times faster than DataFrame.to_csv, whose time goes into printing floats."""
+    join = separator.encode().join
+    stream.write(join(_text_cell(str(name)) for name in frame) + b"\n")
+    for chunk in _chunks(frame):
+        rows = zip(*(_cells(chunk[name]) for name in chunk), strict=True)
+        stream.write(b"\n".join(map(join, rows)) + b"\n")
+
+
+def _cells(column: pd.Series) -> list[bytes]:
+    if column.dtype.kind == "f":
+        values = np.ascontiguousarray(column.to_numpy(float, na_value=np.nan))
+        printed = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+        return printed[1:-1].replace(b"null", b"").split(b",")
+    codes, distinct = pd.factorize(column)
+    cells = np.array([*(_text_cell(as_text(value)) for value in distinct.tolist()), b""], object)
+    return list(cells[codes])
+
+
+def _text_cell(text: str) -> bytes:
+    if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
+        text = f"'{text}"  # or a spreadsheet would run it
+    if re.search('[",;\t\r\n]', text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="replace")
+
+
+def _write_workbook(frame: pd.DataFrame, stream: IO[bytes]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("perishopt")
+    sheet.freeze_panes = "B2"
+    for number, name in enumerate(frame, 1):
+        width = 30 if name in ("name", "message") else max(len(str(name)) + 2, 12)
+        sheet.column_dimensions[get_column_letter(number)].width = width
+
+    def cell(value: Any) -> Any:
+        if value is None or isinstance(value, int | float):
+            return value
+        if value == "":
+            return None
+        text = WriteOnlyCell(sheet, _XML_FORBIDDEN.sub("\ufffd", str(value)))
+        text.data_type = "s"  # openpyxl takes text that starts with = for a formula
+        return text
+
+    sheet.append([cell(str(name)) for name in frame])
+    for record in records(frame):
+        sheet.append([cell(value) for value in record.values()])
+    book.save(stream)
