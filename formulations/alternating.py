@@ -12,9 +12,6 @@ from perishopt.formulations.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, c
 from perishopt.formulations.item import Item
 from perishopt.formulations.region import Region
 
-UNSUPPORTED_LIMITS = ("price_step", "max_stock", "min_order_quantity")
-"""These tie s to t1 or make it discrete, so alternation would stall short of the best policy."""
-
 _SETTLED = 1e-9
 _MOST_ROUNDS = 100
 

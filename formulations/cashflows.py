@@ -163,3 +163,11 @@ def lost_units(item: Fields[Any], stockout_time: Value, wait: Value) -> Value:
     """Units of demand that do not wait, in one cycle at a demand rate of 1."""
     decay, give_up = item.demand_decay, item.backlog_decay
     return exp(-decay * stockout_time) * give_up * convolve(wait, -decay, -give_up, 0.0)
+
+
+def position(item: Fields[Any], stockout_time: float, cycle_length: float, time: Value) -> Value:
+    """I(t) before the stock-out and -L(t) after it, at a demand rate of 1."""
+    before, after = np.minimum(time, stockout_time), np.maximum(time, stockout_time)
+    stock = exp(-item.demand_decay * before) * unit_cycle(item, stockout_time - before, 0.0).stock
+    waiting = unit_cycle(item, stockout_time, after - stockout_time, 0.0).backlog
+    return stock - waiting * exp(-item.backlog_decay * (cycle_length - after))

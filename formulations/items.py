@@ -46,7 +46,7 @@ class Items(Fields[Array]):
     def has_quantity_limits(self) -> Mask:
         return self.is_set("max_stock") | self.is_set("min_order_quantity")
 
-    def select(self, rows: Rows | Mask | slice) -> Items:
+    def select(self, rows: Rows | Mask | slice | list[int]) -> Items:
         given = {name: column[rows] for name, column in self.given.items()}
         return Items(given, len(given["horizon"]))
 

@@ -26,6 +26,9 @@ from perishopt.formulations.search.objective import Charges
 CYCLE_RANGE = "cycles"
 """Stands for the range of N that the user asked for, among the names of limits."""
 
+NOT_FOR_ALTERNATION = ("price_step", "max_stock", "min_order_quantity")
+"""These tie s to t1 or make it discrete, so alternation would stall short of the best policy."""
+
 FEASIBLE = 1e-9
 """No reported policy misses a limit by more than this, relatively."""
 
@@ -90,8 +93,8 @@ def snap(
 def binding(
     items: Items,
     policy: Policy[Array],
-    best: Array,
     cycle_range: tuple[int, int],
+    best: Array | None = None,
     charges: Charges | None = None,
 ) -> dict[str, Mask]:
     """Where each limit is met with equality, or keeps the `best` profit lower than it could be.
@@ -106,6 +109,8 @@ def binding(
     cycle = unit_cycle(items, policy.stockout_time, length - policy.stockout_time)
     rate = demand_rate(items, policy.price)
     room = slacks(items, length, *policy[1:], rate * cycle.stock, rate * cycle.order)
+    if best is None:
+        best = search(items, profitable_region(items, *cycle_range), charges).profit
     for name, is_set in limits.items():
         binds = is_set & (room[name] <= _TOUCHING) & (name != "price_step")
         unsure = is_set & ~binds & (items.is_set("price_step") | ("price" not in name))

@@ -70,7 +70,7 @@ def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) 
         # Inflation makes the bound depend on T. A long cycle is never ruled out by this, so the
         # bound for short cycles, which is much tighter, serves from `short` cycles on.
         short = np.maximum(1, np.ceil(-items.net_discount_rate * items.horizon))
-        earned = items.horizon * _margin_rate(items, region, items.horizon / short)
+        earned = items.horizon * margin_rate(items, region, items.horizon / short)
         paying = np.where(items.order_cost > 0, np.floor(earned / items.order_cost), np.inf)
         fill_time = items.min_order_quantity / demand_rate(items, region.lowest_price)
         shortest = np.minimum(fill_time / np.e, 1 / _swell(items))
@@ -99,7 +99,7 @@ def tail_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value:
     length = item.horizon / cycles
     orders = annuity(item, length)
     selling_time = np.maximum(orders * length, convolve(item.horizon, -item.net_discount_rate, 0.0))
-    return selling_time * _margin_rate(item, region, length) - orders * item.order_cost
+    return selling_time * margin_rate(item, region, length) - orders * item.order_cost
 
 
 def price_range(
@@ -158,9 +158,7 @@ def _swell(items: Items) -> Array:
 def _with_stock_limit(items: Items, region: Region[Array], limit: Array) -> Region[Array]:
     longest = np.minimum(region.longest_stock, limit)
     fewest = np.ceil(region.stock_share * items.horizon / longest * (1 - SLACK))
-    return region._replace(
-        longest_stock=longest, first_cycles=np.fmax(region.first_cycles, fewest)
-    )
+    return region._replace(longest_stock=longest, first_cycles=np.fmax(region.first_cycles, fewest))
 
 
 def _takings_per_sale(item: Fields[Any], cycle_length: Value) -> Value:
@@ -169,7 +167,7 @@ def _takings_per_sale(item: Fields[Any], cycle_length: Value) -> Value:
     return inflation * (1 + item.interest_earned * item.credit_period)
 
 
-def _margin_rate(item: Fields[Any], region: Region[Any], cycle_length: Value) -> Value:
+def margin_rate(item: Fields[Any], region: Region[Any], cycle_length: Value) -> Value:
     """The most that a cycle up to this length earns per time, before the ordering cost."""
     takings = _takings_per_sale(item, cycle_length)
     price = best_price(item, takings, item.unit_cost, region.lowest_price, region.highest_price)
@@ -183,6 +181,8 @@ def _longest_paying_stock(items: Items) -> Array:
     takings = choke_price(items) * _takings_per_sale(items, horizon) * sales
     by_purchase = np.log1p(swell * takings / items.unit_cost) / swell
     head = np.minimum(1 / swell, horizon)
-    head_cost = items.holding_cost * convolve(head, -items.demand_decay - items.net_discount_rate, 0)
+    head_cost = items.holding_cost * convolve(
+        head, -items.demand_decay - items.net_discount_rate, 0
+    )
     by_holding = head + np.log1p(swell * takings / head_cost) / swell
     return np.where(swell * horizon > 1, np.fmin(by_purchase, by_holding), np.inf)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields import FIELDS, LARGEST, Field, Range
 from perishopt.formulations.items import Array, Items, Mask
 
@@ -27,6 +28,12 @@ def breaches(items: Items) -> Iterator[Breach]:
         found = [rule for field in FIELDS.values() for rule in _field_rules(items, field)]
         found += _joint_rules(items)
     return (breach for breach in found if breach.rows.any())
+
+
+def check_shared_limits(capacity: float | None, budget: float | None) -> None:
+    for name, limit in (("capacity", capacity), ("budget", budget)):
+        if limit is not None and not 0 < limit < np.inf:
+            raise InputError(f"{name} is {limit:g}: give an amount above 0")
 
 
 def _field_rules(items: Items, field: Field) -> Iterator[Breach]:

@@ -30,9 +30,13 @@ Model: TypeAlias = Any
 _START_GRID = np.union1d(np.linspace(0, 1, 17), [0.004, 0.016, 0.98, 0.995])
 
 
-def new_model(item: Item) -> Model:
+def reject_season(item: Item) -> None:
     if item.season_decay:
-        raise InputError("season_decay is not 0: use build_season_model")
+        raise InputError(f"item {item.name!r} has a season_decay: plan it with plan_season")
+
+
+def new_model(item: Item) -> Model:
+    reject_season(item)
     model = pyo.ConcreteModel(name="perishopt")
     model.item = item
     return model

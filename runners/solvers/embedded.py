@@ -86,6 +86,8 @@ def _output_kept_off_stdout(options: Options) -> Iterator[None]:
         with contextlib.redirect_stdout(said):
             yield
     except RuntimeError as error:
-        reason = last_words(said.getvalue(), 1) or str(error).rpartition(".cpp:")[2].split(": ", 1)[-1]
+        reason = (
+            last_words(said.getvalue(), 1) or str(error).rpartition(".cpp:")[2].split(": ", 1)[-1]
+        )
         raise SolverError(f"Ipopt rejected the options {dict(options)}: {reason}") from None
     sys.stderr.write(said.getvalue())

@@ -137,4 +137,6 @@ LIBRARIES = {
 
 
 def library_named(name: str) -> Library:
-    return LIBRARIES.get(name, Library(partial(_through_pyomo, name), partial(_pyomo_version, name)))
+    return LIBRARIES.get(
+        name, Library(partial(_through_pyomo, name), partial(_pyomo_version, name))
+    )

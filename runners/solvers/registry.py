@@ -141,7 +141,10 @@ def _candidates(name: str) -> Iterator[Solver]:
 
 
 def _executables(name: str) -> Iterator[Solver]:
-    places = {"IDAES": str(idaes_folder()), "PATH": None, }
+    places = {
+        "IDAES": str(idaes_folder()),
+        "PATH": None,
+    }
     if name == "pounce" and (package := find_spec("pounce")) and package.origin:
         # The command that pip puts on PATH starts Python first, which costs more than the solve.
         places = {"pounce-solver": str(Path(package.origin).parent / "bin"), **places}

@@ -96,7 +96,7 @@ def grade(
     message[bound <= 0] = ""
     mark(bound <= 0, "unprofitable", NOT_WORTH_STOCKING)
 
-    binds = binding(items, policy, proof.optimum.profit, options.cycle_range)
+    binds = binding(items, policy, options.cycle_range, proof.optimum.profit)
     columns["binding_limits"] = name_lists(binds, size)
     breaches = name_lists(broken, size)
     for row in np.flatnonzero(breaches != ""):

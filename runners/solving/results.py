@@ -98,7 +98,8 @@ def policy_columns(items: Items, policy: Policy[Array]) -> tuple[Columns, dict[s
             **dict(zip(FLOW_COLUMNS, flows, strict=True)),
         }
     room = slacks(items, length, price, t1, amounts["peak_stock"], amounts["order_quantity"])
-    columns = {name: np.where(policy.cycles == 0, 0.0, value) for name, value in amounts.items()}
+    # Adding 0.0 turns -0.0 into 0.0.
+    columns = {name: np.where(policy.cycles == 0, 0, x + 0.0) for name, x in amounts.items()}
     columns |= {
         "price": price,
         "stockout_time": t1,
