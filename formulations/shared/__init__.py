@@ -1,0 +1,1 @@
+"""Catalogues whose items share a capacity and a budget."""
