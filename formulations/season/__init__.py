@@ -1,0 +1,1 @@
+"""Season plans: unequal cycles under demand that fades over the calendar."""

@@ -1,0 +1,88 @@
+"""A season, and what a plan for it earns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.cashflows import demand_rate, priced, unit_cycle
+from perishopt.formulations.exponentials import Value, convolve, exp
+from perishopt.formulations.item import Item, as_columns
+from perishopt.formulations.items import Array
+from perishopt.formulations.limits import FEASIBLE, slacks
+from perishopt.formulations.region import Region, allowed_region, margin_rate, region_of
+
+MAX_SEASON_CYCLES = 2000
+
+
+class Schedule(NamedTuple):
+    """One entry for each cycle. Stock-out times count from the start of their cycle."""
+
+    length: Array
+    price: Array
+    stockout_time: Array
+
+    @property
+    def start(self) -> Array:
+        return np.concatenate([[0.0], np.cumsum(self.length)[:-1]])
+
+
+class Outcomes(NamedTuple):
+    profit: Array
+    """Present value at time 0."""
+    order_quantity: Array
+    peak_stock: Array
+
+
+@dataclass(frozen=True)
+class Season:
+    original: Item
+    one_price: bool = False
+    equal_cycles: bool = False
+    most_cycles: int = MAX_SEASON_CYCLES
+
+    @cached_property
+    def item(self) -> Item:
+        """The item as one cycle sees it: demand fades by lambda + mu from the cycle's start."""
+        decay = self.original.demand_decay + self.original.season_decay
+        return self.original.replace(demand_decay=decay, season_decay=None)
+
+    @cached_property
+    def region(self) -> Region[float]:
+        allowed = allowed_region(as_columns(self.item), last=self.most_cycles)
+        region = Region(*(float(column[0]) for column in allowed))
+        if region.stock_share or self.item.min_order_quantity:
+            return region  # the limits may force a cycle that makes a loss
+        return region._replace(longest_stock=region_of(self.item).longest_stock)
+
+    def demand_level(self, start: Value) -> Value:
+        return exp(-self.original.season_decay * start)
+
+    def discount(self, start: Value) -> Value:
+        return exp(-self.item.net_discount_rate * start)
+
+    def outcomes(self, schedule: Schedule) -> Outcomes:
+        length, price, t1 = schedule
+        cycle, level = unit_cycle(self.item, t1, length - t1), self.demand_level(schedule.start)
+        flows = priced(self.item, cycle, price, self.discount(schedule.start), level)
+        rate = level * demand_rate(self.item, price)
+        return Outcomes(flows.profit, rate * cycle.order, rate * cycle.stock)
+
+    def profit(self, schedule: Schedule) -> float:
+        """Minus infinity for a schedule that breaks a limit or does not fill the horizon."""
+        profit, order, stock = self.outcomes(schedule)
+        room = slacks(as_columns(self.item), *schedule, stock, order)
+        fills = abs(schedule.length.sum() / self.item.horizon - 1) <= FEASIBLE
+        feasible = fills and all((left >= -FEASIBLE).all() for left in room.values())
+        return float(profit.sum()) if feasible else -np.inf
+
+    def cannot_pay(self) -> bool:
+        """Whether it is proven that the margin of the whole season is below one order's cost."""
+        item = self.item
+        # Sales are valued at their cycle's start, which only helps them if R is positive.
+        rate = -self.original.season_decay - min(item.net_discount_rate, 0.0)
+        margin = margin_rate(item, self.region, item.horizon) * convolve(item.horizon, rate, 0.0)
+        return bool(margin <= item.order_cost)
