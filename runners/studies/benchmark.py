@@ -1,0 +1,162 @@
+"""Compare methods and solvers on the same items."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.errors import InputError, PerishoptError
+from perishopt.formulations.item import Item, as_columns
+from perishopt.formulations.items import Items
+from perishopt.formulations.limits import NOT_FOR_ALTERNATION
+from perishopt.runners.choices import FAMILIES, METHODS
+from perishopt.runners.files.catalogue import Source, as_catalogue
+from perishopt.runners.methods.run import solver_for
+from perishopt.runners.solvers.base import Options
+from perishopt.runners.solving.batches import Progress, run_tasks
+from perishopt.runners.solving.block import solve_block
+from perishopt.runners.solving.options import DEFAULT_SOLVERS, SolveOptions
+from perishopt.runners.solving.proof import prove
+from perishopt.runners.solving.results import PROVEN
+from perishopt.runners.solving.solve import admit
+from perishopt.runners.studies.families import family
+
+_KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]
+_PACKAGES = ("perishopt", "pyomo", "casadi", "numpy", "scipy")
+_WARM_UP = Item(a=500, b=150, K=50, c=0.3, h=0.4, H=7, c2=0.5)
+_warm: dict[tuple[str, str | None], str] = {}
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    runs: pd.DataFrame
+    """One row for each item and contender, with the seed and the versions."""
+    summary: pd.DataFrame
+    """One row for each contender and family, and one for all families together."""
+
+
+def benchmark(
+    items: Source | None = None,
+    *,
+    methods: Sequence[str] = METHODS[1:],
+    solvers: Sequence[str] = (),
+    families: Sequence[str] = FAMILIES,
+    count: int = 5,
+    seed: int = 0,
+    solver_options: Options | None = None,
+    time_limit: float | None = None,
+    max_cycles: int | None = None,
+    skip_invalid: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Benchmark:
+    """Run each method, with each of `solvers` if it uses one, on every item.
+
+    Without `items`, `count` synthetic items are drawn from each of `families`. A gap is the share
+    of the best known profit that a run gives up; a run with no answer gives up all of it.
+    """
+    base = SolveOptions(time_limit=time_limit, max_cycles=max_cycles)
+    contenders = _contenders(base, methods, solvers, solver_options or {})
+    generated = items is None
+    if items is None:
+        if count < 1 or seed < 0:
+            raise InputError("count must be 1 or more, and seed 0 or more")
+        parts = [family(name, count, seed).assign(family=name) for name in dict.fromkeys(families)]
+        items = pd.concat(parts, ignore_index=True)
+    catalogue = as_catalogue(items)
+    admit(catalogue, base, skip_invalid)
+    rows = np.flatnonzero(~catalogue.faults.rows)
+    if not rows.size:
+        raise InputError("no item is valid")
+    groups = catalogue.extras["family"] if generated else pd.Series(["file"] * len(catalogue))
+
+    pairs = [(row, label) for row in rows for label in contenders]
+    tasks = ((catalogue.items.select([row]), contenders[label]) for row, label in pairs)
+    records = []
+    for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):
+        names = {"family": groups[row], "name": catalogue.names[row], "contender": label}
+        records.append(names | {"method": contenders[label].method} | run)
+        if progress:
+            progress(len(records), len(pairs))
+    leading = ["family", "name", "contender", "method"]
+    runs = pd.DataFrame(records, columns=[*leading, *_KEPT, "solver_version"])
+    runs = runs.astype({"cycles": "Int64", "iterations": "Int64", "profit": float})
+
+    profits = runs["profit"].fillna(0.0).to_numpy().reshape(len(rows), -1)
+    best = np.maximum(profits.max(axis=1), prove(catalogue.items.select(rows), base).optimum.profit)
+    runs.insert(7, "best_known", best.repeat(len(contenders)))
+    runs.insert(8, "gap", (1 - profits / np.where(best > 0, best, np.nan)[:, None]).ravel())
+    runs["gap"] = runs["gap"].fillna((runs["status"] == "failed").astype(float))
+    runs["seed"] = pd.array([seed if generated else None] * len(runs), "Int64")
+    runs["versions"] = _versions()
+    return Benchmark(runs, _summarise(runs))
+
+
+def _contenders(
+    base: SolveOptions, methods: Sequence[str], solvers: Sequence[str], options: Options
+) -> dict[str, SolveOptions]:
+    contenders = {}
+    for entry in methods:
+        method, _, named = entry.partition(":")
+        if method not in DEFAULT_SOLVERS:
+            contenders[method] = replace(base, method=method, solver=named or None).settled(1)
+            continue
+        for solver in [named] if named else solvers or [DEFAULT_SOLVERS[method]]:
+            chosen = replace(base, method=method, solver=solver, solver_options=options)
+            contenders[f"{method}:{solver}"] = chosen
+    if not contenders:
+        raise InputError("no method was chosen")
+    return contenders
+
+
+def _run(items: Items, options: SolveOptions) -> dict[str, Any]:
+    if options.method.startswith("alternating"):
+        for limit in NOT_FOR_ALTERNATION:
+            if items.is_set(limit)[0]:
+                return {"status": "invalid", "message": f"the method cannot honour {limit}"}
+    try:
+        solver_version = _warm_up(options)
+        columns = solve_block(items, options)
+    except PerishoptError as error:
+        return {"status": "failed", "message": str(error)}
+    return {name: columns[name][0] for name in _KEPT} | {"solver_version": solver_version}
+
+
+def _warm_up(options: SolveOptions) -> str:
+    """One untimed solve for each contender in each process. Returns the solver's version."""
+    key = options.method, options.solver
+    if key not in _warm:
+        solve_block(as_columns(_WARM_UP), replace(options, cycles=1, max_cycles=None))
+        solver = solver_for(options)
+        _warm[key] = solver.version() if solver else ""
+    return _warm[key]
+
+
+def _summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    if runs["family"].nunique() > 1:
+        runs = pd.concat([runs, runs.assign(family="all")])
+    groups = runs.assign(solved=runs["gap"] <= PROVEN, unanswered=runs["profit"].isna()).groupby(
+        ["family", "contender"], sort=False
+    )
+    return groups.agg(
+        items=("gap", "size"),
+        solved=("solved", "mean"),
+        no_answer=("unanswered", "sum"),
+        median_gap=("gap", "median"),
+        worst_gap=("gap", "max"),
+        median_seconds=("seconds", "median"),
+    ).reset_index()
+
+
+def _versions() -> str:
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    return (
+        f"{packages}, Python {platform.python_version()}, {platform.system()} {platform.machine()}"
+    )

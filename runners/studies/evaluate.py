@@ -1,0 +1,60 @@
+"""Price a given policy beside the optimum."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.runners.files.catalogue import Source, as_catalogue
+from perishopt.runners.files.policies import read_policy
+from perishopt.runners.solving.results import FLOW_COLUMNS, name_lists, policy_columns
+from perishopt.runners.solving.solve import indexed_like, solve
+
+COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
+
+
+def evaluate(
+    items: Source,
+    policy: pd.DataFrame | str | Path | None = None,
+    *,
+    price: float | str | None = None,
+    cycles: int | str | None = None,
+    stockout_time: float | str | None = None,
+    time_unit: str | None = None,
+    **solve_options: Any,
+) -> pd.DataFrame:
+    """What a policy earns, cash flow by cash flow, and what the optimum would.
+
+    The policy is taken from the arguments `price`, `cycles` and `stockout_time`, else from columns
+    of those names in `policy` (matched by name) or in `items`. With no stock-out time, stock lasts
+    the whole cycle. The optimum's columns start with ``optimal_``, and `gain` is its lead.
+    """
+    catalogue = as_catalogue(items, time_unit)
+    typed = {"price": price, "cycles": cycles, "stockout_time": stockout_time}
+    present = read_policy(catalogue, policy, typed)
+    best = solve(catalogue, **solve_options)
+    present = present._replace(cycles=np.where(catalogue.faults.rows, np.nan, present.cycles))
+    with np.errstate(all="ignore"):
+        figures, broken = policy_columns(catalogue.items, present)
+
+    def side_by_side(names: tuple[str, ...]) -> dict[str, Any]:
+        return {n: figures[n] for n in names} | {f"optimal_{n}": best[n] for n in names}
+
+    no_policy = np.isnan(present.cycles) & (best["message"] == "")
+    frame = pd.DataFrame(
+        {
+            "name": best["name"],
+            "status": best["status"],
+            **side_by_side(COMPARED),
+            "gain": best["profit"] - figures["profit"],
+            "broken_limits": name_lists(broken, len(best)),
+            **side_by_side(FLOW_COLUMNS),
+            "method": best["method"],
+            "solver": best["solver"],
+            "message": best["message"].mask(no_policy, "no policy was given for this item"),
+        }
+    )
+    return indexed_like(items, frame.astype({"cycles": "Int64"}))

@@ -1,0 +1,182 @@
+"""Re-optimise with fields changed, and see what not adapting would cost."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.cashflows import choke_price
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields import FIELDS, Field, Range
+from perishopt.formulations.items import Array, Items, Rows
+from perishopt.formulations.region import Policy
+from perishopt.runners.files import size_limits
+from perishopt.runners.files.catalogue import (
+    Catalogue,
+    Source,
+    as_catalogue,
+    field_for_option,
+    option_value,
+)
+from perishopt.runners.solving.batches import Progress
+from perishopt.runners.solving.options import SolveOptions
+from perishopt.runners.solving.results import name_lists, policy_columns
+from perishopt.runners.solving.solve import admit, solve_items
+
+DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
+
+_NOT_BY_DEFAULT = ("price_step", "space_per_unit", "season_decay")
+_SHOWN = ["status", "cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit"]
+
+
+class _Setting(NamedTuple):
+    """One field's value, for each item, in one scenario."""
+
+    field: str
+    values: Array
+    change: Array
+
+
+def sensitivity(
+    items: Source,
+    vary: Mapping[str, Sequence[float | str] | None] | None = None,
+    *,
+    changes: Sequence[float] = DEFAULT_CHANGES,
+    grid: bool = False,
+    complete_backlog: bool = False,
+    time_unit: str | None = None,
+    skip_invalid: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **solve_options: Any,
+) -> pd.DataFrame:
+    """One row for each item and scenario. Each item's first row, `field` "base", is unchanged.
+
+    Args:
+        vary: the values to try for each field. None, for a field or for all that are given, means
+            its own value with each of the relative `changes`.
+        grid: try every pair of values of the two fields in `vary`, not one field at a time.
+        complete_backlog: repeat each scenario with every customer waiting (delta = 0).
+
+    `kept_profit` is what the base optimum earns in the scenario, and `regret` is what that loses.
+    """
+    catalogue, options = as_catalogue(items, time_unit), SolveOptions(**solve_options)
+    if complete_backlog:
+        reason = "is missing, so no customer ever waits: give it, or leave out --complete-backlog"
+        catalogue.reject("backlog_decay", ~catalogue.items.allows_shortages, reason)
+    admit(catalogue, options, skip_invalid)
+    valid = np.flatnonzero(~catalogue.faults.rows)
+    base = catalogue.items.select(valid)
+    axes = _axes(catalogue, base, vary, changes)
+    if grid and len(axes) != 2:
+        raise InputError("a grid needs exactly two fields: give --vary twice")
+    scenarios = [(), *(itertools.product(*axes) if grid else ((s,) for a in axes for s in a))]
+    kinds = ("partial", "complete") if complete_backlog else ("",)
+    size_limits.check(
+        "the study", len(scenarios) * len(kinds) * len(valid), size_limits.ROWS, "rows", "vary less"
+    )
+
+    labels, inputs = [], []
+    for scenario, kind in itertools.product(scenarios, kinds):
+        label, changed = _apply(base, scenario, kind, grid)
+        labels.append(label)
+        inputs.append(pd.DataFrame(changed.given).iloc[label.index])
+    table, given = (pd.concat(parts).sort_index(kind="stable") for parts in (labels, inputs))
+    owner: Rows = table.index.to_numpy()
+    varied = Items({name: given[name].to_numpy(float) for name in given}, len(given))
+    solved = solve_items(varied, options, executor=executor, progress=progress)
+
+    table = table.reset_index(drop=True).join(solved[_SHOWN])
+    table.insert(0, "name", catalogue.names.to_numpy()[valid[owner]])
+    origin = np.searchsorted(owner, owner) + (table.get("backlogging", "") == "complete")
+    table = table.assign(**_against_base(varied, solved, np.asarray(origin)))
+    table = table.join(solved[["method", "solver", "message"]])
+    skipped = [
+        {"name": catalogue.names[row], "field": "base", "status": "invalid", "message": message}
+        for row, message in catalogue.faults.by_row().items()
+    ]
+    return pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
+
+
+def _axes(
+    catalogue: Catalogue,
+    items: Items,
+    vary: Mapping[str, Sequence[float | str] | None] | None,
+    changes: Sequence[float],
+) -> list[list[_Setting]]:
+    def relative(field: Field, everywhere: bool) -> list[_Setting]:
+        own = getattr(items, field.name)
+        own = np.where(
+            (everywhere | items.has(field.name)) & (own != 0) & (own < np.inf), own, np.nan
+        )
+        top = 1.0 if field.range is Range.FRACTION else np.inf
+        values = (np.minimum(own * (1 + change), top) for change in changes)
+        return [_Setting(field.name, value, np.round(value / own - 1, 12)) for value in values]
+
+    if not vary:
+        # Where R is given, r and f only restate it.
+        restated = ("discount_rate", "inflation_rate") if "net_discount_rate" in items.given else ()
+        names = [n for n in FIELDS if n in items.given and n not in (*_NOT_BY_DEFAULT, *restated)]
+        return [relative(FIELDS[name], everywhere=False) for name in names]
+
+    axes = []
+    for key, texts in vary.items():
+        field = field_for_option(key, f"--vary {key}")
+        if texts is None:
+            axes.append(relative(field, everywhere=True))
+            if all(np.isnan(setting.values).all() for setting in axes[-1]):
+                raise InputError(f"--vary {key}: it has no value to scale: list some, as {key}=1,2")
+            continue
+        own = getattr(items, field.name)
+        own = np.where((own != 0) & (own < np.inf), own, np.nan)
+        values = [option_value(text, field, f"--vary {key}", catalogue.options) for text in texts]
+        axes.append([_Setting(field.name, np.full(len(items), v), v / own - 1) for v in values])
+    return axes
+
+
+def _apply(
+    items: Items, scenario: tuple[_Setting, ...], kind: str, grid: bool
+) -> tuple[pd.DataFrame, Items]:
+    """The labels of a scenario, for the items to which it applies, and the changed items."""
+    nothing = np.full(len(items), np.nan)
+    shown = (
+        scenario or [_Setting("base", nothing, nothing), _Setting("", nothing, nothing)][: 1 + grid]
+    )
+    label = pd.DataFrame(index=range(len(items)))
+    for suffix, (field, values, change) in zip(("", "_2"), shown, strict=False):
+        label[f"field{suffix}"], label[f"value{suffix}"], label[f"change{suffix}"] = (
+            field,
+            values,
+            change,
+        )
+    changed = items.replace(**{setting.field: setting.values for setting in scenario})
+    if kind:
+        label["backlogging"] = kind
+    if kind == "complete":
+        changed = changed.replace(backlog_decay=0.0)
+    applies = ~np.isnan([np.zeros(len(items)), *(s.values for s in scenario)]).any(axis=0)
+    return label[applies], changed
+
+
+def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str, Any]:
+    def of_base(name: str) -> Array:
+        column: Array = solved[name].to_numpy(float, na_value=np.nan)[origin]
+        return column
+
+    cycles = np.where(solved["status"] == "invalid", np.nan, of_base("cycles"))
+    with np.errstate(all="ignore"):
+        # A changed horizon stretches the cycles, and a price above a/b simply sells nothing.
+        t1 = of_base("stockout_time") / of_base("cycle_length") * items.horizon / cycles
+        kept = Policy(cycles, np.minimum(of_base("price"), choke_price(items)), t1)
+        figures, broken = policy_columns(items, kept)
+    return {
+        "profit_change": solved["profit"] - of_base("profit"),
+        "kept_profit": figures["profit"],
+        "regret": solved["profit"] - figures["profit"],
+        "kept_breaks": name_lists(broken, len(items)),
+    }
