@@ -1,0 +1,112 @@
+"""What the report says about one item."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from perishopt.formulations.fields import FIELDS
+from perishopt.formulations.item import Item, as_columns
+from perishopt.formulations.limits import NOT_FOR_ALTERNATION
+from perishopt.runners import wording
+from perishopt.runners.files.catalogue import from_items
+from perishopt.runners.report import item_plots, study_plots
+from perishopt.runners.report.figures import data_uri
+from perishopt.runners.solving.results import Result
+from perishopt.runners.solving.solve import as_result, solve
+from perishopt.runners.studies.sensitivity import sensitivity
+from perishopt.runners.studies.trace import alternating_trace
+
+Rows = list[dict[str, str]]
+
+
+@dataclass
+class Section:
+    name: str
+    advice: list[str]
+    provenance: str = ""
+    headline: dict[str, str] = field(default_factory=dict)
+    pictures: list[tuple[str, str]] = field(default_factory=list)
+    """Each image with its description."""
+    schedule: Rows = field(default_factory=list)
+    tornado: list[tuple[str, str]] = field(default_factory=list)
+    curves: list[tuple[str, str]] = field(default_factory=list)
+    comparison: Rows = field(default_factory=list)
+    comparison_note: str = ""
+    comparison_picture: list[tuple[str, str]] = field(default_factory=list)
+    inputs: Rows = field(default_factory=list)
+    defaults: str = ""
+
+
+def brief_section(item: Item, result: Result, unit: str) -> Section:
+    section = Section(item.name, wording.advice(result, unit), wording.provenance(result))
+    section.inputs, section.defaults = _inputs(item, unit), wording.defaults(item)
+    if result.cycles:
+        section.headline = wording.policy_cells(result, unit)
+        section.pictures = _pictures(
+            item_plots.plot_cycle(item, result, unit), item_plots.plot_cash_flows(result)
+        )
+    return section
+
+
+def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str, Any]) -> Section:
+    section = brief_section(item, result, unit)
+    if not result.cycles:
+        return section
+    section.pictures += _pictures(
+        item_plots.plot_profit_by_cycles(item, result),
+        item_plots.plot_profit_surface(item, result, unit),
+    )
+    alone = as_columns(item)
+    changes = (-0.2, -0.1, 0.0, 0.1, 0.2)
+    study = sensitivity(from_items(alone), changes=changes, method="vectorized", **cycle_options)
+    section.tornado = _pictures(study_plots.plot_tornado(study))
+    fields = study[study["field"] != "base"].groupby("field", sort=False)
+    section.curves = _pictures(*(study_plots.plot_sensitivity(rows, unit) for _, rows in fields))
+
+    if refused := [limit for limit in NOT_FOR_ALTERNATION if alone.is_set(limit)[0]]:
+        section.comparison_note = f"The paper's algorithm cannot honour {', '.join(refused)}."
+        return section
+    paper = as_result(solve(from_items(alone), method="alternating", **cycle_options))
+    section.comparison = [
+        {"Method": label, **wording.policy_cells(each, unit)}
+        for label, each in ((result.solver or result.method, result), ("The paper's", paper))
+    ]
+    section.comparison_note = _verdict(result, paper)
+    trace = alternating_trace(from_items(alone), **cycle_options)
+    section.comparison_picture = _pictures(item_plots.plot_methods(result, trace))
+    return section
+
+
+def season_section(item: Item, summary: Any, cycles: pd.DataFrame, unit: str) -> Section:
+    section = Section(item.name, [wording.season_advice(summary)])
+    section.inputs, section.defaults = _inputs(item, unit), wording.defaults(item)
+    if cycles["cycle_length"].notna().all():
+        section.pictures = _pictures(study_plots.plot_season(item, cycles, unit))
+        section.schedule = [wording.season_cells(row, unit) for row in cycles.itertuples()]
+    return section
+
+
+def _verdict(result: Result, paper: Result) -> str:
+    if paper.profit is None or not result.profit:
+        return f"No answer: {paper.message}."
+    loss = 1 - paper.profit / result.profit
+    if loss <= 1e-6:
+        return "The paper's algorithm does as well on this item."
+    return f"The paper's algorithm gives up {wording.percent(loss)} of the profit on this item."
+
+
+def _pictures(*figures: Figure) -> list[tuple[str, str]]:
+    return [(data_uri(figure), figure.axes[0].get_title("left")) for figure in figures]
+
+
+def _inputs(item: Item, unit: str) -> Rows:
+    given = item.to_dict()
+    return [
+        {"Field": f.label, "Value": f"{given[name]:.6g}", "Unit": wording.unit_of(f, unit)}
+        for name, f in FIELDS.items()
+        if name in given
+    ]

@@ -1,0 +1,141 @@
+"""Plots of sensitivity studies, season plans and benchmarks."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from perishopt.formulations.cashflows import demand_rate
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields import FIELDS
+from perishopt.formulations.item import Item
+from perishopt.formulations.season.plan import Season
+from perishopt.runners.report.figures import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PALETTE,
+    legend_below,
+    new_figure,
+    one_plot,
+    style,
+    time_scale,
+)
+from perishopt.runners.report.item_plots import draw_cycle
+from perishopt.runners.solving.results import PROVEN
+from perishopt.runners.wording import unit_of
+
+_LINES = ("-", "--", "-.", ":")
+
+
+def plot_tornado(study: pd.DataFrame) -> Figure:
+    """How far each field moves the best profit, from one item's `sensitivity`."""
+    rows = _scenarios(study)
+    rows = rows[rows.get("backlogging", rows["field"]) != "complete"].dropna(subset="profit_change")
+    ordered = rows.sort_values("value").groupby("field")["profit_change"]
+    ends = pd.DataFrame({"low": ordered.first(), "high": ordered.last()})
+    ends = ends.loc[ends.abs().max(axis=1).sort_values().index]
+    title = "What moves the profit"
+    figure, axes = one_plot("Change in best profit (money)", "", title, 1.5 + 0.2 * len(ends))
+    changes = rows["change"].round(6)
+    alike = changes.groupby(rows["field"]).agg(["min", "max"]).nunique().max() == 1
+    for end, colour, change in (("low", ORANGE, changes.min()), ("high", BLUE, changes.max())):
+        label = f"Field {change:+.0%}" if alike else f"Field at its {end}est"
+        axes.barh(ends.index, ends[end], color=colour, alpha=0.85, label=label)
+    axes.tick_params(axis="y", labelsize=9)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.grid(axis="y", visible=False)
+    legend_below(figure)
+    return figure
+
+
+def plot_sensitivity(study: pd.DataFrame, time_unit: str = "year") -> Figure:
+    """The best profit against each field, as in the paper's Fig. 3. A grid gives one panel."""
+    fields = list(_scenarios(study).groupby("field", sort=False))
+    columns = min(len(fields), 3)
+    rows = math.ceil(len(fields) / columns)
+    figure = new_figure(3.2 * columns + 2 * ("field_2" in study), 2.3 * rows + 0.4)
+    for number, (name, cases) in enumerate(fields, 1):
+        field = FIELDS[name]
+        axes = figure.add_subplot(rows, columns, number)
+        xlabel = f"{field.symbol or name} ({unit_of(field, time_unit)})"
+        style(axes, xlabel, "Profit (money)", name)
+        cases = cases.sort_values("value")
+        curve = cases.get("backlogging", pd.Series("Re-optimised", cases.index))
+        if "field_2" in cases:
+            second = cases["field_2"] + " = " + cases["value_2"].map("{:.4g}".format)
+            curve = second + ", " + curve if "backlogging" in cases else second
+        for colour, (label, line) in zip(
+            itertools.cycle(PALETTE), cases.groupby(curve, sort=False)
+        ):
+            axes.plot(line["value"], line["profit"], ".-", color=colour, label=label)
+        if curve.nunique() == 1:
+            axes.plot(cases["value"], cases["kept_profit"], "--", color=ORANGE, label="Policy kept")
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.ticklabel_format(useOffset=False)
+    legend_below(figure, 2)
+    return figure
+
+
+def plot_season(item: Item, cycles: pd.DataFrame, time_unit: str = "year") -> Figure:
+    """Stock, backlog and price through one item's season, from `SeasonPlan.cycles`."""
+    if cycles["cycle_length"].isna().any() or cycles["cycle"].duplicated().any():
+        raise InputError("a season plot takes the cycles of one item that has a plan")
+    season, (factor, unit) = Season(item), time_scale(item.horizon, time_unit)
+    figure = new_figure(6.4, 4.2)
+    stock, prices = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    style(stock, "", "Stock, or backlog (units)", "The season")
+    style(prices, f"Time ({unit})", "Price (money)")
+    for row in cycles.itertuples():
+        rate = season.demand_level(row.start) * demand_rate(item, row.price)
+        draw_cycle(stock, season.item, row.start, row.cycle_length, row.stockout_time, rate, factor)
+    edges = np.append(cycles["start"], item.horizon) * factor
+    prices.stairs(cycles["price"], edges, baseline=None, color=GREEN, linewidth=2, label="Price")
+    prices.ticklabel_format(axis="y", useOffset=False)
+    legend_below(figure)
+    return figure
+
+
+def plot_benchmark(runs: pd.DataFrame) -> Figure:
+    """A performance profile (Dolan and Moré) and the spread of gaps, from `Benchmark.runs`."""
+    figure = new_figure(10, 4)
+    speed, quality = figure.subplots(1, 2, sharey=True)
+    style(
+        speed, "Time allowed (multiple of the fastest correct run)", "Share of items solved to 1e-6"
+    )
+    style(quality, "Gap allowed (share of the best known profit)", "Share of items within the gap")
+    speed.set_title("Performance profile", loc="left", fontweight="bold")
+    quality.set_title("Profit given up", loc="left", fontweight="bold")
+    names = runs["contender"].unique()
+    gaps = runs["gap"].to_numpy(float).reshape(-1, len(names))
+    seconds = runs["seconds"].to_numpy(float).reshape(gaps.shape)
+    seconds = np.where((gaps <= PROVEN) & np.isfinite(seconds), np.maximum(seconds, 1e-6), np.inf)
+    fastest = seconds.min(axis=1, keepdims=True)
+    ratios = seconds / np.where(np.isfinite(fastest), fastest, 1)
+    widest = 2 * ratios[np.isfinite(ratios)].max(initial=5)
+    for k, name in enumerate(names):
+        look = {"color": PALETTE[k % len(PALETTE)], "linestyle": _LINES[k % 4], "linewidth": 2}
+        for axes, values, span in (
+            (speed, ratios[:, k], (1, widest)),
+            (quality, gaps[:, k], (1e-9, 1)),
+        ):
+            points = np.union1d(np.clip(values, *span), span)
+            axes.step(
+                points, (values[:, None] <= points).mean(axis=0), where="post", label=name, **look
+            )
+            axes.set(xscale="log", xlim=span, ylim=(0, 1.03))
+    speed.yaxis.set_major_formatter(PercentFormatter(1))
+    legend_below(figure, 5)
+    return figure
+
+
+def _scenarios(study: pd.DataFrame) -> pd.DataFrame:
+    rows = study[study["field"] != "base"]
+    if study["name"].nunique() != 1 or rows.empty:
+        raise InputError("a sensitivity plot takes the scenarios of one item")
+    return rows

@@ -1,0 +1,184 @@
+"""Results in words, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from perishopt.formulations.fields import FIELDS, LIMITS, SHORTAGE_FIELDS, Field, Unit
+from perishopt.formulations.item import Item
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.solving.results import ANSWERED, FLOW_COLUMNS, Result
+
+MISSING = "–"
+FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_COLUMNS}
+FLOW_SIGNS = {name: 1 if k < 2 else -1 for k, name in enumerate(FLOW_COLUMNS)}
+
+_SHORT_DAYS = 120
+_NOT_ECONOMICS = (*LIMITS, "discount_rate", "inflation_rate", "space_per_unit", "season_decay")
+
+
+def amount(value: Any, decimals: int = 2) -> str:
+    """With the usual decimals, or more where a small value would lose its digits."""
+    if pd.isna(value):
+        return MISSING
+    if abs(value) >= 1e15 or 0 < abs(value) < 1e-6:
+        return f"{value:.3g}"
+    if 0 < abs(value) < 10.0 ** (1 - decimals):
+        decimals = 2 - math.floor(math.log10(abs(value)))
+    return f"{value + 0.0:,.{decimals}f}"
+
+
+def price(value: Any) -> str:
+    """Two decimals if those are exact; else enough to show that the price is not a round one."""
+    if pd.isna(value) or abs(value) >= 100 or abs(value - round(value, 2)) < 1e-9:
+        return amount(value)
+    return amount(value, 4)
+
+
+def count(value: Any) -> str:
+    return MISSING if pd.isna(value) else f"{int(value):,}"
+
+
+def percent(value: Any, signed: bool = False) -> str:
+    if pd.isna(value):
+        return MISSING
+    return f"{100 * value:{'+' if signed else ''}.{3 if abs(value) < 9.99 else 6}g}%"
+
+
+def duration(value: Any, time_unit: str, beside: Any = None) -> str:
+    """Short times in days, longer ones in the run's unit; a time goes with the one `beside` it."""
+    if pd.isna(value):
+        return MISSING
+    days = DAYS_IN[time_unit]
+    if (value if beside is None else beside) * days < _SHORT_DAYS or time_unit == "day":
+        return f"{amount(value * days, 1)} days"
+    return f"{value:,.4f}".removesuffix(".0000") + f" {time_unit}{'s' * int(value != 1)}"
+
+
+def _orders(number: int) -> str:
+    return "one order" if number == 1 else f"{number:,} orders"
+
+
+def advice(result: Result, time_unit: str) -> list[str]:
+    """Sentences, the most important first."""
+    if result.status not in ANSWERED:
+        return [f"No policy ({result.status}): {result.message}."]
+    if not result.cycles:
+        reason = "no policy earns anything" if result.status == "unprofitable" else result.message
+        return [f"Do not stock this item: {reason}."]
+    assert result.cycle_length is not None and result.stockout_time is not None
+    sentences = [
+        f"Charge {price(result.price)} and order {amount(result.order_quantity)} units every"
+        f" {duration(result.cycle_length, time_unit)} ({_orders(result.cycles)} in all), for a profit of"
+        f" {amount(result.profit)} in today's money."
+    ]
+    if result.cycle_length - result.stockout_time > 1e-6 * result.cycle_length:
+        stocked = duration(result.stockout_time, time_unit, result.cycle_length)
+        sentences.append(
+            f"Let stock run out {stocked} after each delivery."
+            f" Until the next one, {amount(result.backlogged_units)} units of demand wait and"
+            f" {amount(result.lost_units)} are lost."
+        )
+    else:
+        sentences.append("Keep stock on the shelf until the next delivery.")
+    if result.spoiled_units:
+        sentences.append(f"Of each order, {amount(result.spoiled_units)} units spoil.")
+    if result.binding_limits:
+        sentences.append(f"Limits that bind: {result.binding_limits}.")
+    return sentences
+
+
+def provenance(result: Result) -> str:
+    by = f"method {result.method}" + (f", solver {result.solver}" if result.solver else "")
+    parts = [f"Status: {result.status} ({by}, {result.seconds:.2f} s)."]
+    if result.upper_bound:
+        parts.append(f"No policy earns more than {amount(result.upper_bound)}.")
+    if result.solver_bound and result.profit:
+        gap = max(result.solver_bound / result.profit - 1, 0.0)
+        parts.append(f"The solver's own bound is within {gap:.1e} of the profit.")
+    if result.message and result.cycles:
+        parts.append(f"Note: {result.message}.")
+    return " ".join(parts)
+
+
+def defaults(item: Item) -> str:
+    given = set(item.to_dict())
+    if given & {"discount_rate", "inflation_rate"}:
+        given.add("net_discount_rate")
+    hidden = _NOT_ECONOMICS if item.allows_shortages else (*_NOT_ECONOMICS, *SHORTAGE_FIELDS)
+    taken = [f"{n} = {f.default:g}" for n, f in FIELDS.items() if n not in {*given, *hidden}]
+    if not item.allows_shortages:
+        taken.append(f"no shortages (none of {', '.join(SHORTAGE_FIELDS)} is given)")
+    return f"Defaults taken: {', '.join(taken)}." if taken else "Defaults taken: none."
+
+
+def season_advice(summary: Any) -> str:
+    """For one row of a season plan's summary."""
+    if pd.isna(summary.cycles) or not summary.cycles:
+        return f"{summary.status}: {summary.message}."
+    text = (
+        f"With {_orders(summary.cycles)} the season earns {amount(summary.profit)} in today's money"
+    )
+    if pd.notna(summary.gain):
+        share = f" ({percent(summary.gain / summary.equal_profit, True)})"
+        text += (
+            f", a gain of {amount(round(summary.gain, 6))}{share * bool(summary.equal_profit > 0)}"
+            f" over the best equal cycles ({_orders(summary.equal_cycles)},"
+            f" {amount(summary.equal_profit)})"
+        )
+    note = f": {summary.message}" if summary.message else ""
+    return f"{text}. Status: {summary.status} (solver {summary.solver}){note}."
+
+
+def shared_summary(plan: Any) -> list[str]:
+    """For a `SharedPlan`."""
+    lines = [
+        f"Total profit {amount(plan.total_profit)}; dual bound {amount(plan.dual_bound)};"
+        f" gap {100 * plan.gap:.4f}%."
+    ]
+    for name, resource in (("Capacity", plan.capacity), ("Budget", plan.budget)):
+        if resource:
+            lines.append(
+                f"{name}: {amount(resource.used)} used of {amount(resource.limit)};"
+                f" shadow price {resource.shadow_price:.6g} per unit."
+            )
+    return lines
+
+
+def unit_of(field: Field, time_unit: str) -> str:
+    return (
+        f"{time_unit}s" if field.unit is Unit.TIME else field.unit.value.replace("time", time_unit)
+    )
+
+
+def policy_cells(row: Any, time_unit: str, prefix: str = "") -> dict[str, str]:
+    """The headline figures of a row of results, as text under their headings."""
+
+    def value(name: str) -> Any:
+        return getattr(row, prefix + name)
+
+    return {
+        "Orders": count(value("cycles")),
+        "Price": price(value("price")),
+        "Every": duration(value("cycle_length"), time_unit),
+        "Stock lasts": duration(value("stockout_time"), time_unit, value("cycle_length")),
+        "Quantity": amount(value("order_quantity")),
+        "Profit": amount(value("profit")),
+    }
+
+
+def season_cells(row: Any, time_unit: str) -> dict[str, str]:
+    """One cycle of a season plan, as text under its headings."""
+    start = row.start_date if hasattr(row, "start_date") else duration(row.start, time_unit)
+    return {
+        "Cycle": count(row.cycle),
+        "Starts": start,
+        "Lasts": duration(row.cycle_length, time_unit),
+        "Stock lasts": duration(row.stockout_time, time_unit, row.cycle_length),
+        "Price": price(row.price),
+        "Quantity": amount(row.order_quantity),
+        "Profit": amount(row.profit),
+    }
