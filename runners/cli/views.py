@@ -1,0 +1,252 @@
+"""Results as people read them in a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from perishopt.runners import wording
+from perishopt.runners.cli.console import Page
+from perishopt.runners.files.catalogue import Catalogue
+from perishopt.runners.solving.results import ANSWERED
+from perishopt.runners.solving.solve import as_result
+from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount, count, percent
+
+_MOST_ROWS = 1000
+_PRINTED_DECIMALS = {"N": 0, "s": 2, "t1": 4, "T": 4, "TP": 2, "Q": 2}
+
+
+def tally(results: pd.DataFrame) -> str:
+    """One line: how the items came out, and what ran."""
+    counts = ", ".join(f"{n:,} {status}" for status, n in results["status"].value_counts().items())
+    ran = [
+        f"{column} {', '.join(names)}"
+        for column in ("method", "solver")
+        if (names := [name for name in results[column].dropna().unique() if name])
+    ]
+    return "; ".join([counts, *ran])
+
+
+def show_results(page: Page, results: pd.DataFrame, catalogue: Catalogue) -> None:
+    unit = catalogue.options.unit
+    if len(results) == 1:
+        _show_one(page, results, catalogue)
+        return
+    page.table(
+        (
+            {"Name": row.name, **wording.policy_cells(row, unit), "Status": row.status}
+            for row in _first(results)
+        ),
+        left=("Name", "Status"),
+    )
+    for row in _first(results):
+        limits = row.binding_limits and f"at its limits: {row.binding_limits}"
+        if remark := "; ".join(filter(None, [row.message, limits])):
+            page.say(f"{row.name}: {remark}")
+    _say_if_cut(page, results)
+    page.say(f"Total profit {amount(results['profit'].sum())}; {tally(results)}.")
+
+
+def _show_one(page: Page, results: pd.DataFrame, catalogue: Catalogue) -> None:
+    result = as_result(results)
+    page.say(result.name, bold=True)
+    page.say(*wording.advice(result, catalogue.options.unit))
+    if result.cycles:
+        page.table(({"Cash flow": k, "Present value": v} for k, v in _flows(result)), ["Cash flow"])
+    if result.status != "invalid":
+        page.say(wording.provenance(result), wording.defaults(catalogue.item(0)))
+
+
+def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
+    if len(table) == 1:
+        row = next(table.itertuples())
+        sides = [
+            {**wording.policy_cells(row, unit, prefix), "Profit": "", **dict(_flows(row, prefix))}
+            for prefix in ("", "optimal_")
+        ]
+        order = [label for label in sides[0] if label != "Profit"] + ["Profit"]
+        page.say(row.name, bold=True)
+        page.table(({"": k, "Yours": sides[0][k], "Optimum": sides[1][k]} for k in order), [""])
+    else:
+        rows = (
+            {
+                "Name": row.name,
+                "Price": wording.price(row.price),
+                "Best price": wording.price(row.optimal_price),
+                "Orders": count(row.cycles),
+                "Best orders": count(row.optimal_cycles),
+                "Profit": amount(row.profit),
+                "Best profit": amount(row.optimal_profit),
+                "Gain": _difference(row.gain),
+            }
+            for row in _first(table)
+        )
+        page.table(rows, ["Name"])
+    for row in _first(table):
+        if row.broken_limits:
+            page.say(f"{row.name}: your policy breaks {row.broken_limits}")
+        if row.message:
+            page.say(f"{row.name}: {row.message}")
+    _say_if_cut(page, table)
+    page.say(f"The optimum earns {_difference(table['gain'].sum())} more; {tally(table)}.")
+
+
+def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
+    def cells(row: Any) -> dict[str, str]:
+        labels = {"Name": row.name} if study["name"].nunique() > 1 else {}
+        for suffix in ("", "_2")[: 1 + ("field_2" in study)]:
+            field, value = getattr(row, f"field{suffix}"), getattr(row, f"value{suffix}")
+            title = suffix.replace("_", " ")
+            labels |= {
+                f"Field{title}": field,
+                f"Value{title}": "" if pd.isna(value) else f"{value:.4g}",
+            }
+        if "backlogging" in study:
+            labels["Backlog"] = row.backlogging
+        figures = wording.policy_cells(row, unit)
+        if row.status not in ANSWERED:
+            figures["Profit"] = row.status
+        return labels | figures | {"Regret": _difference(row.regret) + "*" * bool(row.kept_breaks)}
+
+    shown = study.assign(kept_breaks=study["kept_breaks"].fillna(""))
+    page.table(map(cells, _first(shown)), ("Name", "Field", "Field 2", "Backlog"))
+    _say_if_cut(page, study)
+    page.say("Regret is the profit lost by keeping the base policy when the field has that value.")
+    if (shown["kept_breaks"] != "").any():
+        page.say("* The base policy then breaks a limit.")
+    page.say(f"Scenarios: {tally(study)}.")
+
+
+def show_season(page: Page, plan: Any, unit: str) -> None:
+    owners = (plan.cycles["cycle"].fillna(0) <= 1).cumsum()
+    for summary, (_, cycles) in zip(
+        plan.summary.itertuples(), plan.cycles.groupby(owners), strict=True
+    ):
+        page.say(summary.name, bold=True)
+        page.table(
+            wording.season_cells(row, unit) for row in cycles.dropna(subset="start").itertuples()
+        )
+        page.say(wording.season_advice(summary))
+
+
+def show_fit(page: Page, items: pd.DataFrame, unit: str) -> None:
+    rows = (
+        {
+            "Name": row.name,
+            "a": amount(row.demand_intercept),
+            "± a": amount(row.demand_intercept_se),
+            "b": amount(row.price_sensitivity),
+            "± b": amount(row.price_sensitivity_se),
+            "R²": f"{row.r_squared:.2f}",
+            "Periods": count(row.observations),
+        }
+        for row in _first(items)
+    )
+    page.table(rows, ["Name"])
+    _say_if_cut(page, items)
+    page.say(f"Demand per {unit} is a - b * price; ± is a robust standard error.")
+    page.say("Add -o items.csv to write a file for solve.")
+
+
+def show_reproduction(page: Page, table: pd.DataFrame) -> None:
+    def cells(row: Any) -> dict[str, str]:
+        pairs = {}
+        for symbol, decimals in _PRINTED_DECIMALS.items():
+            printed, computed = (
+                getattr(row, f"printed_{symbol}"),
+                getattr(row, f"computed_{symbol}"),
+            )
+            ours = (
+                wording.MISSING
+                if pd.isna(computed)
+                else f"{computed:.{decimals + bool(decimals)}f}"
+            )
+            pairs[symbol] = f"{printed:.{decimals}f} | {ours}"
+        return {"Row": row.name, **pairs, "Disagrees": row.disagrees and f"<- {row.disagrees}"}
+
+    for number, rows in table.groupby("table"):
+        page.say(f"Table {number} (printed | computed)", bold=True)
+        page.table(map(cells, rows.itertuples()), ("Row", "Disagrees"))
+    agreeing = (table["disagrees"] == "").sum()
+    page.say(f"{agreeing} of {len(table)} rows agree to the last printed digit; {tally(table)}.")
+
+
+def show_benchmark(page: Page, outcome: Any) -> None:
+    runs = outcome.runs
+    rows = (
+        {
+            "Item": row.name,
+            "Contender": row.contender,
+            "Status": row.status,
+            "Profit": amount(row.profit),
+            "Gap": _gap(row.gap),
+            "Iterations": count(row.iterations),
+            "Seconds": amount(row.seconds, 3),
+        }
+        for row in _first(runs)
+    )
+    page.table(rows, ("Item", "Contender", "Status"))
+    _say_if_cut(page, runs)
+    for row in runs[runs["profit"].isna()].drop_duplicates(["contender", "message"]).itertuples():
+        page.say(f"{row.contender} on {row.name}: {row.message}")
+    show_benchmark_summary(page, outcome)
+
+
+def show_benchmark_summary(page: Page, outcome: Any) -> None:
+    rows = (
+        {
+            "Family": row.family,
+            "Contender": row.contender,
+            "Solved": f"{row.solved:.0%}",
+            "No answer": count(row.no_answer),
+            "Median gap": _gap(row.median_gap),
+            "Worst gap": _gap(row.worst_gap),
+            "Median s": amount(row.median_seconds, 3),
+        }
+        for row in outcome.summary.itertuples()
+    )
+    page.table(rows, ("Family", "Contender"))
+    first = outcome.runs.iloc[0]
+    seed = "" if pd.isna(first["seed"]) else f"Synthetic items, seed {first['seed']}. "
+    page.say(f"Solved means within 1e-6 of the best known profit. {seed}{first['versions']}.")
+
+
+def show_solvers(page: Page, solvers: pd.DataFrame) -> None:
+    rows = (
+        {
+            "Solver": row["solver"],
+            "Version": row["version"] or "not available",
+            **{kind: "yes" if row[kind] else "no" for kind in ("nlp", "minlp", "global")},
+            "Origin": row["origin"],
+        }
+        for _, row in solvers.iterrows()
+    )
+    page.table(rows, ("Solver", "Version", "Origin"))
+    page.say(*(remark for remark in solvers["note"] if remark))
+
+
+def _flows(row: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, label in FLOW_LABELS.items():
+        value = getattr(row, prefix + name)
+        yield label, amount(value if pd.isna(value) else round(FLOW_SIGNS[name] * value, 6))
+    yield "Profit", amount(getattr(row, f"{prefix}profit"))
+
+
+def _gap(value: float) -> str:
+    return "<1e-9" if value < 1e-9 else percent(value) if value >= 1e-4 else f"{value:.0e}"
+
+
+def _difference(value: Any) -> str:
+    """A difference of profits, without the digits that are only rounding."""
+    return amount(value if pd.isna(value) else round(value, 7))
+
+
+def _first(frame: pd.DataFrame) -> Any:
+    return frame.head(_MOST_ROWS).itertuples()
+
+
+def _say_if_cut(page: Page, frame: pd.DataFrame) -> None:
+    if len(frame) > _MOST_ROWS:
+        page.say(f"Only {_MOST_ROWS:,} of {len(frame):,} rows are shown: -o FILE.csv writes all.")
