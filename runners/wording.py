@@ -13,6 +13,8 @@ from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.solving.results import ANSWERED, FLOW_COLUMNS, Result
 
 MISSING = "–"
+ROUTINE = ("", "price_step")
+"""Binding limits that need no one's attention: a price step nearly always binds."""
 FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_COLUMNS}
 FLOW_SIGNS = {name: 1 if k < 2 else -1 for k, name in enumerate(FLOW_COLUMNS)}
 
@@ -72,8 +74,8 @@ def advice(result: Result, time_unit: str) -> list[str]:
     assert result.cycle_length is not None and result.stockout_time is not None
     sentences = [
         f"Charge {price(result.price)} and order {amount(result.order_quantity)} units every"
-        f" {duration(result.cycle_length, time_unit)} ({_orders(result.cycles)} in all), for a profit of"
-        f" {amount(result.profit)} in today's money."
+        f" {duration(result.cycle_length, time_unit)} ({_orders(result.cycles)} in all), for a"
+        f" profit of {amount(result.profit)} in today's money."
     ]
     if result.cycle_length - result.stockout_time > 1e-6 * result.cycle_length:
         stocked = duration(result.stockout_time, time_unit, result.cycle_length)
@@ -115,10 +117,10 @@ def defaults(item: Item) -> str:
     return f"Defaults taken: {', '.join(taken)}." if taken else "Defaults taken: none."
 
 
-def season_advice(summary: Any) -> str:
+def season_advice(summary: Any) -> list[str]:
     """For one row of a season plan's summary."""
     if pd.isna(summary.cycles) or not summary.cycles:
-        return f"{summary.status}: {summary.message}."
+        return [f"No plan ({summary.status}): {summary.message}."]
     text = (
         f"With {_orders(summary.cycles)} the season earns {amount(summary.profit)} in today's money"
     )
@@ -130,7 +132,7 @@ def season_advice(summary: Any) -> str:
             f" {amount(summary.equal_profit)})"
         )
     note = f": {summary.message}" if summary.message else ""
-    return f"{text}. Status: {summary.status} (solver {summary.solver}){note}."
+    return [f"{text}.", f"Status: {summary.status} (solver {summary.solver}){note}."]
 
 
 def shared_summary(plan: Any) -> list[str]:

@@ -1,4 +1,4 @@
-"""The model's defining integrals by quadrature, and brute force. Nothing here uses perishopt's maths."""
+"""The defining integrals by quadrature, and brute force. Nothing here uses perishopt's maths."""
 
 import math
 

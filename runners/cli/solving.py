@@ -127,7 +127,7 @@ def season(
     destination.deliver(plan.cycles, lambda page: views.show_season(page, plan, unit))
     if not destination.is_for_people:
         for summary in plan.summary.itertuples():
-            note(f"{summary.name}: {wording.season_advice(summary)}")
+            note(f"{summary.name}: {' '.join(wording.season_advice(summary))}")
     if plot and plan.cycles["start"].isna().any():
         note("there is no plan to plot")
     elif plot:

@@ -42,9 +42,13 @@ def show_results(page: Page, results: pd.DataFrame, catalogue: Catalogue) -> Non
         left=("Name", "Status"),
     )
     for row in _first(results):
-        limits = row.binding_limits and f"at its limits: {row.binding_limits}"
+        limits = f"at its limits: {row.binding_limits}" * (
+            row.binding_limits not in wording.ROUTINE
+        )
         if remark := "; ".join(filter(None, [row.message, limits])):
             page.say(f"{row.name}: {remark}")
+    if stepped := results["binding_limits"].str.contains("price_step").sum():
+        page.say(f"price_step binds for {stepped:,} of the items.")
     _say_if_cut(page, results)
     page.say(f"Total profit {amount(results['profit'].sum())}; {tally(results)}.")
 
@@ -120,15 +124,12 @@ def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
 
 
 def show_season(page: Page, plan: Any, unit: str) -> None:
-    owners = (plan.cycles["cycle"].fillna(0) <= 1).cumsum()
-    for summary, (_, cycles) in zip(
-        plan.summary.itertuples(), plan.cycles.groupby(owners), strict=True
-    ):
+    for summary, cycles in plan.by_item():
         page.say(summary.name, bold=True)
         page.table(
             wording.season_cells(row, unit) for row in cycles.dropna(subset="start").itertuples()
         )
-        page.say(wording.season_advice(summary))
+        page.say(*wording.season_advice(summary))
 
 
 def show_fit(page: Page, items: pd.DataFrame, unit: str) -> None:

@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5", "cp949", "mac_roman", "cp850"]
+_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp932 gb18030 big5 cp949 mac_roman cp850"
 _SAMPLE = 100_000
 
 
@@ -21,7 +21,11 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, list
     """The text as UTF-8 with no byte-order mark, and a note if its encoding was a guess."""
     notes = []
     encoding = encoding or _marked_encoding(data)
-    if encoding is None and not _is_utf8(data):
+    mended = data if encoding else _mended_utf8(data)
+    if mended is not None and mended is not data:
+        data = mended
+        notes.append(f"{source} has a few bytes that are not UTF-8: they were read as \ufffd")
+    elif mended is None:
         encoding = _code_page(data)
         notes.append(
             f"{source} is not UTF-8 and was read as {encoding}: if names look wrong, give"
@@ -52,11 +56,16 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or data.decode() is not None
-    except UnicodeDecodeError:
-        return False
+def _mended_utf8(data: bytes) -> bytes | None:
+    """`data` itself if it is UTF-8, a mended copy if it mostly is, else None."""
+    if data.isascii():
+        return data
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    if not broken:
+        return data
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - broken
+    return text.encode() if sound > 2 * broken else None
 
 
 def _code_page(data: bytes) -> str:
@@ -69,7 +78,7 @@ def _code_page(data: bytes) -> str:
     sample = b" ".join(cell for cell in cells if not cell.isascii())
     if _reads_as_western(sample):
         return "cp1252"
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES.split()).best()
     return best.encoding if best else "cp1252"
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import tomllib
 from collections import Counter
 from typing import Any
@@ -16,10 +17,15 @@ from perishopt.runners.files.table import Table
 
 Record = dict[str, Any]
 
+_FLAT = "give each item as a flat list of fields"
+# No-break spaces from a web page, where the syntax allows only plain ones.
+_PASTED_SPACE = re.compile(r"(?m)(?:^|(?<=[=:,]))[ \xa0]++|(?<![ \xa0])[ \xa0]++(?=[=#]|$)")
+
 
 def read_document(source: str, data: bytes, kind: str) -> Table:
     size_limits.check(source, len(data), size_limits.DOCUMENT_BYTES, "bytes", "use CSV or Parquet")
     text = data.decode().replace("\r\n", "\n").replace("\r", "\n")
+    text = _PASTED_SPACE.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
         document = tomllib.loads(text) if kind == "TOML" else _load_json(text)
         size_limits.check(source, _depth(document), size_limits.NESTING, "levels of nesting", _FLAT)
@@ -29,15 +35,13 @@ def read_document(source: str, data: bytes, kind: str) -> Table:
     except InputError:
         raise
     except ValueError as error:
-        hint = '; text such as "30/360" or "18%" needs quotes' if "line" in str(error) else ""
+        syntax = "line" in str(error)
+        hint = ': correct it there (text such as "30/360" or "18%" needs quotes)' if syntax else ""
         raise InputError(f"{source} is not valid {kind} for perishopt: {error}{hint}") from None
     headers = list(dict.fromkeys(key for record in records for key in record))
     size_limits.check_shape(source, len(records), len(headers))
     columns = [pd.Series([_cell(r.get(key)) for r in records], dtype=object) for key in headers]
     return Table(source, headers, columns, lambda row, _: f"item {row + 1}", keyed=True)
-
-
-_FLAT = "give each item as a flat list of fields"
 
 
 def _load_json(text: str) -> Any:

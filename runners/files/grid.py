@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from itertools import zip_longest
 from typing import Any, TypeAlias
@@ -27,6 +28,7 @@ Grid: TypeAlias = list[tuple[int, list[Any]]]
 """Rows with their numbers as the user's editor shows them."""
 
 _LONGEST_LIST = 500
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 def from_grid(source: str, grid: Grid, layout: Layout, ragged_is_odd: bool = False) -> Table:
@@ -45,6 +47,7 @@ def from_grid(source: str, grid: Grid, layout: Layout, ragged_is_odd: bool = Fal
     if body and _is_row_of_units(body[0][1], headers, layout):
         units = [as_text(cell).strip("()[] ") for cell in body.pop(0)[1]]
         headers = [f"{h} ({u})" if u else h for h, u in zip_longest(headers, units, fillvalue="")]
+    totals = body.pop()[0] if _ends_with_totals(body) else None
     columns = list(zip_longest(*(row for _, row in body)))
     columns += [(None,) * len(body)] * (len(headers) - len(columns))
     headers += [""] * (len(columns) - len(headers))
@@ -55,6 +58,8 @@ def from_grid(source: str, grid: Grid, layout: Layout, ragged_is_odd: bool = Fal
         [pd.Series(columns[k], dtype=object) for k in kept],
         rows_by_number([number for number, _ in body], kept),
     )
+    if totals:
+        table.notes.append(f"{source}, row {totals}: left out, as it adds up the rows above")
     if ragged_is_odd:
         table.notes += _check_widths(source, rows[start], body)
     return table
@@ -72,6 +77,25 @@ def _is_number(cell: Any) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _ends_with_totals(body: Grid) -> bool:
+    """An item may be called Total, so one of the row's numbers must really be a sum."""
+    if len(body) < 3:
+        return False
+    *rows, last = (row for _, row in body)
+    if not any(_TOTAL.fullmatch(tidy(cell)) for cell in last if isinstance(cell, str)):
+        return False
+
+    def value(row: list[Any], k: int) -> float:
+        text = as_text(row[k]) if k < len(row) else ""
+        return next(iter(read_number(text).values.values())) if _is_number(text) else 0.0
+
+    columns = (k for k in range(len(last)) if value(last, k))
+    return any(
+        math.isclose(value(last, k), sum(value(row, k) for row in rows), rel_tol=1e-4)
+        for k in columns
+    )
 
 
 def _is_unit(cell: Any) -> bool:

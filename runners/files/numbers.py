@@ -11,7 +11,9 @@ from perishopt.runners.files.units import CURRENCY, WrittenUnit, parse_unit
 POINT, COMMA = ".", ","
 DECIMAL_MARKS = {"point": POINT, "dot": POINT, ".": POINT, "comma": COMMA, ",": COMMA}
 
-_LOOKALIKES = str.maketrans("−–‑－’％⁄", "----'%/", "\u200b\u200e\u200f\ufeff")
+_LOOKALIKES = str.maketrans(
+    "−–‑－’％⁄．，０１２３４５６７８９", "----'%/.,0123456789", "\u200b\u200e\u200f\ufeff"
+)
 _DIGITS = r"(?:[0-9]+(?:[.,' ][0-9]+)*[.,]?|[.,][0-9]+)(?:e[-+]?[0-9]+)?"
 _CELL = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<currency>{CURRENCY}\.?)? ?(?P<late_sign>[-+]?) ?"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +20,7 @@ from perishopt.runners.files.cells import Numbers, Wanted, read_columns
 from perishopt.runners.files.dates import read_dates
 from perishopt.runners.files.faults import Faults
 from perishopt.runners.files.headers import squash
-from perishopt.runners.files.numbers import read_number
+from perishopt.runners.files.numbers import read_number, tidy
 from perishopt.runners.files.reading import ReadOptions, read_table
 from perishopt.runners.files.table import Layout, Table, from_frame, text_column
 
@@ -71,20 +72,25 @@ def _table(source: pd.DataFrame | str | Path, columns: SalesColumns, options: Re
     if isinstance(source, pd.DataFrame):
         return from_frame(source, "the sales")
     known, numeric = (
-        set(map(squash, columns.all)),
-        {squash(columns.price), squash(columns.quantity)},
+        set(map(_key, columns.all)),
+        {_key(columns.price), _key(columns.quantity)},
     )
     layout = Layout(
-        is_known=lambda header: squash(header) in known,
-        is_numeric=lambda header: squash(header) in numeric,
+        is_known=lambda header: _key(header) in known,
+        is_numeric=lambda header: _key(header) in numeric,
         expected=f"those given ({', '.join(columns.all)})",
     )
     return read_table(source, layout, options)
 
 
+def _key(header: str) -> str:
+    """A column may be asked for without its case, spacing or a unit in brackets."""
+    return squash(re.sub(r"\(.*\)|\[.*\]", "", header))
+
+
 def _find(table: Table, name: str) -> int:
     exact = [k for k, header in enumerate(table.headers) if header == name]
-    found = exact or [k for k, header in enumerate(table.headers) if squash(header) == squash(name)]
+    found = exact or [k for k, header in enumerate(table.headers) if _key(header) == _key(name)]
     if len(found) != 1:
         count = "several columns" if found else "no column"
         raise InputError(f"{table.source} has {count} {name!r}: it has {', '.join(table.headers)}")
@@ -130,6 +136,7 @@ def _rows(
             rows[f"control {name}"] = checked(name, control)
         else:
             rows = rows.join(_categories(table.columns[at[name]], name))
+    rows["name"] = _one_spelling(rows["name"])
     for note in table.notes:
         log.warning("%s", note)
     if not skip:
@@ -140,6 +147,24 @@ def _rows(
     if not usable.all():
         log.warning("rows left out for an empty or bad cell, or no price: %d", (~usable).sum())
     return rows[usable]
+
+
+def _one_spelling(names: pd.Series) -> pd.Series:
+    """Names that differ only in case, spacing or the encoding of accents are one item."""
+    usual: dict[str, str] = {}
+    spellings = {
+        name: usual.setdefault(name_key(name), name) for name in names.value_counts().index
+    }
+    if merged := [name for name, spelling in spellings.items() if name != spelling]:
+        log.warning(
+            "%d spelling(s) were taken as another name, such as %r as %r",
+            *(len(merged), merged[0], spellings[merged[0]]),
+        )
+    return names.map(spellings) if merged else names
+
+
+def name_key(name: str) -> str:
+    return tidy(unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _categories(column: pd.Series, name: str) -> pd.DataFrame:

@@ -23,7 +23,7 @@ class Tally:
         self.profit = -math.inf
         self.iterations: int | None = None
         self.solver_bound = -math.inf
-        """The largest bound that the solver gave for any part of the search; NaN if it gave none."""
+        """The solver's own bound over all that it searched; NaN if some part has none."""
         self.trouble = ""
         """Why the search is incomplete, if it is."""
         self._failures = 0

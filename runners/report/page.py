@@ -90,9 +90,7 @@ def _plan_seasons(
         results[name] = (
             results[name].astype(totals[name].dtype).mask(results.index.isin(rows), totals[name])
         )
-    owners = (plan.cycles["cycle"].fillna(0) <= 1).cumsum()
-    parts = (part for _, part in plan.cycles.groupby(owners))
-    return dict(zip(rows, zip(plan.summary.itertuples(), parts, strict=True), strict=True))
+    return dict(zip(rows, plan.by_item(), strict=True))
 
 
 def _overview(results: pd.DataFrame, unit: str) -> dict[str, Any]:
@@ -100,7 +98,10 @@ def _overview(results: pd.DataFrame, unit: str) -> dict[str, Any]:
     attention = {
         "No policy": (~status.isin(ANSWERED), "message"),
         "Not worth stocking": (status.isin(ANSWERED) & ~stocked, "message"),
-        "At a limit": (stocked & (results["binding_limits"] != ""), "binding_limits"),
+        "At a limit": (
+            stocked & ~results["binding_limits"].isin(wording.ROUTINE),
+            "binding_limits",
+        ),
         "Not proven optimal": (stocked & (status != "optimal"), "message"),
     }
     names = results["name"].str.slice(0, _LONGEST_NAME)

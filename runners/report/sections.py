@@ -82,7 +82,7 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
 
 
 def season_section(item: Item, summary: Any, cycles: pd.DataFrame, unit: str) -> Section:
-    section = Section(item.name, [wording.season_advice(summary)])
+    section = Section(item.name, wording.season_advice(summary))
     section.inputs, section.defaults = _inputs(item, unit), wording.defaults(item)
     if cycles["cycle_length"].notna().all():
         section.pictures = _pictures(study_plots.plot_season(item, cycles, unit))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import time
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -28,8 +29,14 @@ from perishopt.runners.solving.proof import describe_conflict, prove
 from perishopt.runners.solving.results import ANSWERED, PROVEN
 from perishopt.runners.solving.solve import SKIP_ADVICE, reject_unbounded, with_extras
 
-_CYCLE_COLUMNS = ["name", "cycle", "start", "cycle_length", "stockout_time", "price", "order_quantity", "profit", "peak_stock", "credit_case", "status", "message"]
-_SUMMARY_COLUMNS = ["name", "status", "cycles", "profit", "equal_cycles", "equal_profit", "gain", "upper_bound", "solver", "seconds", "message"]
+_CYCLE_COLUMNS = (
+    "name", "cycle", "start", "cycle_length", "stockout_time", "price", "order_quantity", "profit",
+    "peak_stock", "credit_case", "status", "message",
+)  # fmt: skip
+_SUMMARY_COLUMNS = (
+    "name", "status", "cycles", "profit", "equal_cycles", "equal_profit", "gain", "upper_bound",
+    "solver", "seconds", "message",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,12 @@ class SeasonPlan:
     """One row for each cycle. An item with no plan has a single row that says why."""
     summary: pd.DataFrame
     """One row for each item, with the `gain` in profit over the best plan of equal cycles."""
+
+    def by_item(self) -> Iterator[tuple[Any, pd.DataFrame]]:
+        """Each item's row of the summary, with its cycles. Names need not be unique."""
+        owners = (self.cycles["cycle"].fillna(0) <= 1).cumsum()
+        parts = (part for _, part in self.cycles.groupby(owners))
+        return zip(self.summary.itertuples(index=False), parts, strict=True)
 
 
 def plan_season(

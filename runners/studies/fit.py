@@ -15,7 +15,7 @@ from perishopt.formulations.fields import FIELDS
 from perishopt.runners.files.catalogue import ITEM_LAYOUT, Settings, from_table, parse_settings
 from perishopt.runners.files.headers import NAME, field_of
 from perishopt.runners.files.reading import ReadOptions, read_table
-from perishopt.runners.files.sales import SalesColumns, read_sales
+from perishopt.runners.files.sales import SalesColumns, name_key, read_sales
 from perishopt.runners.files.table import from_frame
 
 log = logging.getLogger("perishopt")
@@ -71,6 +71,8 @@ def fit_demand(
     unmatched: list[str] = []
     if costs is not None:
         known = _read_costs(costs, replace(options, sheet=None))
+        spellings = {name_key(name): name for name in history["name"].unique()}
+        known["name"] = [spellings.get(name_key(name), name) for name in known["name"]]
         unmatched = known.loc[~known["name"].isin(history["name"]), "name"].tolist()
         matched = items["name"].isin(known["name"])
         left_out += [(name, *Unfit("no costs have this name")) for name in items["name"][~matched]]
@@ -108,7 +110,7 @@ def _read_costs(source: pd.DataFrame | str | Path, options: ReadOptions) -> pd.D
     if NAME not in map(field_of, table.headers):
         raise InputError(f"{table.source} has no column 'name': add it, to match costs with sales")
     costs = from_table(table, options, complete=False)
-    repeated = costs.names.duplicated().to_numpy()
+    repeated = costs.names.map(name_key).duplicated().to_numpy()
     costs.faults.add(
         repeated, lambda row: f"{costs.where(row, None)}: the name is repeated: keep one"
     )
