@@ -22,15 +22,15 @@ SATURATION = 500.0
 
 # Below this spread of exponents the difference quotient loses more digits than the series drops.
 _CLUSTERED = 0.01
-# expm1(x) / x is exactly 1 here, as it is in the limit.
-_BELOW_ZERO = -1e-300
+# Changes no exponent but 0, where it makes expm1(x) / x exactly its limit, 1.
+_TINY = 1e-300
 
 
 def exp(x: Value) -> Value:
     if isinstance(x, float | int):
         return math.exp(min(x, SATURATION))
     if isinstance(x, np.ndarray):
-        return np.exp(np.minimum(x, SATURATION))
+        return np.exp(x if x.max(initial=0.0) <= SATURATION else np.minimum(x, SATURATION))
     from pyomo.core import exp as symbolic_exp
 
     return symbolic_exp(x)
@@ -38,12 +38,13 @@ def exp(x: Value) -> Value:
 
 def convolve(length: Value, *rates: Value) -> Value:
     """Convolve two or three exponentials over `length`. The rates must be numbers or arrays."""
-    if not isinstance(length, float | int | np.ndarray):
+    if isinstance(length, float | int):
+        if np.ndarray not in map(type, rates):
+            return _of_floats(float(length), *rates)
+    elif not isinstance(length, np.ndarray):
         from perishopt.formulations.models.symbolic import convolve_expression
 
         return convolve_expression(length, *rates)
-    if all(isinstance(value, float | int) for value in (length, *rates)):
-        return _of_floats(float(length), *rates)
     return _of_two(length, *rates) if len(rates) == 2 else _of_three(length, *rates)
 
 
@@ -71,7 +72,7 @@ def _of_three(length: Value, p: Value, q: Value, r: Value) -> Value:
     near = np.atleast_1d((np.maximum(low, np.minimum(high, r)) - top) * length)
     far = np.atleast_1d((np.minimum(low, r) - top) * length)
     difference = np.exp(near) * _slope(far - near) - _slope(near)
-    difference /= np.minimum(far, -_CLUSTERED)
+    difference /= far - _TINY
     close = np.flatnonzero((far > -_CLUSTERED) & (length != 0))
     if close.size:
         difference.put(close, _clustered(near.take(close), far.take(close)))
@@ -80,7 +81,7 @@ def _of_three(length: Value, p: Value, q: Value, r: Value) -> Value:
 
 def _slope(x: Array) -> Array:
     """The divided difference of exp at 0 and x <= 0."""
-    x = np.minimum(x, _BELOW_ZERO)
+    x = x - _TINY
     return np.expm1(x) / x
 
 

@@ -62,13 +62,14 @@ class Items(Fields[Array]):
 
     def _value_of(self, field: Field) -> Array:
         default: float | Array = np.nan if field.default is None else field.default
+        column = self.given.get(field.name)
+        if column is not None and not np.isnan(column).any():
+            return column
         if field.name == "net_discount_rate":
             default = self.discount_rate - self.inflation_rate
-        column = self.given.get(field.name)
         if column is None:
-            return np.full(self.size, default)
-        missing = np.isnan(column)
-        return np.where(missing, default, column) if missing.any() else column
+            return np.broadcast_to(default, self.size)
+        return np.where(np.isnan(column), default, column)
 
 
 def overridden(given: Mapping[str, V], changes: Mapping[str, V]) -> dict[str, V]:
@@ -84,4 +85,4 @@ class _Gathered(Fields[Array]):
 
     def _value_of(self, field: Field) -> Array:
         column: Array = getattr(self._items, field.name)
-        return column.take(self._rows)
+        return column.take(self._rows, mode="clip")  # rows are valid; "clip" skips checking them

@@ -123,6 +123,8 @@ def binding(
 
 def conflicts(items: Items, first: int = 1, last: int = MAX_CYCLES) -> dict[int, list[str]]:
     """For each item with no feasible policy, limits that conflict and of which none is spare."""
+    if not len(items):
+        return {}
     # An item that costs more than anyone pays is unprofitable, whatever its limits.
     hopeless = items.unit_cost >= choke_price(items)
     items = items.replace(unit_cost=np.where(hopeless, 0.0, items.unit_cost))

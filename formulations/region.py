@@ -85,7 +85,7 @@ def region_of(item: Item, first: int = 1, last: int = MAX_CYCLES) -> Region[floa
 
 
 def take(region: Region[Array], rows: Rows) -> Region[Array]:
-    return Region(*(column.take(rows) for column in region))
+    return Region(*(column.take(rows, mode="clip") for column in region))
 
 
 def is_open(region: Region[Any]) -> Mask:
@@ -100,6 +100,13 @@ def tail_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value:
     orders = annuity(item, length)
     selling_time = np.maximum(orders * length, convolve(item.horizon, -item.net_discount_rate, 0.0))
     return selling_time * margin_rate(item, region, length) - orders * item.order_cost
+
+
+def cycles_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value:
+    """No policy with exactly this many cycles earns more than this."""
+    length = item.horizon / cycles
+    sales = convolve(length, -item.demand_decay, 0.0)
+    return annuity(item, length) * (sales * margin_rate(item, region, length) - item.order_cost)
 
 
 def price_range(

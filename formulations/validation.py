@@ -37,10 +37,16 @@ def check_shared_limits(capacity: float | None, budget: float | None) -> None:
 
 
 def _field_rules(items: Items, field: Field) -> Iterator[Breach]:
+    values = items.given.get(field.name)
+    if values is not None and values.size:
+        # Most columns are sound, and their two extremes show it. A NaN fails these comparisons.
+        least = 1 / LARGEST if field.range is Range.POSITIVE else 0.0
+        most = 1.0 if field.range is Range.FRACTION else LARGEST
+        if least <= values.min() and values.max() <= most:
+            return
     if field.required:
         remedy = f"is missing: give it a value ({field.help.lower()})"
         yield Breach(field.name, ~items.has(field.name), lambda _: remedy)
-    values = items.given.get(field.name)
     if values is None:
         return
     huge = (np.abs(values) > LARGEST) & (values != field.default)

@@ -30,7 +30,7 @@ class Boxes(NamedTuple):
 
     def where(self, chosen: Mask) -> Boxes:
         which = np.flatnonzero(chosen)
-        return Boxes._make(array.take(which, axis=-1) for array in self)
+        return Boxes._make(array.take(which, axis=-1, mode="clip") for array in self)
 
     def edge(self, index: int) -> Boxes:
         edge = slice(index, index + 1)

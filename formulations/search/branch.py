@@ -5,24 +5,26 @@ Each item's search depends on that item alone, so its result does not depend on 
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.cashflows import choke_price, demand_rate
 from perishopt.formulations.exponentials import convolve
+from perishopt.formulations.fields import Fields
 from perishopt.formulations.items import Array, Items, Mask, Rows
 from perishopt.formulations.region import Policy, Region, is_open, tail_bound, take
 from perishopt.formulations.search.boxes import Boxes, join, stockout_at
-from perishopt.formulations.search.objective import Charges, ConstrainedObjective, Objective
+from perishopt.formulations.search.objective import Charges, ConstrainedObjective, Objective, Point
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
 ROUNDING = 1e-12
 """The allowance for floating-point error, as a share of the gross takings."""
 
-_BLOCK = 1024  # items searched together: their boxes fit the processor's cache
-_CROWD = 65_536  # above this many live boxes, the items are taken in two halves
+_BLOCK = 2048  # items searched together: their boxes fit the processor's cache
+_CROWD = 131_072  # above this many live boxes, the items are taken in two halves
 _MOST_BOXES = 2_000_000  # per item; past it the item keeps a looser bound
 _THINNEST = 1e-14
 
@@ -41,6 +43,7 @@ def search(
     items: Items, region: Region[Array], charges: Charges | None = None, gap: float = GAP
 ) -> Optimum:
     """The best policy of each item in its region, less any charges, and a bound on all others."""
+    _keep_freed_memory()
     found = np.zeros((5, len(items)))
     limited, usable = items.has_quantity_limits, is_open(region)
     constrained = ConstrainedObjective(charges or Charges())
@@ -70,6 +73,15 @@ def has_feasible_policy(items: Items, region: Region[Array]) -> Mask:
             tree.exhaust()
             feasible[rows] = (tree.best > -np.inf) | tree.abandoned
     return feasible
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed one block this large, it stops returning smaller ones to the system.
+
+    Without this, faulting the search's temporary arrays back in takes a third of its time.
+    """
+    np.empty(4_000_000)
 
 
 def _blocks(chosen: Mask) -> list[Rows]:
@@ -146,11 +158,12 @@ class _Tree:
         """The profit is already within the gap; this gives t1 its last digits."""
         rows = np.flatnonzero(self.policy.cycles > 0)
         cycles = self.policy.cycles[rows]
-        earliest, latest = take(self.region, rows).stockout_range(self.items.horizon[rows] / cycles)
+        item, region = self.items.gather(rows), take(self.region, rows)
+        earliest, latest = region.stockout_range(item.horizon / cycles)
         sides = np.array([[-1.0], [1.0]])
 
         def visit(t1: Array) -> Array:
-            return self._visit(rows, cycles, np.clip(t1, earliest, latest))[0]
+            return self._visit(rows, item, region, cycles, np.clip(t1, earliest, latest)).profit
 
         if sharp:  # a peak on the edge of a quantity limit has no parabola to fit
             for step in 0.01 * 0.5 ** np.arange(36):
@@ -218,12 +231,15 @@ class _Tree:
         ]
 
     def _corners(self, rows: Rows, cycles: Array, position: Array) -> Array:
-        length = self.items.horizon.take(rows) / cycles
-        return self._visit(rows, cycles, stockout_at(take(self.region, rows), length, position))[1]
+        item, region = self.items.gather(rows), take(self.region, rows)
+        t1 = stockout_at(region, item.horizon / cycles, position)
+        return self._visit(rows, item, region, cycles, t1).record
 
-    def _visit(self, rows: Rows, cycles: Array, t1: Array) -> tuple[Array, Array]:
-        """Evaluate policies, keep each item's best, and return the profits and records."""
-        point = self.objective.at(self.items.gather(rows), take(self.region, rows), cycles, t1)
+    def _visit(
+        self, rows: Rows, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array
+    ) -> Point:
+        """Evaluate policies, and keep each item's best."""
+        point = self.objective.at(item, region, cycles, t1)
         better = np.nonzero(point.profit > self.best.take(rows))
         owner, profit = rows.take(better[-1]), point.profit[better]
         np.maximum.at(self.best, owner, profit)
@@ -231,4 +247,4 @@ class _Tree:
         where, owner = tuple(axis[top] for axis in better), owner[top]
         for kept, values in zip(self.policy, (cycles, point.price, t1), strict=True):
             kept[owner] = np.broadcast_to(values, point.profit.shape)[where]
-        return point.profit, point.record
+        return point

@@ -33,11 +33,14 @@ class Patch:
         self.item = item
         self.shortest_wait, self.longest_wait = wait
         earliest, latest = stockout
+        self.zero = zero = np.zeros(
+            len(latest)
+        )  # NumPy compares with an array faster than with 0.0
         discount, credit = item.net_discount_rate, item.credit_period
         self.fade = fade = item.demand_decay + discount
         self.swell = swell = item.deterioration_rate - item.demand_decay
-        self.rise = np.maximum(-fade, 0.0)
-        inflation = np.maximum(-discount, 0.0)
+        self.rise = np.maximum(-fade, zero)
+        inflation = np.maximum(-discount, zero)
 
         # The peak of each exponential over the patch.
         self.discounted = exp(-np.minimum(fade * earliest, fade * latest))
@@ -66,16 +69,18 @@ class Patch:
         lost = fade + np.maximum(
             (give_up - fade) * self.waiting, (give_up - fade) * np.exp(-give_up * self.longest_wait)
         )
-        waited = self.waiting * (1 - np.minimum(patience, 0.0) * self.longest_wait * self.inflated)
-        shortage = item.backorder_cost * waited + item.lost_sale_cost * np.maximum(lost, 0.0)
+        waited = self.waiting * (
+            1 - np.minimum(patience, self.zero) * self.longest_wait * self.inflated
+        )
+        shortage = item.backorder_cost * waited + item.lost_sale_cost * np.maximum(lost, self.zero)
         order_up = item.deterioration_rate * self.swollen
         return Curvature(
-            takings_down=self.discounted * np.maximum(revenue, 0.0) + self.interest,
+            takings_down=self.discounted * np.maximum(revenue, self.zero) + self.interest,
             costs_up=item.unit_cost * order_up + self.carrying + self.discounted * shortage,
-            stock_up=np.maximum(self.swell, 0.0) * self.swollen,
+            stock_up=np.maximum(self.swell, self.zero) * self.swollen,
             order_up=order_up,
-            order_down=np.maximum(patience, 0.0) * self.demand * self.waiting
-            - np.minimum(self.swell, 0.0) * self.swollen,
+            order_down=np.maximum(patience, self.zero) * self.demand * self.waiting
+            - np.minimum(self.swell, self.zero) * self.swollen,
         )
 
     def along(self, stock_part: Array, wait_part: Array) -> Curvature:
@@ -84,8 +89,8 @@ class Patch:
         decay, give_up = item.demand_decay, item.backlog_decay
         stock_squared = stock_part * stock_part
         peak = self.discounted * self.inflated
-        falling = np.maximum(fade, 0.0)
-        leaving = np.maximum(give_up + item.net_discount_rate, 0.0)
+        falling = np.maximum(fade, self.zero)
+        leaving = np.maximum(give_up + item.net_discount_rate, self.zero)
 
         revenue = wait_part * (2 * falling + leaving * wait_part) * peak * self.waiting
         lost_share = np.minimum(give_up * wait, 1.0)
@@ -96,7 +101,7 @@ class Patch:
         lost = (fade * fade * wait + turning) * lost_share + give_up * newest
         shortage = item.backorder_cost * waited + item.lost_sale_cost * lost
 
-        stock_up = stock_squared * np.maximum(self.swell, 0.0) * self.swollen
+        stock_up = stock_squared * np.maximum(self.swell, self.zero) * self.swollen
         order_up = stock_up + decay * np.minimum(decay * wait, 1.0) * self.demand
         return Curvature(
             takings_down=stock_squared * (falling * self.discounted + self.interest) + revenue,
@@ -104,5 +109,5 @@ class Patch:
             stock_up=stock_up,
             order_up=order_up,
             order_down=wait_part * (2 * decay + give_up * wait_part) * self.demand * self.waiting
-            - stock_squared * np.minimum(self.swell, 0.0) * self.swollen,
+            - stock_squared * np.minimum(self.swell, self.zero) * self.swollen,
         )

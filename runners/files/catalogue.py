@@ -87,7 +87,7 @@ class Catalogue:
         self.faults.add(rows, lambda row: f"{self.where(row, field)} {reason}")
 
     def to_frame(self) -> pd.DataFrame:
-        fields = pd.DataFrame({"name": self.names, **self.items.given})
+        fields = pd.DataFrame({"name": self.names, **self.items.given}, copy=False)
         return pd.concat([fields, self.extras], axis=1)
 
 

@@ -7,6 +7,7 @@ import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.extras import require
 from perishopt.runners.files import size_limits
+from perishopt.runners.files.clean_csv import read_clean
 from perishopt.runners.files.decoding import to_utf8
 from perishopt.runners.files.delimited import read_delimited
 from perishopt.runners.files.documents import read_document
@@ -23,6 +25,7 @@ from perishopt.runners.files.workbook import read_workbook
 
 STDIN = "-"
 
+_DELIMITED = (".csv", ".tsv")
 _DOCUMENTS = {".toml": "TOML", ".json": "JSON", ".jsonl": "JSON"}
 
 
@@ -51,7 +54,25 @@ class ReadOptions:
 def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     """The format is told by the content where it can be, since files are often misnamed."""
     source = "standard input" if str(path) == STDIN else str(path)
-    data, suffix = _read_bytes(source, path), Path(path).suffix.lower()
+    file, mark = Path(path), options.decimal_mark
+    suffix = file.suffix.lower()
+    limit = size_limits.DOCUMENT_BYTES if suffix in _DOCUMENTS else size_limits.TABLE_BYTES
+    try:
+        if str(path) == STDIN:
+            data = _read_up_to(source, sys.stdin.buffer, limit)
+        else:
+            size_limits.check(source, file.stat().st_size, limit, "bytes")
+            plain = suffix in _DELIMITED and file.is_file() and not options.encoding
+            if plain and (table := read_clean(source, file, layout, mark)):
+                return table
+            with file.open("rb") as stream:
+                data = _read_up_to(source, stream, limit)
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}: check the path") from None
+    return _parse(source, data, suffix, layout, options)
+
+
+def _parse(source: str, data: bytes, suffix: str, layout: Layout, options: ReadOptions) -> Table:
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(source, data, layout, options.sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -63,29 +84,21 @@ def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     data, notes = to_utf8(source, data, options.encoding)
     if not data or data.isspace():
         raise InputError(f"{source} is empty: it needs the fields of at least one item")
-    kind = _DOCUMENTS.get(suffix) or (None if suffix in (".csv", ".tsv") else _document_kind(data))
+    kind = _DOCUMENTS.get(suffix) or (None if suffix in _DELIMITED else _document_kind(data))
     if kind:
         table = read_document(source, data, kind)
     else:
-        table = read_delimited(source, data, layout, options.decimal_mark)
+        clean = read_clean(source, data, layout, options.decimal_mark)
+        table = clean or read_delimited(source, data, layout)
     table.notes += notes
     return table
 
 
-def _read_bytes(source: str, path: str | Path) -> bytes:
-    is_document = Path(path).suffix.lower() in _DOCUMENTS
-    limit = size_limits.DOCUMENT_BYTES if is_document else size_limits.TABLE_BYTES
-    try:
-        if str(path) == STDIN:
-            data = sys.stdin.buffer.read(limit + 1)
-        else:
-            size_limits.check(source, Path(path).stat().st_size, limit, "bytes")
-            with Path(path).open("rb") as stream:
-                data = stream.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"{source} cannot be read: {error.strerror}: check the path") from None
-    size_limits.check(source, len(data), limit, "bytes")
-    return data
+def _read_up_to(source: str, stream: IO[bytes], limit: int) -> bytes:
+    data = io.BytesIO()
+    while part := stream.read(16 * size_limits.MEGABYTE):
+        size_limits.check(source, data.tell() + data.write(part), limit, "bytes")
+    return data.getvalue()
 
 
 def _document_kind(data: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,6 +22,7 @@ FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".par
 _CHUNK = 20_000
 _SHEET_ROWS = 1_048_575
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+_SPECIAL = re.compile(r'[",;\t\r\n]|\0[-=+@\s]')
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?%?")
 _XML_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -66,21 +68,35 @@ def _chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 def _write_delimited(frame: pd.DataFrame, stream: IO[bytes], separator: str) -> None:
     """Several times faster than DataFrame.to_csv, whose time goes into printing floats."""
-    join = separator.encode().join
-    stream.write(join(_text_cell(str(name)) for name in frame) + b"\n")
+    mark = separator.encode()
+    stream.write(mark.join(_text_cell(str(name)) for name in frame) + b"\n")
+    by_kind = itertools.groupby(frame, key=lambda name: frame[name].dtype.kind == "f")
+    runs = [(are_floats, list(names)) for are_floats, names in by_kind]
     for chunk in _chunks(frame):
-        rows = zip(*(_cells(chunk[name]) for name in chunk), strict=True)
-        stream.write(b"\n".join(map(join, rows)) + b"\n")
+        parts = []
+        for are_floats, names in runs:
+            parts += (
+                [_floats(chunk[names], mark)] if are_floats else [_texts(chunk[n]) for n in names]
+            )
+        stream.write(b"\n".join(map(mark.join, zip(*parts, strict=True))) + b"\n")
 
 
-def _cells(column: pd.Series) -> list[bytes]:
-    if column.dtype.kind == "f":
-        values = np.ascontiguousarray(column.to_numpy(float, na_value=np.nan))
-        printed = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
-        return printed[1:-1].replace(b"null", b"").split(b",")
+def _floats(columns: pd.DataFrame, mark: bytes) -> list[bytes]:
+    """Each row of adjacent columns, already joined. JSON's brackets and nulls are dropped."""
+    values = np.ascontiguousarray(columns.to_numpy(float, na_value=np.nan))
+    printed = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+    return printed.translate(bytes.maketrans(b",", mark), b"nul[").split(b"]" + mark)
+
+
+def _texts(column: pd.Series) -> list[bytes]:
     codes, distinct = pd.factorize(column)
-    cells = np.array([*(_text_cell(as_text(value)) for value in distinct.tolist()), b""], object)
-    return list(cells[codes])
+    texts = distinct.tolist()
+    cells = []
+    if isinstance(column.dtype, pd.StringDtype) and not _SPECIAL.search("\0".join(["", *texts])):
+        cells = "\0".join(texts).encode(errors="replace").split(b"\0")  # all at once
+    if len(cells) != len(texts):
+        cells = [_text_cell(as_text(text)) for text in texts]
+    return list(np.array([*cells, b""], object)[codes])
 
 
 def _text_cell(text: str) -> bytes:

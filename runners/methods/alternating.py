@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from perishopt.formulations.alternating import Step, runs
+from perishopt.formulations.region import cycles_bound
 from perishopt.runners.methods.tally import Tally
 
 
@@ -13,6 +14,8 @@ def solve_by_alternating(tally: Tally, repaired: bool) -> list[Step]:
         too_short = not repaired and item.credit_period > item.horizon / cycles
         if too_short or tally.rules_out(cycles) or tally.must_stop():
             break
+        if tally.policy and cycles_bound(item, region, float(cycles)) <= tally.to_beat:
+            continue
         for steps in runs(item, region, cycles, repaired):
             trace += steps
             tally.count(len(steps))

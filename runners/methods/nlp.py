@@ -13,12 +13,12 @@ from perishopt.formulations.credit import CREDIT_CASES, case_range
 from perishopt.formulations.item import as_columns
 from perishopt.formulations.models.nlp import build_nlp, can_serve, set_cycles
 from perishopt.formulations.models.policy import Model
-from perishopt.formulations.region import onto_price_steps, profitable_region
+from perishopt.formulations.region import cycles_bound, onto_price_steps, profitable_region
 from perishopt.formulations.search.branch import search
 from perishopt.runners.methods.tally import Tally
 from perishopt.runners.solvers.base import Options, Session, Solver
 
-_PLAIN_STRETCH = 64  # this many values of N are simply solved in turn
+_MOST_IN_TURN = 100
 _PARTS = 16
 
 
@@ -31,29 +31,39 @@ def solve_by_nlp(tally: Tally, solver: Solver, options: Options) -> None:
                 continue
             if tally.must_stop():
                 return
-            if case in loaded and can_serve(loaded[case][0], cycles):
-                set_cycles(loaded[case][0], cycles)
-            else:
-                model = build_nlp(item, cycles, case)
-                if item.price_step:
-                    model.price_step.deactivate()
+            if case not in loaded or not can_serve(loaded[case][0], cycles):
+                model = _reusable_model(tally, cycles, case)
                 loaded[case] = model, solver.load(model, options, tally.deadline)
+            set_cycles(loaded[case][0], cycles)
             _branch_on_price(tally, *loaded[case], region.lowest_price, region.highest_price)
 
 
-def _cycles_to_try(tally: Tally, quick: bool) -> Iterator[int]:
-    """Every N that is not proven worse than the best so far.
+def _reusable_model(tally: Tally, cycles: int, case: int) -> Model:
+    """A model that serves the values of N on both sides of `cycles`."""
+    item, region = tally.item, tally.region
+    fewer = (max(cycles // divisor, int(region.first_cycles)) for divisor in (8, 2, 1))
+    base = next(n for n in fewer if case_range(item, region, item.horizon / n, case))
+    model = build_nlp(item, base, case)
+    if item.price_step:
+        model.price_step.deactivate()
+    return model
 
-    A slow solver starts with the most promising N, in case its time runs out.
+
+def _cycles_to_try(tally: Tally, quick: bool) -> Iterator[int]:
+    """Every N that is not proven worse than the best so far, the most promising first.
+
+    Where the simple bound leaves too many, or the solver is slow, the search's bounds sift them.
     """
     first, last = int(tally.region.first_cycles), int(tally.region.last_cycles)
-    plain = range(first, min(first + _PLAIN_STRETCH, last + 1) if quick else first)
-    for cycles in plain:
-        if tally.rules_out(cycles):
+    bounds = cycles_bound(tally.item, tally.region, np.arange(first, last + 1.0))
+    order = np.argsort(-bounds, kind="stable")
+    for tried, index in enumerate(order):
+        if tried and bounds[index] <= tally.to_beat:
             return
-        yield cycles
-    if plain.stop <= last and not tally.rules_out(plain.stop):
-        yield from _screened(tally, plain.stop, last)
+        if not quick or (tried and (bounds[order[tried:]] > tally.to_beat).sum() > _MOST_IN_TURN):
+            yield from _screened(tally, first, last)
+            return
+        yield first + int(index)
 
 
 def _screened(tally: Tally, first: int, last: int) -> Iterator[int]:

@@ -15,8 +15,17 @@ Options: TypeAlias = Mapping[str, OptionValue]
 GRACE_SECONDS = 2.0
 """How long past its time limit a solver may run before it is killed."""
 
-# Objectives are scaled to about 1, and a point outside its bounds is no policy.
-IPOPT_DEFAULTS: Options = {"tol": 1e-10, "bound_relax_factor": 0.0, "print_level": 0, "sb": "yes"}
+IPOPT_DEFAULTS: Options = {
+    "tol": 1e-10,  # objectives are scaled to about 1
+    "bound_relax_factor": 0.0,  # a point outside its bounds is no policy
+    # Starts are good, and the usual barrier and push from the bounds would undo them.
+    "mu_init": 1e-7,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    "print_level": 0,
+    "sb": "yes",
+}
 # By default Bonmin skips any N that gains less than 1e-5.
 BONMIN_DEFAULTS: Options = {"tol": 1e-9, "bound_relax_factor": 0.0, "bonmin.cutoff_decr": 1e-10}
 

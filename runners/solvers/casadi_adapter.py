@@ -15,7 +15,7 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 from perishopt.formulations.errors import SolverError
 
 _OPERATIONS: tuple[tuple[type, Any], ...] = (
-    (nodes.SumExpression, lambda *terms: sum(terms)),
+    (nodes.SumExpression, lambda *terms: sum(terms[1:], terms[0]) if terms else 0.0),
     (nodes.ProductExpression, operator.mul),
     (nodes.DivisionExpression, operator.truediv),
     (nodes.PowExpression, operator.pow),

@@ -1,0 +1,160 @@
+"""The speed and memory targets, each as a ratio measured in one run, on synthetic items.
+
+Usage: python benchmarks/speed.py [NAME ...]. It exits with 1 if a target is missed. Needs POSIX.
+"""
+
+import itertools
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from baselines import MOST_CYCLES, plain_pyomo, scalar_search
+
+from perishopt.formulations.fields import FIELDS
+from perishopt.runners import Item, example, plan_season, read_items, solve, solve_shared
+from perishopt.runners.files.writing import write_file
+from perishopt.runners.solvers.registry import find_solver
+from perishopt.runners.studies.families import family
+
+# What is compared, the measurements, their ratio, and the lowest and highest ratio allowed.
+Finding = tuple[str, str, float, float, float]
+
+
+def race(*works: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:
+    """Each one's median time and last result. They take turns, so that noise hits all alike."""
+    times: list[list[float]] = [[] for _ in works]
+    results = [None] * len(works)
+    for _, (k, work) in itertools.product(range(rounds), enumerate(works)):
+        results[k], started = None, time.perf_counter()
+        results[k] = work()
+        times[k].append(time.perf_counter() - started)
+    return list(zip(map(statistics.median, times), results, strict=True))
+
+
+def example_2() -> Item:
+    return Item(**example("example2").iloc[0].to_dict())
+
+
+def pyomo() -> Iterator[Finding]:
+    item, executable = example_2(), str(find_solver("pounce").path)
+    values = {field.symbol: getattr(item, name) for name, field in FIELDS.items()}
+    solve(item, solver="ipopt-embedded")
+    (ours, result), (theirs, profit) = race(
+        lambda: solve(item, solver="ipopt-embedded"),
+        lambda: plain_pyomo(values, executable),
+        rounds=15,
+    )
+    assert math.isclose(result.profit, profit, rel_tol=1e-6)
+    detail = f"{ours:.3f} s, {theirs:.3f} s"
+    yield "Example 2: embedded Ipopt / plain Pyomo script", detail, ours / theirs, 0, 0.2
+
+
+def vectorized() -> Iterator[Finding]:
+    items = family("paper-like", 100_000)
+    sample = items.head(300).to_dict("records")
+    solve(items.head(1000), method="vectorized")
+    (ours, results), (theirs, profits) = race(
+        lambda: solve(items, method="vectorized"),
+        lambda: list(map(scalar_search, sample)),
+        rounds=5,
+    )
+    assert results["status"].isin(["optimal", "unprofitable"]).all()
+    comparable = results.head(300).assign(baseline=profits).query(f"0 < cycles <= {MOST_CYCLES}")
+    assert ((comparable["baseline"] / comparable["profit"] - 1).abs() < 1e-5).all()
+    ours, theirs = ours / len(items), theirs / len(sample)
+    detail = f"{ours * 1e6:.1f} µs and {theirs * 1e3:.1f} ms an item"
+    yield "100,000 items: speed of vectorized / scalar search", detail, theirs / ours, 50, math.inf
+
+
+def _command(source: Path, *options: str) -> tuple[float, float]:
+    """The seconds and the peak gigabytes of one run of the command, from file to file."""
+    program = Path(sys.executable).with_name("perishopt")
+    started = time.perf_counter()
+    command = [program, "solve", source, "-o", source.with_name("plan.csv"), *options]
+    _, status, usage = os.wait4(subprocess.Popen(command, stderr=subprocess.DEVNULL).pid, 0)
+    assert status == 0
+    return time.perf_counter() - started, usage.ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e6
+    )
+
+
+def _catalogue_file(folder: str, count: int) -> Path:
+    path = Path(folder) / f"{count}.csv"
+    write_file(family("paper-like", count), path, "csv")
+    return path
+
+
+def scale() -> Iterator[Finding]:
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = _catalogue_file(folder, 100_000), _catalogue_file(folder, 1_000_000)
+        (tenth, _), (whole, memory) = _command(small), _command(large)
+        parallel, _ = _command(large, "--jobs", "2")
+    detail = f"{whole:.1f} s, {tenth:.1f} s"
+    yield "CSV to CSV: 1,000,000 items / 100,000", detail, whole / tenth, 0, 12
+    yield "CSV to CSV: peak memory for 1,000,000 items / 1 GB", f"{memory:.2f} GB", memory, 0, 2
+    detail = f"{whole:.1f} s, {parallel:.1f} s"
+    yield "CSV to CSV: 1,000,000 items, one job / two", detail, whole / parallel, 1.6, math.inf
+
+
+def reading() -> Iterator[Finding]:
+    with tempfile.TemporaryDirectory() as folder:
+        full = _catalogue_file(folder, 1_000_000)
+        short = full.with_name("short.csv")
+        write_file(family("paper-like", 1_000_000).round(3), short, "csv")
+        for label, path in (("17 digits", full), ("3 decimals", short)):
+            (ours, _), (theirs, _) = race(
+                partial(read_items, path), partial(pd.read_csv, path), rounds=9
+            )
+            name = f"1,000,000 rows, {label}: read_items / pandas.read_csv"
+            yield name, f"{ours:.2f} s, {theirs:.2f} s", ours / theirs, 0, 2
+
+
+def shared() -> Iterator[Finding]:
+    items = family("paper-like", 10_000)
+    free = solve(items)
+    limits = {
+        "capacity": 0.4 * free["peak_stock"].sum(),
+        "budget": 0.5 * (items["c"] * free["order_quantity"] * free["cycles"]).sum(),
+    }
+    (together, plan), (alone, _) = race(lambda: solve_shared(items, **limits), lambda: solve(items))
+    assert plan.capacity.shadow_price > 0 and plan.budget.shadow_price > 0
+    detail = f"{together:.1f} s, {alone:.2f} s; gap {plan.gap:.0e}"
+    yield "10,000 items: both shared limits binding / none", detail, together / alone, 0, 30
+
+
+def season() -> Iterator[Finding]:
+    item = example_2().replace(demand_decay=0, season_decay=0.1)
+    plan_season(item)
+    (few, short), (many, long) = race(
+        lambda: plan_season(item.replace(order_cost=4)).summary.iloc[0],
+        lambda: plan_season(item.replace(order_cost=0.065)).summary.iloc[0],
+    )
+    assert short["status"] == long["status"] == "locally_optimal"
+    name = f"Season: {long['cycles']} cycles / {short['cycles']}"
+    yield name, f"{many:.1f} s, {few:.2f} s", many / few, 0, 30
+
+
+def main() -> int:
+    known = {f.__name__: f for f in (pyomo, vectorized, scale, reading, shared, season)}
+    missed = False
+    print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
+    for name in sys.argv[1:] or known:
+        for label, detail, ratio, low, high in known[name]():
+            target = f"at least {low:g}" if low else f"at most {high:g}"
+            verdict = "met" if low <= ratio <= high else "missed"
+            missed |= verdict == "missed"
+            print(f"| {label} | {detail} | {ratio:.3g} | {target} | {verdict} |", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
