@@ -47,7 +47,7 @@ def fit_line(price: Array, rate: Array, controls: Array) -> DemandLine | Unfit:
     if spread <= 1e-10 * count * price.var():
         return Unfit("the price moves only together with the controls")
 
-    slope = moves @ response / spread
+    slope = float(moves @ response / spread)
     residual = response - slope * moves
     control_leverage = (basis**2).sum(axis=1)
     room = 1 - control_leverage - moves**2 / spread

@@ -44,7 +44,7 @@ class Range(Enum):
 
 @dataclass
 class Field:
-    """One row of the table. On an item it reads as that item's value."""
+    """What is known of a field."""
 
     symbol: str | None
     unit: Unit
@@ -61,6 +61,10 @@ class Field:
     @property
     def label(self) -> str:
         return f"{self.name} ({self.symbol})" if self.symbol else self.name
+
+
+class _Row(Field):
+    """One row of the table. On an item it reads as that item's value."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -80,73 +84,73 @@ class Fields(Generic[V]):
     """The fields of an item: floats on one item, arrays on a catalogue."""
 
     # fmt: off
-    demand_intercept = Field(
+    demand_intercept = _Row(
         "a", Unit.UNITS_PER_TIME, "Demand just after a delivery, at a price of zero",
         range=Range.POSITIVE)
-    price_sensitivity = Field(
+    price_sensitivity = _Row(
         "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1",
         range=Range.POSITIVE, aliases=("demand_slope",))
-    order_cost = Field(
+    order_cost = _Row(
         "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"))
-    unit_cost = Field(
+    unit_cost = _Row(
         "c", Unit.MONEY_PER_UNIT, "What one unit costs to buy",
         aliases=("purchase_cost", "purchasing_cost"))
-    holding_cost = Field(
+    holding_cost = _Row(
         "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
         aliases=("carrying_cost",))
-    horizon = Field(
+    horizon = _Row(
         "H", Unit.TIME, "Length of the plan", range=Range.POSITIVE, aliases=("planning_horizon",))
-    demand_decay = Field(
+    demand_decay = _Row(
         "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
         aliases=("λ", "lambda_"))
-    deterioration_rate = Field(
+    deterioration_rate = _Row(
         "theta", Unit.RATE, "How fast stock spoils", 0.0,
         aliases=("θ", "spoilage_rate", "deterioration"))
-    credit_period = Field(
+    credit_period = _Row(
         "M", Unit.TIME, "Time until the supplier must be paid", 0.0, aliases=("trade_credit",))
-    interest_charged = Field(
+    interest_charged = _Row(
         "Ic", Unit.RATE, "Interest on stock still held after the credit period", 0.0)
-    interest_earned = Field(
+    interest_earned = _Row(
         "Ie", Unit.RATE, "Interest on takings during the credit period", 0.0)
-    net_discount_rate = Field(
+    net_discount_rate = _Row(
         "R", Unit.RATE, "Discount rate less inflation", 0.0, Range.ANY)
-    discount_rate = Field(
+    discount_rate = _Row(
         "r", Unit.RATE, "Discount rate before inflation: R = r - f", 0.0, Range.ANY)
-    inflation_rate = Field(
+    inflation_rate = _Row(
         "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",))
-    backlog_decay = Field(
+    backlog_decay = _Row(
         "delta", Unit.RATE, "How fast customers give up as the wait grows; 0 means all wait", 0.0,
         aliases=("δ",))
-    backorder_cost = Field(
+    backorder_cost = _Row(
         "c2", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit of demand waiting", 0.0,
         aliases=("shortage_cost", "backlog_cost"))
-    lost_sale_cost = Field(
+    lost_sale_cost = _Row(
         "c0", Unit.MONEY_PER_UNIT, "Cost of one lost sale, beyond the lost margin", 0.0,
         aliases=("lost_sales_cost",))
-    min_price = Field(
+    min_price = _Row(
         None, Unit.MONEY_PER_UNIT, "Lowest price allowed", 0.0, aliases=("minimum_price",))
-    max_price = Field(
+    max_price = _Row(
         None, Unit.MONEY_PER_UNIT, "Highest price allowed", math.inf, Range.POSITIVE,
         aliases=("maximum_price",))
-    price_step = Field(
+    price_step = _Row(
         None, Unit.MONEY_PER_UNIT, "The price is a multiple of this", 0.0)
-    shelf_life = Field(
+    shelf_life = _Row(
         None, Unit.TIME, "Stock runs out no later than this after delivery", math.inf,
         Range.POSITIVE)
-    min_cycle_length = Field(
+    min_cycle_length = _Row(
         None, Unit.TIME, "Shortest time between deliveries", 0.0,
         aliases=("minimum_cycle_length",))
-    min_in_stock_share = Field(
+    min_in_stock_share = _Row(
         None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, Range.FRACTION)
-    max_stock = Field(
+    max_stock = _Row(
         None, Unit.UNITS, "Most stock just after a delivery", math.inf, Range.POSITIVE,
         aliases=("maximum_stock",))
-    min_order_quantity = Field(
+    min_order_quantity = _Row(
         None, Unit.UNITS, "Smallest order the supplier takes", 0.0,
         aliases=("moq", "minimum_order_quantity"))
-    space_per_unit = Field(
+    space_per_unit = _Row(
         None, Unit.NUMBER, "Shared capacity that one unit takes up", 1.0)
-    season_decay = Field(
+    season_decay = _Row(
         "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
         aliases=("μ",))
     # fmt: on
@@ -155,7 +159,9 @@ class Fields(Generic[V]):
         raise NotImplementedError
 
 
-FIELDS = {name: field for name, field in vars(Fields).items() if isinstance(field, Field)}
+FIELDS: dict[str, Field] = {
+    name: field for name, field in vars(Fields).items() if isinstance(field, Field)
+}
 SPELLINGS = {
     spelling: field
     for field in FIELDS.values()

@@ -30,7 +30,7 @@ class Region(NamedTuple, Generic[V]):
     first_cycles: V
     last_cycles: V
 
-    def stockout_range(self, cycle_length: Value) -> tuple[Value, Value]:
+    def stockout_range(self: Region[Any], cycle_length: Value) -> tuple[Value, Value]:
         latest = np.minimum(cycle_length, self.longest_stock)
         return np.minimum(self.stock_share * cycle_length, latest), latest
 
@@ -91,7 +91,7 @@ def take(region: Region[Array], rows: Rows) -> Region[Array]:
 def is_open(region: Region[Any]) -> Mask:
     """Whether the region holds any policy."""
     has_price = region.lowest_price <= region.highest_price * (1 + SLACK)
-    return np.logical_and(has_price, region.first_cycles <= region.last_cycles)
+    return np.asarray(has_price & (region.first_cycles <= region.last_cycles))
 
 
 def tail_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value:
@@ -122,7 +122,7 @@ def price_range(
 
 
 def holds_a_price(item: Fields[Any], lowest: Value, highest: Value) -> Mask:
-    return np.less_equal(lowest, highest + SLACK * choke_price(item))
+    return np.asarray(lowest <= highest + SLACK * choke_price(item))
 
 
 def best_price(
@@ -130,7 +130,7 @@ def best_price(
 ) -> Array:
     """The allowed price that maximises the parabola (a - b s)(s * takings - costs)."""
     with np.errstate(over="ignore"):
-        price = (choke_price(item) + costs / np.maximum(takings, 1e-300)) / 2
+        price: Array = (choke_price(item) + costs / np.maximum(takings, 1e-300)) / 2
     price = np.minimum(np.maximum(price, lowest), highest)
     if np.any(item.price_step):
         # A parabola is symmetric, so the nearest step is the best one.
@@ -159,7 +159,8 @@ def _stepped(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:
 
 
 def _swell(items: Items) -> Array:
-    return np.maximum(items.deterioration_rate - items.demand_decay, 0.0) + 0.0
+    swell = items.deterioration_rate - items.demand_decay
+    return np.where(swell > 0, swell, 0.0)
 
 
 def _with_stock_limit(items: Items, region: Region[Array], limit: Array) -> Region[Array]:

@@ -1,5 +1,6 @@
 """Items and data that many tests share."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ EXAMPLE_2 = Item(
 
 
 def item_of(row):
-    return Item(row["name"], **{key: row[key] for key in row.index if key in SPELLINGS})
+    return Item(row["name"], **{key: row[key] for key in row.dropna().index if key in SPELLINGS})
 
 
 def frame_of(*items):
@@ -78,3 +79,19 @@ def with_random_limits(item, seed, chance=0.3):
 
 
 seeds = st.integers(0, 10**9)
+
+PROGRAM = str(Path(sys.executable).with_name("perishopt"))
+
+
+def assert_matches_reference(results, reference, tolerance):
+    best = reference["best_TP"].to_numpy()
+    assert results["status"].tolist() == np.where(best > 0, "optimal", "unprofitable").tolist()
+    np.testing.assert_allclose(results["profit"], np.maximum(best, 0), rtol=tolerance)
+    assert (results["upper_bound"] >= best - 1e-8 * np.abs(best)).all()
+
+
+def script(path, body):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path

@@ -133,7 +133,8 @@ class _Tree:
     def target(self) -> Array:
         if self.gap is None:
             return np.where(self.best > -np.inf, np.inf, -1.0)
-        return self.best * (1 + self.gap) + self.noise
+        target: Array = self.best * (1 + self.gap) + self.noise
+        return target
 
     def bound(self) -> Array:
         proven = np.where(self.best > 0, self.target() + self.noise, 0.0)

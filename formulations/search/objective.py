@@ -152,7 +152,8 @@ def _excess(
         if on_stock is not None:
             costs = costs + on_stock * curvature.stock_up + on_order * curvature.order_up
             costs += off_order * curvature.order_down
-        return (sales * curvature.takings_down + demand * costs) / 8
+        bulge: Array = (sales * curvature.takings_down + demand * costs) / 8
+        return bulge
 
     across = bend(shape.across) * shape.width**2
     edges = arch_peak(surplus[:, 0], surplus[:, 1], across)
@@ -175,7 +176,7 @@ def _multipliers(
     def gain_per_unit(limit: Array, quantity: Array) -> Array:
         rate = limit / quantity
         gain = (choke_price(item) - 2 * rate / item.price_sensitivity) * takings - costs
-        return np.nan_to_num(gain / quantity, nan=0.0, posinf=0.0, neginf=0.0)
+        return np.where(np.isfinite(gain / quantity), gain / quantity, 0.0)
 
     return (
         np.maximum(gain_per_unit(item.max_stock, stock), 0.0),

@@ -85,7 +85,7 @@ def best_on_grid(season: Season, typical: int, price: float | None) -> Schedule 
     item = season.item
     steps = int(np.clip(_STEPS_PER_CYCLE * typical, _FEWEST_STEPS, _MOST_STEPS))
     step = item.horizon / steps
-    choices = Choices(season, step * np.arange(1, steps + 1), price)
+    choices = Choices(season, step * np.arange(1, steps + 1, dtype=float), price)
     shortest = -(-steps // season.most_cycles)
     spans = np.unique(np.rint(np.geomspace(shortest, steps, _LENGTHS_TRIED)).astype(int))
     # Without quantity limits the level of demand scales the margin and changes nothing else.
@@ -108,7 +108,7 @@ def best_on_grid(season: Season, typical: int, price: float | None) -> Schedule 
     ends = [0]
     while ends[-1] < steps:
         ends.append(ends[-1] + span_from[ends[-1]])
-    return schedule_for(season, step * np.diff(ends), price)
+    return schedule_for(season, step * np.diff(ends).astype(float), price)
 
 
 def recut(season: Season, schedule: Schedule, count: int) -> Schedule:

@@ -28,12 +28,13 @@ class Clearing(NamedTuple):
 def clear(menu: Menu, allowed: Mask, limits: Array, guess: Array, precision: float) -> Clearing:
     """Find the charge for space; for each one tried, find the charge for spend."""
     limited = np.isfinite(limits)
-    best, guess = (math.inf, np.zeros(2)), guess.copy()
+    best: tuple[float, Array] = math.inf, np.zeros(2)
+    guess = guess.copy()
 
     def overuse(charges: Array) -> Array:
         nonlocal best
         plan = menu.respond(charges, allowed)
-        value = plan.total + charges[limited] @ (limits - plan.total_use)[limited]
+        value = plan.total + float(charges[limited] @ (limits - plan.total_use)[limited])
         best = min(best, (value, charges), key=lambda entry: entry[0])
         excess: Array = plan.total_use / limits - 1
         return excess

@@ -26,7 +26,7 @@ _MOST_ROUNDS = 25
 _CLOSE = 3e-7
 _CLOSE_WHEN_LARGE = 1e-5  # a round searches every item, so a large catalogue stops sooner
 _SMALL = 200  # up to this many items, one item's choice can matter and is branched on
-_MOST_NODES = 40
+_MOST_WORK = 2e8  # a few seconds of branching, counted in choices priced so that it is repeatable
 _SAFETY = 1 - 1e-11  # so that a total summed in another order is still within its limit
 
 
@@ -96,13 +96,14 @@ def _menu(items: Items, region: Region[Array], policies: list[Policy[Array]]) ->
 
 
 def _wide_menu(items: Items, region: Region[Array], policies: list[Policy[Array]]) -> Menu:
-    """The policies found, and a grid of t1 for the values of N around and below theirs."""
+    """The policies found, and a grid of t1 for a spread of N around theirs."""
     cycles, _, stockouts = np.stack(policies, axis=1)
     last_stocked = len(cycles) - 1 - (cycles[::-1] > 0).argmax(axis=0)
     latest = cycles[last_stocked, np.arange(len(items))]
-    spread = np.rint(latest * np.array([[0.25], [0.5], [0.7], [1.3]]))
+    spread = np.rint(np.linspace(1, np.minimum(1.5 * latest + 2, region.last_cycles), 30))
     nearby = np.maximum(np.vstack([latest + np.arange(-3, 4)[:, None], spread]), 1)
-    grid = stockout_at(region, items.horizon / nearby, np.linspace(0, 1, 17)[:, None, None])
+    positions = np.linspace(1, 0, 13 if (region.stock_share < 1).any() else 1)
+    grid = stockout_at(region, items.horizon / nearby, positions[:, None, None])
     return Menu(
         items,
         region,
@@ -127,9 +128,7 @@ def _branch(
     """Improve the plan by ruling each way on the item that the charges leave undecided."""
     order = itertools.count()
     nodes = [(-math.inf, next(order), menu.usable, charges)]
-    for _ in range(min(_MOST_NODES, 2 * _SMALL // len(menu.items) + 1)):
-        if not nodes or -nodes[0][0] <= plan.total * (1 + _CLOSE):
-            break
+    while nodes and -nodes[0][0] > plan.total * (1 + _CLOSE) and menu.work < _MOST_WORK:
         _, _, allowed, near = heapq.heappop(nodes)
         near, value, within, over = clear_from(menu, allowed, near)
         if within is None:

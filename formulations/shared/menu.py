@@ -20,6 +20,7 @@ from perishopt.formulations.region import (
 # Each item sees slightly different charges, so that identical items do not all switch at once.
 _TIE_BREAK = 3e-4
 _MOST_FILLS = 30
+_OVERHEAD = 5000  # a call costs about as much as pricing this many choices
 
 
 class Plan(NamedTuple):
@@ -51,6 +52,7 @@ class Menu:
 
     def __init__(self, items: Items, region: Region[Array], cycles: Array, t1: Array) -> None:
         self.items = items
+        self.work = 0
         nothing = np.zeros((1, len(items)))
         self.cycles, t1 = np.vstack([nothing, cycles]), np.vstack([nothing, t1])
         stocked = self.cycles > 0
@@ -103,6 +105,7 @@ class Menu:
         return self._pick(np.where(fits, profit, -np.inf), price)
 
     def _pick(self, value: Array, price: Array) -> Plan:
+        self.work += value.size + _OVERHEAD
         at = value.argmax(axis=0), np.arange(len(self.items))
         rate = demand_rate(self.items, price[at])
         profit = rate * (price[at] * self.takings[at] - self.costs[at]) - self.ordering[at]

@@ -85,7 +85,7 @@ def _distinct(column: pd.Series) -> _Distinct:
     cells = column.to_numpy(object, na_value=None)
     if pd.api.types.infer_dtype(cells) != "string":
         # True would pass for 1, and a list cannot be hashed.
-        odd = bool | np.bool_ | list | dict | set | np.ndarray
+        odd = (bool, np.bool_, list, dict, set, np.ndarray)
         cells = pd.Series([str(c) if isinstance(c, odd) else c for c in cells], dtype=object)
     codes, distinct = pd.factorize(cells)
     return _Distinct(codes, list(distinct), [_read(cell) for cell in distinct])

@@ -21,7 +21,7 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, list
     """The text as UTF-8 with no byte-order mark, and a note if its encoding was a guess."""
     notes = []
     encoding = encoding or _marked_encoding(data)
-    mended = data if encoding else _mended_utf8(data)
+    mended = data if encoding or b"\0" in data else _mended_utf8(data)
     if mended is not None and mended is not data:
         data = mended
         notes.append(f"{source} has a few bytes that are not UTF-8: they were read as \ufffd")

@@ -13,6 +13,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
+from perishopt.runners.files.headers import field_of
 from perishopt.runners.files.table import Table
 
 Record = dict[str, Any]
@@ -86,7 +87,7 @@ def _records(document: Any) -> list[Record]:
             dict(zip(document, row, strict=True)) for row in zip(*document.values(), strict=True)
         ]
 
-    parts = {key: value for key, value in document.items() if isinstance(value, dict)}
+    parts = {key: value for key, value in document.items() if _is_section(key, value)}
     shared = {key: value for key, value in document.items() if key not in parts}
     if list(parts) == ["items"] and _is_list_of(list(parts["items"].values()), dict):
         parts = parts["items"]
@@ -100,11 +101,16 @@ def _is_list_of(value: Any, kind: type) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(x, kind) for x in value)
 
 
+def _is_section(key: str, value: Any) -> bool:
+    """Under a field's name, a table with no field in it is a bad value and not a section."""
+    return isinstance(value, dict) and (field_of(key) is None or any(map(field_of, value)))
+
+
 def _flat(record: Record) -> Record:
     """Sections only group fields for the eye. A field inside one must not be overlooked."""
     pairs: list[tuple[str, Any]] = []
     for key, value in record.items():
-        pairs += _flat(value).items() if isinstance(value, dict) else [(key, value)]
+        pairs += _flat(value).items() if _is_section(key, value) else [(key, value)]
     return _without_repeats(pairs)
 
 
@@ -112,4 +118,5 @@ def _cell(value: Any) -> Any:
     """NaN becomes text, since in a table it would pass for an empty cell."""
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
-    return json.dumps(value, default=str, ensure_ascii=False) if isinstance(value, list) else value
+    nested = isinstance(value, list | dict)
+    return json.dumps(value, default=str, ensure_ascii=False) if nested else value

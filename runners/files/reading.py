@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import re
 import sys
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -105,11 +107,14 @@ def _document_kind(data: bytes) -> str | None:
     head = re.sub(rb"(?m)^\s*#.*$", b"", data[:10_000]).lstrip()
     if re.match(rb"\{|\[\s*[{\]]", head):
         return "JSON"
-    if re.match(rb"(?i:sep)=", head):
-        return None
-    return (
-        "TOML" if re.match(rb"\[\[?[^\],]+\]\]?\s*\n|\"?[\w-]+\"? *= *[\"'0-9+-]", head) else None
-    )
+    # Lines such as M = 30/360 are no TOML, but they do make a list with = as its separator.
+    if re.match(rb"\[\[?[^\],]+\]\]?\s*\n", head):
+        return "TOML"
+    with contextlib.suppress(ValueError, RecursionError):
+        if re.match(rb"[^,;\t\n]+=", head) and len(data) <= size_limits.DOCUMENT_BYTES:
+            tomllib.loads(data.decode())
+            return "TOML"
+    return None
 
 
 def _read_parquet(source: str, data: bytes) -> Table:

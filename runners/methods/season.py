@@ -26,7 +26,7 @@ class Candidate(NamedTuple):
     converged: bool = False
 
     @property
-    def count(self) -> int:
+    def cycles(self) -> int:
         return len(self.schedule.length)
 
 
@@ -77,17 +77,19 @@ class Planner:
         """Polish the best start, then move to other numbers of cycles while that pays."""
         start = max((Candidate(season.profit(s), s) for s in starts), key=_profit)
         best = self._polish(season, start.schedule)
-        tried = {best.count: best}
+        tried = {best.cycles: best}
         counts = range(int(season.region.first_cycles), int(season.region.last_cycles) + 1)
         while best.profit > -np.inf:
-            around = [n for n in (best.count - 1, best.count + 1) if n in counts and n not in tried]
+            around = [
+                n for n in (best.cycles - 1, best.cycles + 1) if n in counts and n not in tried
+            ]
             if not around or self._out_of_time():
                 break
-            centre = best.count
+            centre = best.cycles
             for count in around:
                 tried[count] = self._polish(season, recut(season, best.schedule, count))
             leap = _vertex({n: tried[n].profit for n in tried if abs(n - centre) <= 1})
-            if leap in counts and leap not in tried:
+            if leap and leap in counts and leap not in tried:
                 tried[leap] = self._polish(season, recut(season, best.schedule, leap))
             best = max(tried.values(), key=_profit)
         return best
@@ -129,7 +131,7 @@ def _vertex(profits: dict[int, float]) -> int | None:
     (_, left), (centre, middle), (_, right) = sorted(profits.items())
     bend = 2 * middle - left - right
     shift = (right - left) / (2 * bend) if bend > 0 else 0.0
-    return centre + round(np.clip(shift, -0.2 * centre, 0.2 * centre))
+    return centre + round(float(np.clip(shift, -0.2 * centre, 0.2 * centre)))
 
 
 def _snapped(season: Season, schedule: Schedule) -> Schedule | None:

@@ -29,7 +29,13 @@ from perishopt.runners.report.figures import (
 from perishopt.runners.solving.results import Result
 from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount
 
-_BEST = {"marker": "*", "markersize": 14, "color": RED, "linestyle": "", "clip_on": False}
+_BEST: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 14,
+    "color": RED,
+    "linestyle": "",
+    "clip_on": False,
+}
 
 
 def plot_cycle(item: Item, result: Result, time_unit: str = "year") -> Figure:
@@ -68,7 +74,7 @@ def plot_profit_by_cycles(item: Item, result: Result) -> Figure:
     axes.plot(
         counts, np.where(profit > 0, profit, np.nan), ".-", color=BLUE, label="Best for each N"
     )
-    axes.plot(best, result.profit, label=f"Advice: N = {best}", **_BEST)
+    axes.plot(best, result.profit or 0.0, label=f"Advice: N = {best}", **_BEST)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_below(figure)
     return figure
@@ -100,7 +106,7 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
     else:  # t1 = T, so only the price is free
         profit = cash_flows(item, cycles=cycles, price=prices, stockout_time=length).profit
         axes.plot(prices, profit, color=BLUE)
-        axes.plot(price, result.profit, label="Advice (no shortages, so t1 = T)", **_BEST)
+        axes.plot(price, result.profit or 0.0, label="Advice (no shortages, so t1 = T)", **_BEST)
         axes.set(xlabel="Price (money per unit)", ylabel=PROFIT)
     legend_below(figure)
     return figure
@@ -133,7 +139,7 @@ def plot_methods(result: Result, trace: pd.DataFrame) -> Figure:
     label = "The paper's algorithm" + (" (no profitable answer)" if reached.empty else "")
     axes.plot(reached.index, reached, ".-", color=ORANGE, label=label)
     axes.axhline(result.profit or 0.0, color=GREY, linestyle=":")
-    axes.plot(cycles, result.profit, label=result.solver or result.method, **_BEST)
+    axes.plot(cycles, result.profit or 0.0, label=result.solver or result.method, **_BEST)
     axes.set_xlim(0, 1.2 * max([cycles, *reached.index]) + 1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_below(figure, 2)

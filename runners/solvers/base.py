@@ -22,7 +22,6 @@ IPOPT_DEFAULTS: Options = {
     "mu_init": 1e-7,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
-    "bound_mult_init_method": "mu-based",
     "print_level": 0,
     "sb": "yes",
 }

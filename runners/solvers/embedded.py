@@ -49,7 +49,9 @@ class EmbeddedIpopt(Solver):
         return bundled_version("ipopt")
 
     def load(self, model: Any, options: Options, deadline: Deadline) -> Session:
-        settings = {**IPOPT_DEFAULTS, "max_wall_time": deadline.seconds, **options}
+        # Multipliers that match the small barrier save iterations. POUNCE refuses this option.
+        start = {"bound_mult_init_method": "mu-based"}
+        settings = {**IPOPT_DEFAULTS, **start, "max_wall_time": deadline.seconds, **options}
         with _LOCK, _output_kept_off_stdout(options):
             problem = CasadiProblem(model)
             ipopt = casadi.nlpsol("item", "ipopt", problem.nlp, QUIET | {"ipopt": settings})

@@ -70,7 +70,10 @@ def _maingo(model: Any, options: Options, seconds: float) -> Outcome:
 
 def _scip(model: Any, options: Options, seconds: float) -> Outcome:
     from pyomo.contrib.solver.common.factory import SolverFactory
+    from pyscipopt import Model
 
+    if unknown := options.keys() - Model().getParams().keys():
+        raise SolverError(f"SCIP has no option {min(unknown)}")
     results = SolverFactory("scip_direct").solve(
         model,
         time_limit=seconds,

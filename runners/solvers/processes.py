@@ -39,7 +39,7 @@ class Workspace:
     def start(self, command: Sequence[str], **settings: Any) -> subprocess.Popen[bytes]:
         """Start a process whose output goes to the log, unless `settings` say otherwise."""
         with (self.folder / "log").open("ab") as log:
-            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+            streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
             self._process = subprocess.Popen(
                 command, cwd=self.folder, start_new_session=True, **(streams | settings)
             )

@@ -73,6 +73,9 @@ def _process_pool(jobs: int) -> Iterator[Executor]:
         for worker in workers:
             worker.join(0.5)
             worker.kill()
+        # The pool keeps both ends of its pipes, so it would wait for ever on a half-sent message.
+        pool._result_queue._writer.close()  # type: ignore[attr-defined]
+        pool._call_queue._reader.close()  # type: ignore[attr-defined]
         raise
     finally:
         pool.shutdown(cancel_futures=True)

@@ -99,9 +99,9 @@ def grade(
     binds = binding(items, policy, options.cycle_range, proof.optimum.profit)
     columns["binding_limits"] = name_lists(binds, size)
     breaches = name_lists(broken, size)
-    for row in np.flatnonzero(breaches != ""):
+    for row in np.flatnonzero(breaches != "").tolist():
         _withdraw(columns, row, "failed", f"the policy found breaks {breaches[row]}")
-    for row in np.flatnonzero(profit > bound * (1 + PROVEN)):
+    for row in np.flatnonzero(profit > bound * (1 + PROVEN)).tolist():
         _withdraw(columns, row, "failed", "the profit exceeds its own bound: please report this")
     for infeasible, conflict in proof.infeasible.items():
         _withdraw(columns, infeasible, "infeasible", conflict)

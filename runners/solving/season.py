@@ -134,10 +134,10 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     summary |= _grade(season, best, planner, options)
     if best.profit <= 0:
         return summary | nothing, {}
-    summary |= {"cycles": best.count, "profit": best.profit}
+    summary |= {"cycles": best.cycles, "profit": best.profit}
     if equal.profit > -np.inf:
         gain = max(best.profit - max(equal.profit, 0.0), 0.0)
-        summary |= {"equal_cycles": equal.count, "equal_profit": equal.profit, "gain": gain}
+        summary |= {"equal_cycles": equal.cycles, "equal_profit": equal.profit, "gain": gain}
     return summary, _cycle_columns(season, best.schedule)
 
 
@@ -152,7 +152,7 @@ def _grade(
             return {"status": "optimal", "message": "", "upper_bound": bound}
     if best.profit <= 0:
         message = "no plan that earns anything was found: do not stock"
-    elif best.count >= 0.95 * season.most_cycles:
+    elif best.cycles >= 0.95 * season.most_cycles:
         message = f"the cap of {season.most_cycles} cycles cut the search short"
     elif planner.deadline.passed or not best.converged:
         message = planner.trouble or "the solver did not improve on the best plan of the grid"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -30,10 +30,23 @@ SKIP_ADVICE = "--skip-invalid (skip_invalid=True) solves the other rows."
 VECTORIZED_BLOCK = 8192
 
 
+class _Keywords(TypedDict, total=False):
+    method: str
+    solver: str | None
+    solver_options: Options | None
+    time_limit: float | None
+    cycles: int | None
+    max_cycles: int | None
+    time_unit: str | None
+    skip_invalid: bool
+    executor: Executor | None
+    progress: Progress | None
+
+
 @overload
-def solve(items: Item, **keywords: Any) -> Result: ...
+def solve(items: Item, **keywords: Unpack[_Keywords]) -> Result: ...
 @overload
-def solve(items: Source, **keywords: Any) -> pd.DataFrame: ...
+def solve(items: Source, **keywords: Unpack[_Keywords]) -> pd.DataFrame: ...
 def solve(
     items: Source,
     *,

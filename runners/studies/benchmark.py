@@ -77,7 +77,7 @@ def benchmark(
         raise InputError("no item is valid")
     groups = catalogue.extras["family"] if generated else pd.Series(["file"] * len(catalogue))
 
-    pairs = [(row, label) for row in rows for label in contenders]
+    pairs = [(row, label) for row in rows.tolist() for label in contenders]
     tasks = ((catalogue.items.select([row]), contenders[label]) for row, label in pairs)
     records = []
     for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):

@@ -26,7 +26,7 @@ def alternating_trace(
     options = SolveOptions("alternating", cycles=cycles, max_cycles=max_cycles)
     admit(catalogue, options, skip_invalid)
     rows = []
-    for row in (~catalogue.faults.rows).nonzero()[0]:
+    for row in (~catalogue.faults.rows).nonzero()[0].tolist():
         tally = new_tally(catalogue.item(row), options)
         if is_open(tally.region):
             rows += [(tally.item.name, *step) for step in solve_by_alternating(tally, repaired)]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perishopt.formulations.cashflows import cash_flows
+from perishopt.formulations.cashflows import cash_flows, position
 from perishopt.formulations.exponentials import convolve
 
 import oracle
@@ -74,3 +74,13 @@ def test_fast_spoiling_goods_do_not_overflow(t1):
     flows = cash_flows(EXAMPLE_2.replace(theta=400), cycles=1, price=2.0, stockout_time=t1)
     assert np.isfinite(flows).all() if isinstance(t1, float) else np.isfinite(flows.profit).all()
     assert flows.profit < -1e100
+
+
+def test_stock_and_backlog_over_time_agree_with_quadrature():
+    times = np.array([0, 0.2, 0.4, 0.5, 0.6])
+    stock = [
+        oracle.integrate(lambda u, t=t: np.exp(-0.75 * u + 0.2 * (u - t)), t, 0.4) for t in times
+    ]
+    waiting = oracle.integrate(lambda u: np.exp(-0.75 * u - 0.08 * (0.6 - u)), 0.4, times)
+    expected = np.where(times <= 0.4, stock, -waiting)
+    assert position(EXAMPLE_2, 0.4, 0.6, times) == pytest.approx(expected, abs=1e-13)

@@ -3,7 +3,13 @@ import pytest
 from hypothesis import given, settings
 
 from perishopt.formulations.cashflows import annuity, cash_flows, demand_rate, unit_cycle
-from perishopt.formulations.region import allowed_region, profitable_region, region_of, tail_bound
+from perishopt.formulations.region import (
+    allowed_region,
+    cycles_bound,
+    profitable_region,
+    region_of,
+    tail_bound,
+)
 from perishopt.formulations.search.branch import has_feasible_policy, search
 from perishopt.formulations.search.curvature import Patch
 from perishopt.formulations.search.objective import Charges
@@ -78,6 +84,7 @@ def test_curvature_bounds_cover_second_differences(seed):
             assert np.all(before - 2 * here + after <= bound * step**2 + 1e-12 * abs(here)), name
 
 
+@settings(max_examples=40)
 @given(seeds)
 def test_tail_bound_covers_every_later_number_of_cycles(seed):
     item = random_item(seed, wild=True)
@@ -86,6 +93,8 @@ def test_tail_bound_covers_every_later_number_of_cycles(seed):
     columns = columns_of(*[item] * len(first))
     best = search(columns, allowed_region(columns, first, 5000))
     assert np.all(best.profit <= np.maximum(tail_bound(item, region_of(item), first), 0))
+    exactly = search(columns, allowed_region(columns, first, first)).profit
+    assert np.all(exactly <= np.maximum(cycles_bound(item, region_of(item), first), 0))
     assert best.profit[0] == pytest.approx(optimum_of(item).profit[0], rel=1e-7)
 
 

@@ -1,0 +1,133 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from perishopt import runners
+from perishopt.runners import example, solve, write_report
+from perishopt.runners.studies.families import family
+
+from support import EXAMPLE_2, frame_of
+
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+)
+HOSTILE = '</td><script>document.title="hacked"</script> $x^{$'
+
+
+@pytest.fixture
+def browse(tmp_path):
+    """Opens a page at a given width in headless Chromium, and returns what a script sees."""
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if browser is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+
+    def browse(page, width, script):
+        harness = tmp_path / "harness.html"
+        show = "document.body.textContent = JSON.stringify(look(this.contentDocument))"
+        harness.write_text(
+            f"<script>function look(page) {{ {script} }}</script>"
+            f'<iframe src="{page.name}" width="{width}" onload="{show}"></iframe>'
+        )
+        flags = FLAGS.split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", harness.as_uri()]
+        dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+        return json.loads(re.search("<body>(.*)</body>", dom, re.DOTALL)[1])
+
+    return browse
+
+
+def test_one_item_in_a_browser(tmp_path, browse):
+    page = tmp_path / "plan.html"
+    write_report(EXAMPLE_2.replace(name=HOSTILE), page)
+    assert not re.search(r'(src|href)="(?!data:)', page.read_text())
+    for width in (1200, 360):
+        seen = browse(
+            page,
+            width,
+            """const root = page.documentElement;
+            return {hacked: page.title == "hacked", overflow: root.scrollWidth - root.clientWidth,
+                    drawn: [...page.images].filter(i => i.naturalWidth > 0).length,
+                    advice: page.querySelector(".advice").textContent};""",
+        )
+        assert (seen["hacked"], seen["overflow"], seen["drawn"]) == (False, 0, 4 + 1 + 15 + 1)
+        assert "Charge 1.8661" in seen["advice"]
+
+
+def test_a_large_catalogue_in_a_browser(tmp_path, browse):
+    page, items = tmp_path / "plan.html", family("grocery", 10_000)
+    items.loc[0, "name"] = HOSTILE
+    results = write_report(items, page)
+    assert page.stat().st_size < 10e6
+    seen = browse(
+        page,
+        360,
+        """const cells = () => [...page.querySelectorAll("#items td:first-child")];
+        const names = () => cells().map(cell => cell.textContent);
+        const profit = [...page.querySelectorAll("#items th")].find(h => h.textContent == "Profit");
+        profit.click(); profit.click();
+        const top = names()[0], filter = page.getElementById("filter"), root = page.documentElement;
+        filter.value = "GROCERY-999"; filter.dispatchEvent(new Event("input"));
+        const overflow = root.scrollWidth - root.clientWidth;
+        return [top, names().length, page.title == "hacked", overflow];""",
+    )
+    assert seen == [results["name"][results["profit"].idxmax()], 11, False, 0]
+
+
+def test_every_kind_of_item_is_accounted_for(tmp_path):
+    changes = [{"mu": 0.2}, {"K": 1e4}, {"min_price": 9}, {"max_price": 1.5}, {}, {}]
+    items = frame_of(*(EXAMPLE_2.replace(f"item{k}", **c) for k, c in enumerate(changes)))
+    items.loc[5, "unit_cost"] = -1
+    results = write_report(items, tmp_path / "all.html", skip_invalid=True)
+    statuses = ["locally_optimal", "unprofitable", "infeasible", "optimal", "optimal", "invalid"]
+    assert results["status"].tolist() == statuses
+    text = (tmp_path / "all.html").read_text()
+    for words in ("No policy: 2", "Not worth stocking: 1", "At a limit: 1", 'alt="The season"'):
+        assert words in text
+    for row, words in (
+        (0, "the season earns"),
+        (1, "Do not stock"),
+        (2, "infeasible"),
+        (5, "invalid"),
+    ):
+        write_report(items.iloc[[row]], tmp_path / "one.html", skip_invalid=True)
+        assert words in (tmp_path / "one.html").read_text()
+
+
+@pytest.mark.parametrize("row", [3, 0])
+def test_items_with_limits_and_without_shortages(tmp_path, row):
+    items = example("grocery").iloc[[row]]
+    write_report(items.drop(columns="price_step") if row else items, tmp_path / "one.html")
+    text = (tmp_path / "one.html").read_text()
+    assert ("No answer" if row else "cannot honour price_step") in text
+
+
+def test_each_plot_is_a_figure_with_labelled_axes():
+    result, fading = solve(EXAMPLE_2), EXAMPLE_2.replace(mu=0.2)
+    study = runners.sensitivity(EXAMPLE_2, {"a": None, "K": None}, method="vectorized")
+    grid = runners.sensitivity(EXAMPLE_2, {"a": None, "K": [9]}, grid=True, complete_backlog=True)
+    figures = [
+        runners.plot_cycle(EXAMPLE_2, result),
+        runners.plot_profit_by_cycles(EXAMPLE_2, result),
+        runners.plot_profit_surface(EXAMPLE_2, result),
+        runners.plot_cash_flows(result),
+        runners.plot_methods(result, runners.alternating_trace(EXAMPLE_2)),
+        runners.plot_tornado(study),
+        runners.plot_sensitivity(study),
+        runners.plot_sensitivity(grid),
+        runners.plot_season(fading, runners.plan_season(fading).cycles),
+        runners.plot_benchmark(runners.benchmark(EXAMPLE_2, methods=["alternating"]).runs),
+    ]
+    for figure in figures:
+        assert isinstance(figure, Figure)
+        assert any("(" in axes.get_xlabel() for axes in figure.axes)
+    curve = pd.Series(*figures[1].axes[0].lines[0].get_data()[::-1])
+    assert curve.loc[10:12].tolist() == pytest.approx([824.26, 824.99, 821.01], abs=0.01)
