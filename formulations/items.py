@@ -40,7 +40,7 @@ class Items(Fields[Array]):
 
     @property
     def allows_shortages(self) -> Mask:
-        return np.any([self.has(name) for name in SHORTAGE_FIELDS], axis=0)
+        return np.asarray(np.any([self.has(name) for name in SHORTAGE_FIELDS], axis=0))
 
     @property
     def has_quantity_limits(self) -> Mask:

@@ -79,6 +79,14 @@ class Season:
         feasible = fills and all((left >= -FEASIBLE).all() for left in room.values())
         return float(profit.sum()) if feasible else -np.inf
 
+    def inherits(self, conflict: list[str]) -> bool:
+        """Whether limits that rule out all equal cycles also rule out every season plan."""
+        others = set(conflict) - {"min_price", "max_price", "price_step"}
+        if self.region.stock_share == 1 and self.item.min_order_quantity > self.item.max_stock:
+            return True
+        # Fading demand can ease max_stock, and unequal cycles can fit between two limits.
+        return others == {"min_order_quantity"} or not others & {"max_stock", "min_order_quantity"}
+
     def cannot_pay(self) -> bool:
         """Whether it is proven that the margin of the whole season is below one order's cost."""
         item = self.item

@@ -39,7 +39,8 @@ def from_grid(source: str, grid: Grid, layout: Layout, ragged_is_odd: bool = Fal
     start = header_row(source, rows, layout)
     if layout.may_be_list and len(rows) <= _LONGEST_LIST:
         scores = [layout.score(column) for column in zip_longest(*rows)]
-        if max(scores) > layout.score(rows[start]):
+        # A row of a list holds at most a name and a symbol; a header holds more.
+        if layout.score(rows[start]) <= 2 and max(scores) > layout.score(rows[start]):
             return _from_list(source, grid, scores.index(max(scores)), layout)
 
     headers = [tidy(as_text(cell)) for cell in rows[start]]

@@ -12,15 +12,12 @@ from perishopt.formulations.cashflows import choke_price
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items import Array, Mask, Rows
 from perishopt.formulations.region import MAX_CYCLES, Policy
-from perishopt.runners.files.catalogue import (
-    Catalogue,
-    names_in,
-    option_value,
-    with_declared_unit,
-)
+from perishopt.runners.files.catalogue import Catalogue
 from perishopt.runners.files.cells import Wanted, read_columns
+from perishopt.runners.files.columns import names_in
 from perishopt.runners.files.headers import NAME, POLICY_FIELDS, field_of, parse_header
 from perishopt.runners.files.reading import ReadOptions, read_table
+from perishopt.runners.files.settings import option_value, with_declared_unit
 from perishopt.runners.files.table import Layout, Table, from_frame
 
 _LAYOUT = Layout(

@@ -24,6 +24,7 @@ _SHEET_ROWS = 1_048_575
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 _SPECIAL = re.compile(r'[",;\t\r\n]|\0[-=+@\s]')
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?%?")
+_EXACT_NUMBER = r"-?(0|[1-9][0-9]{0,14})(\.(0|[0-9]{0,19}[1-9]))?"
 _XML_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -41,6 +42,8 @@ def write_file(frame: pd.DataFrame, path: Path, kind: str) -> None:
 
 
 def write_stream(frame: pd.DataFrame, stream: IO[bytes], kind: str) -> None:
+    if kind not in ("csv", "tsv"):
+        frame = frame.assign(**dict(_numbers_read_as_text(frame)))
     if kind == "parquet":
         mixed = {name: "string" for name in frame if frame[name].dtype == object}
         frame.astype(mixed).to_parquet(stream, index=False)
@@ -60,6 +63,16 @@ def records(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
     for chunk in _chunks(frame):
         columns = [chunk[name].to_numpy(object, na_value=None).tolist() for name in chunk]
         yield from (dict(zip(chunk, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def _numbers_read_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
+    """Columns passed on from CSV become numbers where that loses nothing, such as a leading 0."""
+    for name in frame.columns.difference(["name"]):
+        cells = frame[name].dropna()
+        if isinstance(cells.dtype, pd.StringDtype) and len(cells):
+            exact = (part.str.fullmatch(_EXACT_NUMBER).all() for part in (cells[:1], cells))
+            if all(exact):
+                yield name, pd.to_numeric(frame[name], dtype_backend="numpy_nullable")
 
 
 def _chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:

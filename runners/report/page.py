@@ -66,7 +66,7 @@ def write_report(
 
     content: dict[str, Any] = {"shared": wording.shared_summary(shared) if shared else []}
     if len(catalogue) == 1:
-        content["item"] = section(0, full=True)
+        content["item"] = section(0, full=shared is None)
     else:
         leaders = results["profit"][results["profit"] > 0].nlargest(max(top, 0)).index
         content |= _overview(results, unit) | {"details": [section(row) for row in leaders]}

@@ -115,8 +115,7 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     conflict = conflicts(items, *options.cycle_range).get(0)
     reason = describe_conflict(items, 0, conflict, options) if conflict else ""
     nothing = {"cycles": 0, "profit": 0.0}
-    # Unequal cycles and fading demand can ease a quantity limit, but no other.
-    if conflict and not {"max_stock", "min_order_quantity"} & set(conflict):
+    if conflict and season.inherits(conflict):
         return summary | {"status": "infeasible", "message": reason}, {}
     if not conflict and season.cannot_pay():
         return summary | nothing | {"status": "unprofitable", "message": NOT_WORTH_STOCKING}, {}

@@ -16,13 +16,8 @@ from perishopt.formulations.fields import FIELDS, Field, Range
 from perishopt.formulations.items import Array, Items, Rows
 from perishopt.formulations.region import Policy
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.catalogue import (
-    Catalogue,
-    Source,
-    as_catalogue,
-    field_for_option,
-    option_value,
-)
+from perishopt.runners.files.catalogue import Catalogue, Source, as_catalogue
+from perishopt.runners.files.settings import field_for_option, option_value
 from perishopt.runners.solving.batches import Progress
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import name_lists, policy_columns

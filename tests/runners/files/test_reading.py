@@ -8,8 +8,8 @@ import pytest
 
 from perishopt.runners import InputError, Item, read_items
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.catalogue import ITEM_LAYOUT
 from perishopt.runners.files.clean_csv import read_clean
+from perishopt.runners.files.columns import ITEM_LAYOUT
 
 from support import item_of
 
@@ -114,6 +114,15 @@ def test_a_list_with_units_and_several_items(read):
     rows = "".join(f"{key},{value},{value},\n" for key, value in ONE.items())
     items = read(f"Parameter,Milk,Eggs,Unit\n{rows}M,73,146,days\n")
     assert items[["name", "credit_period"]].to_numpy().tolist() == [["Milk", 0.2], ["Eggs", 0.4]]
+
+
+def test_items_named_like_fields_do_not_make_a_list(read):
+    assert len(read(HEADER + "".join(f"\n{name},5,1,1,1,1,1" for name in "ABCFHKMR"))) == 8
+
+
+def test_everyday_columns_are_not_taken_for_typos(read):
+    others = "Order Quantity,Cycle length (days),List price,Supplier,Lead time,Description,Margin"
+    assert list(read(with_column(others, ",,,,,,")))[-7:] == others.split(",")
 
 
 def test_records_may_spell_a_field_differently(read):

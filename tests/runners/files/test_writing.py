@@ -36,6 +36,12 @@ def test_json_is_a_list_of_objects(tmp_path):
     assert rows[0] == {"name": "=SUM(A1)", "x": np.pi, "y": None, "n": 1}
 
 
+def test_text_becomes_a_number_only_without_loss(tmp_path):
+    frame = pd.DataFrame({"name": ["1", "2"], "sku": ["7", "007"], "kg": ["1.5", None]})
+    write_file(frame, tmp_path / "out", "json")
+    assert json.loads((tmp_path / "out").read_bytes())[0] == {"name": "1", "sku": "7", "kg": 1.5}
+
+
 def test_a_workbook_holds_text_as_text(tmp_path):
     write_file(FRAME.assign(note="bell\a"), tmp_path / "out.xlsx", "xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "out.xlsx").active

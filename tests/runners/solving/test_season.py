@@ -104,10 +104,12 @@ def test_two_cycles_against_brute_force():
 
 def test_items_without_a_plan_say_why():
     changes = [{"K": 1e5}, {"min_price": 3, "max_price": 2}, {"min_order_quantity": 1e6}]
+    changes.append({"min_order_quantity": 400, "max_stock": 1, "min_in_stock_share": 0.9})
     items = frame_of(*(FADING.replace(**change) for change in changes), FADING)
-    items.loc[3, "unit_cost"] = -1
+    items.loc[4, "unit_cost"] = -1
     plan = plan_season(items, skip_invalid=True)
-    assert plan.cycles["status"].tolist() == ["unprofitable", "infeasible", "failed", "invalid"]
+    statuses = ["unprofitable", "infeasible", "infeasible", "failed", "invalid"]
+    assert plan.cycles["status"].tolist() == statuses
     assert (plan.cycles["message"] != "").all()
 
 
