@@ -19,7 +19,7 @@ from typing import Any
 import pandas as pd
 from baselines import MOST_CYCLES, plain_pyomo, scalar_search
 
-from perishopt.formulations.fields import FIELDS
+from perishopt.formulations.inputs.fields import FIELDS
 from perishopt.runners import Item, example, plan_season, read_items, solve, solve_shared
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.solvers.registry import find_solver

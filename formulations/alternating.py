@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-from perishopt.formulations.cashflows import Cycle, cash_flows, choke_price, unit_cycle
-from perishopt.formulations.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
-from perishopt.formulations.item import Item
-from perishopt.formulations.region import Region
+from perishopt.formulations.economics.cashflows import Cycle, cash_flows, choke_price, unit_cycle
+from perishopt.formulations.economics.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
+from perishopt.formulations.economics.region import Region
+from perishopt.formulations.inputs.item import Item
 
 _SETTLED = 1e-9
 _MOST_ROUNDS = 100

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from perishopt.formulations.items import Array
+from perishopt.formulations.inputs.items import Array
 
 FEWEST_OBSERVATIONS = 8
 CONFIDENCE = 0.95

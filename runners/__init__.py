@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from perishopt.formulations.errors import InputError as InputError
     from perishopt.formulations.errors import PerishoptError as PerishoptError
     from perishopt.formulations.errors import SolverError as SolverError
-    from perishopt.formulations.item import Item as Item
-    from perishopt.runners.files.catalogue import read_items as read_items
+    from perishopt.formulations.inputs.item import Item as Item
     from perishopt.runners.files.examples import example as example
+    from perishopt.runners.files.inputs.catalogue import read_items as read_items
     from perishopt.runners.report.item_plots import plot_cash_flows as plot_cash_flows
     from perishopt.runners.report.item_plots import plot_cycle as plot_cycle
     from perishopt.runners.report.item_plots import plot_methods as plot_methods
@@ -56,7 +56,7 @@ _HOMES = {
     "Benchmark": "runners.studies.benchmark",
     "DemandFit": "runners.studies.fit",
     "InputError": "formulations.errors",
-    "Item": "formulations.item",
+    "Item": "formulations.inputs.item",
     "PerishoptError": "formulations.errors",
     "Resource": "runners.solving.shared",
     "Result": "runners.solving.results",
@@ -71,7 +71,7 @@ _HOMES = {
     "fit_demand": "runners.studies.fit",
     "list_solvers": "runners.solvers.registry",
     "plan_season": "runners.solving.season",
-    "read_items": "runners.files.catalogue",
+    "read_items": "runners.files.inputs.catalogue",
     "reproduce": "runners.studies.reproduce",
     "sensitivity": "runners.studies.sensitivity",
     "solve": "runners.solving.solve",

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.formulations.fields import FIELDS, LIMITS, SHORTAGE_FIELDS, Field, Unit
-from perishopt.formulations.item import Item
+from perishopt.formulations.inputs.fields import FIELDS, LIMITS, SHORTAGE_FIELDS, Field, Unit
+from perishopt.formulations.inputs.item import Item
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.solving.results import ANSWERED, FLOW_COLUMNS, Result
 

@@ -6,10 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from perishopt.formulations.cashflows import annuity, cash_flows
-from perishopt.formulations.credit import CREDIT_CASES, case_range
+from perishopt.formulations.economics.cashflows import annuity, cash_flows
+from perishopt.formulations.economics.credit import CREDIT_CASES, case_range
+from perishopt.formulations.economics.region import MAX_CYCLES, Region, is_open, region_of
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.item import Item
+from perishopt.formulations.inputs.item import Item
 from perishopt.formulations.models.policy import (
     Model,
     add_flows,
@@ -19,7 +20,6 @@ from perishopt.formulations.models.policy import (
     set_price,
     starting_point,
 )
-from perishopt.formulations.region import MAX_CYCLES, Region, is_open, region_of
 
 
 def build_minlp(item: Item, min_cycles: int = 1, max_cycles: int = MAX_CYCLES) -> Model:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.cashflows import annuity
-from perishopt.formulations.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
+from perishopt.formulations.economics.cashflows import annuity
+from perishopt.formulations.economics.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
+from perishopt.formulations.economics.region import region_of
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.item import Item
+from perishopt.formulations.inputs.item import Item
 from perishopt.formulations.models.policy import (
     Model,
     add_flows,
@@ -17,7 +18,6 @@ from perishopt.formulations.models.policy import (
     set_price,
     starting_point,
 )
-from perishopt.formulations.region import region_of
 
 REUSE_FACTOR = 32
 """A model built for N cycles is accurate from N to this many times N."""

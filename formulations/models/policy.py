@@ -12,17 +12,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.cashflows import (
+from perishopt.formulations.economics.cashflows import (
     annuity,
     choke_price,
     demand_rate,
     priced,
     unit_cycle,
 )
+from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.economics.region import Region, best_price, holds_a_price, price_range
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.exponentials import Value
-from perishopt.formulations.item import Item
-from perishopt.formulations.region import Region, best_price, holds_a_price, price_range
+from perishopt.formulations.inputs.item import Item
 
 Model: TypeAlias = Any
 """A Pyomo model or block."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.cashflows import choke_price
+from perishopt.formulations.economics.cashflows import choke_price
 from perishopt.formulations.models.policy import Model, add_flows, add_price, set_price
 from perishopt.formulations.season.plan import Schedule, Season
 

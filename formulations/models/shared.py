@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
+from perishopt.formulations.economics.region import MAX_CYCLES, is_open, region_of
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.item import Item
+from perishopt.formulations.inputs.item import Item
+from perishopt.formulations.inputs.validation import check_shared_limits
 from perishopt.formulations.models.minlp import add_policy
 from perishopt.formulations.models.policy import Model, money_scale, reject_season
-from perishopt.formulations.region import MAX_CYCLES, is_open, region_of
-from perishopt.formulations.validation import check_shared_limits
 
 
 def build_shared_model(

@@ -7,8 +7,8 @@ import math
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
+from perishopt.formulations.economics.exponentials import Value
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.exponentials import Value
 
 _SERIES_SPREAD = 0.1
 _SERIES_ERROR = 1e-15

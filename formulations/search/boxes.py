@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.fields import Fields
-from perishopt.formulations.items import Array, Mask, Rows
-from perishopt.formulations.region import Region
+from perishopt.formulations.economics.region import Region
+from perishopt.formulations.inputs.fields import Fields
+from perishopt.formulations.inputs.items import Array, Mask, Rows
 from perishopt.formulations.search.curvature import Curvature, Patch
 
 

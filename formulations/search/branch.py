@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import choke_price, demand_rate
-from perishopt.formulations.exponentials import convolve
-from perishopt.formulations.fields import Fields
-from perishopt.formulations.items import Array, Items, Mask, Rows
-from perishopt.formulations.region import Policy, Region, is_open, tail_bound, take
+from perishopt.formulations.economics.cashflows import choke_price, demand_rate
+from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations.economics.region import Policy, Region, is_open, tail_bound, take
+from perishopt.formulations.inputs.fields import Fields
+from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 from perishopt.formulations.search.boxes import Boxes, join, stockout_at
 from perishopt.formulations.search.objective import Charges, ConstrainedObjective, Objective, Point
 

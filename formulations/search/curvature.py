@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.exponentials import exp
-from perishopt.formulations.fields import Fields
-from perishopt.formulations.items import Array
+from perishopt.formulations.economics.exponentials import exp
+from perishopt.formulations.inputs.fields import Fields
+from perishopt.formulations.inputs.items import Array
 
 Span = tuple[Array, Array]
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import annuity, choke_price, demand_rate, unit_cycle
-from perishopt.formulations.exponentials import Value, convolve
-from perishopt.formulations.fields import Fields
-from perishopt.formulations.items import Array, Mask
-from perishopt.formulations.region import Region, best_price, holds_a_price, price_range
+from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate, unit_cycle
+from perishopt.formulations.economics.exponentials import Value, convolve
+from perishopt.formulations.economics.region import Region, best_price, holds_a_price, price_range
+from perishopt.formulations.inputs.fields import Fields
+from perishopt.formulations.inputs.items import Array, Mask
 from perishopt.formulations.search.boxes import Boxes, Shape, arch_peak
 from perishopt.formulations.search.curvature import Curvature
 

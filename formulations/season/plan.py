@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import demand_rate, priced, unit_cycle
-from perishopt.formulations.exponentials import Value, convolve, exp
-from perishopt.formulations.item import Item, as_columns
-from perishopt.formulations.items import Array
-from perishopt.formulations.limits import FEASIBLE, slacks
-from perishopt.formulations.region import Region, allowed_region, margin_rate, region_of
+from perishopt.formulations.economics.cashflows import demand_rate, priced, unit_cycle
+from perishopt.formulations.economics.exponentials import Value, convolve, exp
+from perishopt.formulations.economics.limits import FEASIBLE, slacks
+from perishopt.formulations.economics.region import Region, allowed_region, margin_rate, region_of
+from perishopt.formulations.inputs.item import Item, as_columns
+from perishopt.formulations.inputs.items import Array
 
 MAX_SEASON_CYCLES = 2000
 

@@ -4,10 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.cashflows import Cycle, demand_rate, unit_cycle
-from perishopt.formulations.exponentials import Value
-from perishopt.formulations.items import Array
-from perishopt.formulations.region import SLACK, Region, best_price, holds_a_price, price_range
+from perishopt.formulations.economics.cashflows import Cycle, demand_rate, unit_cycle
+from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.economics.region import (
+    SLACK,
+    Region,
+    best_price,
+    holds_a_price,
+    price_range,
+)
+from perishopt.formulations.inputs.items import Array
 from perishopt.formulations.search.boxes import stockout_at
 from perishopt.formulations.season.plan import Schedule, Season
 

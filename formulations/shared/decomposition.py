@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.items import Array, Items, Mask
-from perishopt.formulations.region import Policy, Region
+from perishopt.formulations.economics.region import Policy, Region
+from perishopt.formulations.inputs.items import Array, Items, Mask
 from perishopt.formulations.search.boxes import stockout_at
 from perishopt.formulations.search.branch import Optimum
 from perishopt.formulations.search.objective import Charges

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import annuity, choke_price, demand_rate, unit_cycle
-from perishopt.formulations.items import Array, Items, Mask, Rows
-from perishopt.formulations.region import (
+from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate, unit_cycle
+from perishopt.formulations.economics.region import (
     Policy,
     Region,
     best_price,
@@ -16,6 +15,7 @@ from perishopt.formulations.region import (
     onto_price_steps,
     price_range,
 )
+from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 
 # Each item sees slightly different charges, so that identical items do not all switch at once.
 _TIE_BREAK = 3e-4

@@ -14,7 +14,7 @@ import typer
 from perishopt.formulations.errors import InputError
 from perishopt.runners.cli.console import Page, note, progress_bar
 from perishopt.runners.cli.options import pairs
-from perishopt.runners.files.catalogue import Catalogue, load
+from perishopt.runners.files.inputs.catalogue import Catalogue, load
 from perishopt.runners.files.reading import ReadOptions
 from perishopt.runners.files.target import atomic, check_target
 from perishopt.runners.files.writing import FORMATS, check_format, write_file, write_stream

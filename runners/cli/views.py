@@ -9,7 +9,7 @@ import pandas as pd
 
 from perishopt.runners import wording
 from perishopt.runners.cli.console import Page
-from perishopt.runners.files.catalogue import Catalogue
+from perishopt.runners.files.inputs.catalogue import Catalogue
 from perishopt.runners.solving.results import ANSWERED
 from perishopt.runners.solving.solve import as_result
 from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount, count, percent

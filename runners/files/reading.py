@@ -17,13 +17,13 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.extras import require
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.clean_csv import read_clean
-from perishopt.runners.files.decoding import to_utf8
-from perishopt.runners.files.delimited import read_delimited
-from perishopt.runners.files.documents import read_document
-from perishopt.runners.files.numbers import DECIMAL_MARKS
+from perishopt.runners.files.formats.clean_csv import read_clean
+from perishopt.runners.files.formats.decoding import to_utf8
+from perishopt.runners.files.formats.delimited import read_delimited
+from perishopt.runners.files.formats.documents import read_document
+from perishopt.runners.files.formats.workbook import read_workbook
+from perishopt.runners.files.meaning.numbers import DECIMAL_MARKS
 from perishopt.runners.files.table import Layout, Table, from_frame
-from perishopt.runners.files.workbook import read_workbook
 
 STDIN = "-"
 

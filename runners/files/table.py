@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.files.numbers import tidy
+from perishopt.runners.files.meaning.numbers import tidy
 
 HEADER_SEARCH_ROWS = 100
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from perishopt.formulations.alternating import Step, runs
-from perishopt.formulations.region import cycles_bound
+from perishopt.formulations.economics.region import cycles_bound
 from perishopt.runners.methods.tally import Tally
 
 

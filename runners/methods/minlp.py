@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.credit import CREDIT_CASES
+from perishopt.formulations.economics.credit import CREDIT_CASES
 from perishopt.formulations.models.minlp import build_minlp, start_in
 from perishopt.formulations.models.policy import Model
 from perishopt.runners.methods.tally import Tally

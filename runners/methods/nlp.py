@@ -8,12 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.cashflows import choke_price
-from perishopt.formulations.credit import CREDIT_CASES, case_range
-from perishopt.formulations.item import as_columns
+from perishopt.formulations.economics.cashflows import choke_price
+from perishopt.formulations.economics.credit import CREDIT_CASES, case_range
+from perishopt.formulations.economics.region import (
+    cycles_bound,
+    onto_price_steps,
+    profitable_region,
+)
+from perishopt.formulations.inputs.item import as_columns
 from perishopt.formulations.models.nlp import build_nlp, can_serve, set_cycles
 from perishopt.formulations.models.policy import Model
-from perishopt.formulations.region import cycles_bound, onto_price_steps, profitable_region
 from perishopt.formulations.search.branch import search
 from perishopt.runners.methods.tally import Tally
 from perishopt.runners.solvers.base import Options, Session, Solver

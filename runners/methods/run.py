@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 
-from perishopt.formulations.item import Item, item_at
-from perishopt.formulations.items import Items
-from perishopt.formulations.region import is_open, region_of
+from perishopt.formulations.economics.region import is_open, region_of
+from perishopt.formulations.inputs.item import Item, item_at
+from perishopt.formulations.inputs.items import Items
 from perishopt.runners.methods.alternating import solve_by_alternating
 from perishopt.runners.methods.minlp import solve_by_minlp
 from perishopt.runners.methods.nlp import solve_by_nlp

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import choke_price
-from perishopt.formulations.item import as_columns
-from perishopt.formulations.limits import snap
+from perishopt.formulations.economics.cashflows import choke_price
+from perishopt.formulations.economics.limits import snap
+from perishopt.formulations.economics.region import onto_price_steps, profitable_region
+from perishopt.formulations.inputs.item import as_columns
 from perishopt.formulations.models.season import build_season_model, read_schedule
-from perishopt.formulations.region import onto_price_steps, profitable_region
 from perishopt.formulations.search.branch import search
 from perishopt.formulations.season.plan import Schedule, Season
 from perishopt.formulations.season.starts import best_equal, best_on_grid, recut, schedule_for

@@ -7,10 +7,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.cashflows import cash_flows
-from perishopt.formulations.item import Item
-from perishopt.formulations.limits import snap
-from perishopt.formulations.region import Policy, Region, tail_bound
+from perishopt.formulations.economics.cashflows import cash_flows
+from perishopt.formulations.economics.limits import snap
+from perishopt.formulations.economics.region import Policy, Region, tail_bound
+from perishopt.formulations.inputs.item import Item
 from perishopt.runners.solvers.base import Deadline, Outcome, Stop
 
 _FAILURES_TO_GIVE_UP = 3

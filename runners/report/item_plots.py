@@ -9,11 +9,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from perishopt.formulations.cashflows import cash_flows, choke_price, demand_rate, position
+from perishopt.formulations.economics.cashflows import (
+    cash_flows,
+    choke_price,
+    demand_rate,
+    position,
+)
+from perishopt.formulations.economics.region import MAX_CYCLES, profitable_region
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.item import Item, as_columns
-from perishopt.formulations.items import Array
-from perishopt.formulations.region import MAX_CYCLES, profitable_region
+from perishopt.formulations.inputs.item import Item, as_columns
+from perishopt.formulations.inputs.items import Array
 from perishopt.formulations.search.branch import search
 from perishopt.runners.report.figures import (
     BLUE,

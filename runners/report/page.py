@@ -13,7 +13,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners import wording
-from perishopt.runners.files.catalogue import Catalogue, Source, as_catalogue
+from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
 from perishopt.runners.files.target import atomic, check_target
 from perishopt.runners.report.sections import Section, brief_section, full_section, season_section
 from perishopt.runners.solving.results import ANSWERED

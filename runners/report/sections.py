@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from perishopt.formulations.fields import FIELDS
-from perishopt.formulations.item import Item, as_columns
-from perishopt.formulations.limits import NOT_FOR_ALTERNATION
+from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
+from perishopt.formulations.inputs.fields import FIELDS
+from perishopt.formulations.inputs.item import Item, as_columns
 from perishopt.runners import wording
-from perishopt.runners.files.catalogue import from_items
+from perishopt.runners.files.inputs.catalogue import from_items
 from perishopt.runners.report import item_plots, study_plots
 from perishopt.runners.report.figures import data_uri
 from perishopt.runners.solving.results import Result

@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from perishopt.formulations.cashflows import demand_rate
+from perishopt.formulations.economics.cashflows import demand_rate
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS
-from perishopt.formulations.item import Item
+from perishopt.formulations.inputs.fields import FIELDS
+from perishopt.formulations.inputs.item import Item
 from perishopt.formulations.season.plan import Season
 from perishopt.runners.report.figures import (
     BLUE,

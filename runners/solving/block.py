@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from perishopt.formulations.items import Array, Items, Mask
-from perishopt.formulations.limits import binding
-from perishopt.formulations.region import Policy
+from perishopt.formulations.economics.limits import binding
+from perishopt.formulations.economics.region import Policy
+from perishopt.formulations.inputs.items import Array, Items, Mask
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.proof import Proof, prove
 from perishopt.runners.solving.results import (

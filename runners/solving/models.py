@@ -11,12 +11,12 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
+from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.item import Item, as_columns
+from perishopt.formulations.inputs.item import Item, as_columns
 from perishopt.formulations.models.minlp import build_minlp
 from perishopt.formulations.models.policy import Model
-from perishopt.formulations.region import Policy
-from perishopt.runners.files.catalogue import Source, as_catalogue, from_items
+from perishopt.runners.files.inputs.catalogue import Source, as_catalogue, from_items
 from perishopt.runners.files.target import atomic, check_target
 from perishopt.runners.methods.minlp import reformulate
 from perishopt.runners.methods.run import new_tally

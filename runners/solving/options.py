@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 
+from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.region import MAX_CYCLES
 from perishopt.runners.choices import DEFAULT_TIME_LIMIT, METHODS, MOST_ITEMS_FOR_PYOMO
 from perishopt.runners.solvers.base import Options
 

@@ -6,10 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import choke_price
-from perishopt.formulations.items import Array, Items
-from perishopt.formulations.limits import CYCLE_RANGE, conflicts
-from perishopt.formulations.region import MAX_CYCLES, is_open, profitable_region, tail_bound
+from perishopt.formulations.economics.cashflows import choke_price
+from perishopt.formulations.economics.limits import CYCLE_RANGE, conflicts
+from perishopt.formulations.economics.region import (
+    MAX_CYCLES,
+    is_open,
+    profitable_region,
+    tail_bound,
+)
+from perishopt.formulations.inputs.items import Array, Items
 from perishopt.formulations.search.branch import Optimum, search
 from perishopt.runners.solving.options import SolveOptions
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from perishopt.formulations.cashflows import (
+from perishopt.formulations.economics.cashflows import (
     CashFlows,
     annuity,
     demand_rate,
@@ -16,9 +16,9 @@ from perishopt.formulations.cashflows import (
     priced,
     unit_cycle,
 )
-from perishopt.formulations.items import Array, Items, Mask
-from perishopt.formulations.limits import FEASIBLE, slacks
-from perishopt.formulations.region import Policy
+from perishopt.formulations.economics.limits import FEASIBLE, slacks
+from perishopt.formulations.economics.region import Policy
+from perishopt.formulations.inputs.items import Array, Items, Mask
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 

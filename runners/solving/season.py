@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.economics.limits import conflicts
+from perishopt.formulations.economics.region import is_open
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.item import as_columns
-from perishopt.formulations.limits import conflicts
-from perishopt.formulations.region import is_open
+from perishopt.formulations.inputs.item import as_columns
 from perishopt.formulations.season.plan import MAX_SEASON_CYCLES, Schedule, Season
 from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.files.catalogue import Source, as_catalogue
+from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.run import solver_for
 from perishopt.runners.methods.season import Candidate, Planner
 from perishopt.runners.solvers.base import Deadline, Options

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.economics.limits import binding
+from perishopt.formulations.economics.region import Policy, profitable_region
 from perishopt.formulations.errors import InputError, PerishoptError
-from perishopt.formulations.items import Array, Items, Rows
-from perishopt.formulations.limits import binding
-from perishopt.formulations.region import Policy, profitable_region
+from perishopt.formulations.inputs.items import Array, Items, Rows
+from perishopt.formulations.inputs.validation import check_shared_limits
 from perishopt.formulations.search.branch import Optimum, search
 from perishopt.formulations.search.objective import Charges
-from perishopt.formulations.validation import check_shared_limits
-from perishopt.runners.files.catalogue import Catalogue, Source, as_catalogue
+from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
 from perishopt.runners.solving.batches import Progress, run_tasks
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import PROVEN, Columns, name_lists, policy_columns

@@ -8,10 +8,10 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.item import Item
-from perishopt.formulations.items import Items
-from perishopt.formulations.limits import NOT_FOR_ALTERNATION
-from perishopt.runners.files.catalogue import Catalogue, Source, as_catalogue, from_items
+from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
+from perishopt.formulations.inputs.item import Item
+from perishopt.formulations.inputs.items import Items
+from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.files.writing import records
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solving.batches import Progress, run_tasks

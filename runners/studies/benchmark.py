@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.errors import InputError, PerishoptError
-from perishopt.formulations.item import Item, as_columns
-from perishopt.formulations.items import Items
-from perishopt.formulations.limits import NOT_FOR_ALTERNATION
+from perishopt.formulations.inputs.item import Item, as_columns
+from perishopt.formulations.inputs.items import Items
 from perishopt.runners.choices import FAMILIES, METHODS
-from perishopt.runners.files.catalogue import Source, as_catalogue
+from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.run import solver_for
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solving.batches import Progress, run_tasks

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.runners.files.catalogue import Source, as_catalogue
-from perishopt.runners.files.policies import read_policy
+from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
+from perishopt.runners.files.inputs.policies import read_policy
 from perishopt.runners.solving.results import FLOW_COLUMNS, name_lists, policy_columns
 from perishopt.runners.solving.solve import indexed_like, solve
 

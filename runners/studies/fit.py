@@ -11,13 +11,13 @@ import pandas as pd
 
 from perishopt.formulations.demand import DemandLine, Unfit, fit_line
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS
-from perishopt.runners.files.catalogue import from_table
-from perishopt.runners.files.columns import ITEM_LAYOUT
-from perishopt.runners.files.headers import NAME, field_of
+from perishopt.formulations.inputs.fields import FIELDS
+from perishopt.runners.files.inputs.catalogue import from_table
+from perishopt.runners.files.inputs.columns import ITEM_LAYOUT
+from perishopt.runners.files.inputs.sales import SalesColumns, name_key, read_sales
+from perishopt.runners.files.inputs.settings import Settings, parse_settings
+from perishopt.runners.files.meaning.headers import NAME, field_of
 from perishopt.runners.files.reading import ReadOptions, read_table
-from perishopt.runners.files.sales import SalesColumns, name_key, read_sales
-from perishopt.runners.files.settings import Settings, parse_settings
 from perishopt.runners.files.table import from_frame
 
 log = logging.getLogger("perishopt")

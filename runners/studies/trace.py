@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from perishopt.formulations.alternating import Step
-from perishopt.formulations.region import is_open
-from perishopt.runners.files.catalogue import Source, as_catalogue
+from perishopt.formulations.economics.region import is_open
+from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.alternating import solve_by_alternating
 from perishopt.runners.methods.run import new_tally
 from perishopt.runners.solving.options import SolveOptions

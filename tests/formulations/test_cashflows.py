@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perishopt.formulations.cashflows import cash_flows, position
-from perishopt.formulations.exponentials import convolve
+from perishopt.formulations.economics.cashflows import cash_flows, position
+from perishopt.formulations.economics.exponentials import convolve
 
 import oracle
 from support import EXAMPLE_2, columns_of, random_item, seeds

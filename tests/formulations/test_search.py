@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from perishopt.formulations.cashflows import annuity, cash_flows, demand_rate, unit_cycle
-from perishopt.formulations.region import (
+from perishopt.formulations.economics.cashflows import annuity, cash_flows, demand_rate, unit_cycle
+from perishopt.formulations.economics.region import (
     allowed_region,
     cycles_bound,
     profitable_region,

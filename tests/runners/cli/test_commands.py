@@ -136,6 +136,12 @@ def test_totals_go_to_standard_error_beside_csv(cli):
     assert "dual bound" in run.err and "shadow price" in run.err
 
 
+def test_the_blank_starter_needs_only_its_required_fields(cli):
+    assert "horizon (H) is missing" in cli("solve blank.toml").err
+    Path("blank.toml").write_text(Path("blank.toml").read_text().replace('""', "1"))
+    assert cli("solve blank.toml --set a=9 --format csv").table["name"][0] == "My item"
+
+
 def test_the_trace_is_written(cli):
     assert cli("solve example2.toml --method alternating --cycles 11 --trace t.csv").code == 0
     assert pd.read_csv("t.csv")["profit"].iloc[-1] == pytest.approx(824.99756)

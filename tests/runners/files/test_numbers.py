@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perishopt.formulations.fields import Unit
-from perishopt.runners.files.cells import read_value
+from perishopt.formulations.inputs.fields import Unit
+from perishopt.runners.files.meaning.cells import read_value
 from perishopt.runners.files.reading import ReadOptions
 
 STYLES = [(",", "."), (".", ","), ("\xa0", ","), ("\u202f", "."), ("'", "."), ("", ","), ("", ".")]

@@ -8,8 +8,8 @@ import pytest
 
 from perishopt.runners import InputError, Item, read_items
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.clean_csv import read_clean
-from perishopt.runners.files.columns import ITEM_LAYOUT
+from perishopt.runners.files.formats.clean_csv import read_clean
+from perishopt.runners.files.inputs.columns import ITEM_LAYOUT
 
 from support import item_of
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS, Field
+from perishopt.formulations.inputs.fields import FIELDS, Field
 from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.files.cells import read_value
-from perishopt.runners.files.headers import (
+from perishopt.runners.files.meaning.cells import read_value
+from perishopt.runners.files.meaning.headers import (
     Header,
     lookalike,
     parse_header,

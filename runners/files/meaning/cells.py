@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.fields import Unit
-from perishopt.formulations.items import Array, Mask, Rows
-from perishopt.runners.files.numbers import COMMA, POINT, Reading, read_number, tidy
+from perishopt.formulations.inputs.fields import Unit
+from perishopt.formulations.inputs.items import Array, Mask, Rows
+from perishopt.runners.files.meaning.numbers import COMMA, POINT, Reading, read_number, tidy
+from perishopt.runners.files.meaning.units import NO_UNIT, WrittenUnit, convert, parse_unit
 from perishopt.runners.files.reading import ReadOptions
 from perishopt.runners.files.table import Formatted, Table, as_text, is_blank
-from perishopt.runners.files.units import NO_UNIT, WrittenUnit, convert, parse_unit
 
 
 class Wanted(NamedTuple):

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.dialect import check_size, sniff, split_rows
-from perishopt.runners.files.grid import Grid, from_grid
+from perishopt.runners.files.formats.dialect import check_size, sniff, split_rows
+from perishopt.runners.files.formats.grid import Grid, from_grid
 from perishopt.runners.files.table import Layout, Table
 
 

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS
-from perishopt.formulations.item import Item, item_at
-from perishopt.formulations.items import Array, Items, Mask, Rows, overridden
-from perishopt.formulations.validation import breaches
-from perishopt.runners.files.cells import Wanted, read_columns
-from perishopt.runners.files.columns import ITEM_LAYOUT, extras_in, names_in, sort_columns
-from perishopt.runners.files.faults import Faults
+from perishopt.formulations.inputs.fields import FIELDS
+from perishopt.formulations.inputs.item import Item, item_at
+from perishopt.formulations.inputs.items import Array, Items, Mask, Rows, overridden
+from perishopt.formulations.inputs.validation import breaches
+from perishopt.runners.files.inputs.columns import ITEM_LAYOUT, extras_in, names_in, sort_columns
+from perishopt.runners.files.inputs.faults import Faults
+from perishopt.runners.files.inputs.settings import Settings, parse_settings, with_declared_unit
+from perishopt.runners.files.inputs.slips import likely_slips
+from perishopt.runners.files.meaning.cells import Wanted, read_columns
 from perishopt.runners.files.reading import ReadOptions, read_table
-from perishopt.runners.files.settings import Settings, parse_settings, with_declared_unit
-from perishopt.runners.files.slips import likely_slips
 from perishopt.runners.files.table import Table, from_frame
 
 log = logging.getLogger("perishopt")

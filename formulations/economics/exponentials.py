@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from perishopt.formulations.items import Array
+from perishopt.formulations.inputs.items import Array
 
 Value: TypeAlias = Any
 """A float, a NumPy array or a Pyomo expression."""

@@ -12,8 +12,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from perishopt.runners.files.dialect import HEAD_BYTES, Dialect, check_size, sniff
-from perishopt.runners.files.numbers import COMMA, tidy
+from perishopt.runners.files.formats.dialect import HEAD_BYTES, Dialect, check_size, sniff
+from perishopt.runners.files.meaning.numbers import COMMA, tidy
 from perishopt.runners.files.table import Layout, Table, header_row, rows_by_number
 
 

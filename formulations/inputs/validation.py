@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS, LARGEST, Field, Range
-from perishopt.formulations.items import Array, Items, Mask
+from perishopt.formulations.inputs.fields import FIELDS, LARGEST, Field, Range
+from perishopt.formulations.inputs.items import Array, Items, Mask
 
 _LARGEST_EXPONENT = 100.0
 

@@ -6,7 +6,7 @@ import math
 import re
 from typing import NamedTuple
 
-from perishopt.runners.files.units import CURRENCY, WrittenUnit, parse_unit
+from perishopt.runners.files.meaning.units import CURRENCY, WrittenUnit, parse_unit
 
 POINT, COMMA = ".", ","
 DECIMAL_MARKS = {"point": POINT, "dot": POINT, ".": POINT, "comma": COMMA, ",": COMMA}

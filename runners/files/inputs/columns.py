@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS
-from perishopt.runners.files.headers import (
+from perishopt.formulations.inputs.fields import FIELDS
+from perishopt.runners.files.meaning.headers import (
     CASE_HINT,
     NAME,
     POLICY_FIELDS,

@@ -13,7 +13,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.headers import field_of
+from perishopt.runners.files.meaning.headers import field_of
 from perishopt.runners.files.table import Table
 
 Record = dict[str, Any]

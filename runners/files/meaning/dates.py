@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.files.cells import Numbers
-from perishopt.runners.files.numbers import tidy
+from perishopt.runners.files.meaning.cells import Numbers
+from perishopt.runners.files.meaning.numbers import tidy
 from perishopt.runners.files.table import as_text
 
 DATE_ORDERS = ("dmy", "mdy")

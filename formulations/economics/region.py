@@ -9,11 +9,11 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.cashflows import annuity, choke_price, demand_rate
-from perishopt.formulations.exponentials import Value, convolve, exp
-from perishopt.formulations.fields import Fields, V
-from perishopt.formulations.item import Item, as_columns
-from perishopt.formulations.items import Array, Items, Mask, Rows
+from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate
+from perishopt.formulations.economics.exponentials import Value, convolve, exp
+from perishopt.formulations.inputs.fields import Fields, V
+from perishopt.formulations.inputs.item import Item, as_columns
+from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 
 MAX_CYCLES = 1_000_000
 SLACK = 1e-12
@@ -155,7 +155,8 @@ def _stepped(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:
     count = rounding(price / step)
     # 37 / 20 is the float that prints as 1.85; 37 * 0.05 is not.
     multiple = np.where(step < 1, count / (1 / step), count * step)
-    return np.where(item.price_step > 0, multiple, price)
+    stepped: Array = np.where(item.price_step > 0, multiple, price)
+    return stepped
 
 
 def _swell(items: Items) -> Array:

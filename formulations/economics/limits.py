@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.formulations.cashflows import choke_price, demand_rate, unit_cycle
-from perishopt.formulations.exponentials import Value
-from perishopt.formulations.fields import LIMITS
-from perishopt.formulations.item import Item
-from perishopt.formulations.items import Array, Items, Mask
-from perishopt.formulations.region import (
+from perishopt.formulations.economics.cashflows import choke_price, demand_rate, unit_cycle
+from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.economics.region import (
     MAX_CYCLES,
     Policy,
     Region,
@@ -20,6 +17,9 @@ from perishopt.formulations.region import (
     price_range,
     profitable_region,
 )
+from perishopt.formulations.inputs.fields import LIMITS
+from perishopt.formulations.inputs.item import Item
+from perishopt.formulations.inputs.items import Array, Items, Mask
 from perishopt.formulations.search.branch import has_feasible_policy, search
 from perishopt.formulations.search.objective import Charges
 

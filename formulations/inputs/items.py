@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from perishopt.formulations.fields import FIELDS, SHORTAGE_FIELDS, Field, Fields, V
+from perishopt.formulations.inputs.fields import FIELDS, SHORTAGE_FIELDS, Field, Fields, V
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]

@@ -6,8 +6,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from perishopt.formulations.exponentials import Value
-from perishopt.formulations.fields import Unit
+from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.inputs.fields import Unit
 from perishopt.runners.choices import DAYS_IN
 
 CURRENCY = (

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from perishopt.formulations.item import Item
-from perishopt.formulations.region import Region
+from perishopt.formulations.economics.region import Region
+from perishopt.formulations.inputs.item import Item
 
 STOCK_OUTLASTS_CREDIT, CREDIT_OUTLASTS_STOCK = CREDIT_CASES = (1, 2)
 

@@ -8,8 +8,8 @@ from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import NamedTuple
 
-from perishopt.formulations.fields import FIELDS, SPELLINGS, Field, Unit
-from perishopt.runners.files.units import NO_UNIT, WrittenUnit, convert, parse_unit
+from perishopt.formulations.inputs.fields import FIELDS, SPELLINGS, Field, Unit
+from perishopt.runners.files.meaning.units import NO_UNIT, WrittenUnit, convert, parse_unit
 
 NAME = Field(None, Unit.NUMBER, "What the item is called", name="name")
 POLICY_FIELDS = {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items import Mask, Rows
+from perishopt.formulations.inputs.items import Mask, Rows
 
 SHOWN = 20
 

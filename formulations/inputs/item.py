@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import FIELDS, SHORTAGE_FIELDS, SPELLINGS, Field, Fields
-from perishopt.formulations.items import Items, overridden
-from perishopt.formulations.validation import breaches
+from perishopt.formulations.inputs.fields import FIELDS, SHORTAGE_FIELDS, SPELLINGS, Field, Fields
+from perishopt.formulations.inputs.items import Items, overridden
+from perishopt.formulations.inputs.validation import breaches
 
 
 class Item(Fields[float]):

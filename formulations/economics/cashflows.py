@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.exponentials import Value, convolve, exp
-from perishopt.formulations.fields import Fields
+from perishopt.formulations.economics.exponentials import Value, convolve, exp
+from perishopt.formulations.inputs.fields import Fields
 
 
 class Cycle(NamedTuple):

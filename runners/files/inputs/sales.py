@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields import Unit
-from perishopt.formulations.items import Array
+from perishopt.formulations.inputs.fields import Unit
+from perishopt.formulations.inputs.items import Array
 from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.files.cells import Numbers, Wanted, read_columns
-from perishopt.runners.files.dates import read_dates
-from perishopt.runners.files.faults import Faults
-from perishopt.runners.files.headers import squash
-from perishopt.runners.files.numbers import read_number, tidy
+from perishopt.runners.files.inputs.faults import Faults
+from perishopt.runners.files.meaning.cells import Numbers, Wanted, read_columns
+from perishopt.runners.files.meaning.dates import read_dates
+from perishopt.runners.files.meaning.headers import squash
+from perishopt.runners.files.meaning.numbers import read_number, tidy
 from perishopt.runners.files.reading import ReadOptions, read_table
 from perishopt.runners.files.table import Layout, Table, from_frame, text_column
 

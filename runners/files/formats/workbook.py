@@ -10,9 +10,9 @@ from typing import Any
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.grid import Grid, from_grid
+from perishopt.runners.files.formats.grid import Grid, from_grid
+from perishopt.runners.files.meaning.units import parse_unit
 from perishopt.runners.files.table import HEADER_SEARCH_ROWS, Formatted, Layout, Table
-from perishopt.runners.files.units import parse_unit
 
 UNCALCULATED = "a formula with no saved value (open the workbook in a spreadsheet and save it)"
 

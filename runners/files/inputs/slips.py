@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from perishopt.formulations.items import Items, Mask
+from perishopt.formulations.inputs.items import Items, Mask
 from perishopt.runners.choices import DAYS_IN
 
 _FINANCIAL_RATES = (

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.cashflows import choke_price
+from perishopt.formulations.economics.cashflows import choke_price
+from perishopt.formulations.economics.region import MAX_CYCLES, Policy
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items import Array, Mask, Rows
-from perishopt.formulations.region import MAX_CYCLES, Policy
-from perishopt.runners.files.catalogue import Catalogue
-from perishopt.runners.files.cells import Wanted, read_columns
-from perishopt.runners.files.columns import names_in
-from perishopt.runners.files.headers import NAME, POLICY_FIELDS, field_of, parse_header
+from perishopt.formulations.inputs.items import Array, Mask, Rows
+from perishopt.runners.files.inputs.catalogue import Catalogue
+from perishopt.runners.files.inputs.columns import names_in
+from perishopt.runners.files.inputs.settings import option_value, with_declared_unit
+from perishopt.runners.files.meaning.cells import Wanted, read_columns
+from perishopt.runners.files.meaning.headers import NAME, POLICY_FIELDS, field_of, parse_header
 from perishopt.runners.files.reading import ReadOptions, read_table
-from perishopt.runners.files.settings import option_value, with_declared_unit
 from perishopt.runners.files.table import Layout, Table, from_frame
 
 _LAYOUT = Layout(

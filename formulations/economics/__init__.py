@@ -1,0 +1,1 @@
+"""What a policy earns, and which policies are allowed or can pay."""

@@ -1,0 +1,1 @@
+"""What the user gives: the fields, one item, a catalogue, and their rules."""

@@ -1,0 +1,1 @@
+"""From tables to checked items, policies and sales."""

@@ -1,0 +1,1 @@
+"""What a cell or a header means: numbers, units, dates and field names."""
