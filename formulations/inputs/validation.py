@@ -98,6 +98,8 @@ def _joint_rules(items: Items) -> Iterator[Breach]:
             " horizon: check that the rate and the horizon share one time unit"
         ),
     )
+    if items.size and items.unit_cost.min() > 1 / LARGEST:
+        return
     growth = (items.deterioration_rate - items.demand_decay) * np.minimum(horizon, items.shelf_life)
     yield Breach(
         "unit_cost",

@@ -20,7 +20,7 @@ from perishopt.formulations.search.objective import Charges, ConstrainedObjectiv
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
-ROUNDING = 1e-12
+ROUNDING = 4e-13
 """The allowance for floating-point error, as a share of the gross takings."""
 
 _BLOCK = 2048  # items searched together: their boxes fit the processor's cache
@@ -133,7 +133,7 @@ class _Tree:
     def target(self) -> Array:
         if self.gap is None:
             return np.where(self.best > -np.inf, np.inf, -1.0)
-        target: Array = self.best * (1 + self.gap) + self.noise
+        target: Array = self.best * (1 + self.gap) + self.noise / 20
         return target
 
     def bound(self) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ import pandas as pd
 import typer
 
 from perishopt.formulations.errors import InputError
+from perishopt.runners.batches import executor_for
 from perishopt.runners.cli.console import Page, note, progress_bar
 from perishopt.runners.cli.options import pairs
 from perishopt.runners.files.inputs.catalogue import Catalogue, load
 from perishopt.runners.files.reading import ReadOptions
 from perishopt.runners.files.target import atomic, check_target
 from perishopt.runners.files.writing import FORMATS, check_format, write_file, write_stream
-from perishopt.runners.solving.batches import executor_for
 from perishopt.runners.solving.results import ANSWERED
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -53,18 +54,20 @@ class Destination:
     def expect(self, rows: int) -> None:
         check_format(self.kind, rows)
 
-    def deliver(self, frame: pd.DataFrame, show: Callable[[Page], None]) -> None:
+    def deliver(
+        self, frame: pd.DataFrame, show: Callable[[Page], None], executor: Executor | None = None
+    ) -> None:
         if self.path is None and self.is_for_people:
             show(Page(sys.stdout))
         elif self.path is None:
-            write_stream(frame, sys.stdout.buffer, self.kind)
+            write_stream(frame, sys.stdout.buffer, self.kind, executor)
             sys.stdout.flush()
         else:
             if self.is_for_people:
                 with atomic(self.path) as draft, draft.open("w", encoding="utf-8") as stream:
                     show(Page(stream))
             else:
-                write_file(frame, self.path, self.kind)
+                write_file(frame, self.path, self.kind, executor)
             note(f"wrote {self.path}")
 
 

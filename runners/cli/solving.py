@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.cli import options as o
-from perishopt.runners.cli.console import Page, note
+from perishopt.runners.cli.console import note, progress_bar
 from perishopt.runners.cli.options import option
 
 
@@ -37,6 +38,7 @@ def solve(
 ) -> None:
     """Find the best price and ordering policy for each item."""
     from perishopt.runners import wording
+    from perishopt.runners.batches import executor_for
     from perishopt.runners.cli import running, views
     from perishopt.runners.solving.shared import solve_catalogue
 
@@ -46,27 +48,26 @@ def solve(
     steps = running.Destination(None, trace, file, output) if trace else None
     catalogue = running.read(file, settings, time_unit, decimal, sheet, encoding)
     destination.expect(len(catalogue))
-    with running.workers("Solving", jobs, scheduler) as workers:
-        results, plan = solve_catalogue(
-            catalogue,
-            capacity,
-            budget,
-            method=method,
-            solver=solver,
-            solver_options=o.solver_options(solver_option),
-            time_limit=time_limit,
-            cycles=cycles,
-            max_cycles=max_cycles,
-            skip_invalid=skip_invalid,
-            **workers,
-        )
-    totals = wording.shared_summary(plan) if plan else []
-
-    def show(page: Page) -> None:
-        views.show_results(page, results, catalogue)
-        page.say(*totals)
-
-    destination.deliver(results, show)
+    with executor_for(jobs, scheduler) as executor:
+        with progress_bar("Solving") as progress:
+            results, plan = solve_catalogue(
+                catalogue,
+                capacity,
+                budget,
+                method=method,
+                solver=solver,
+                solver_options=o.solver_options(solver_option),
+                time_limit=time_limit,
+                cycles=cycles,
+                max_cycles=max_cycles,
+                skip_invalid=skip_invalid,
+                executor=executor,
+                progress=progress,
+            )
+        totals = wording.shared_summary(plan) if plan else []
+        show = partial(views.show_results, results=results, catalogue=catalogue, totals=totals)
+        # Local workers also print the numbers; to a cluster, sending them would cost more.
+        destination.deliver(results, show, None if scheduler else executor)
     if not destination.is_for_people:
         for line in (views.tally(results), *totals):
             note(line)

@@ -29,11 +29,17 @@ def tally(results: pd.DataFrame) -> str:
     return "; ".join([counts, *ran])
 
 
-def show_results(page: Page, results: pd.DataFrame, catalogue: Catalogue) -> None:
-    unit = catalogue.options.unit
+def show_results(
+    page: Page, results: pd.DataFrame, catalogue: Catalogue, totals: list[str]
+) -> None:
     if len(results) == 1:
         _show_one(page, results, catalogue)
-        return
+    else:
+        _show_many(page, results, catalogue.options.unit)
+    page.say(*totals)
+
+
+def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
     page.table(
         (
             {"Name": row.name, **wording.policy_cells(row, unit), "Status": row.status}

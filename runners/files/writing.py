@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,7 +14,10 @@ import orjson
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.inputs.items import Array
+from perishopt.runners.batches import run_tasks
 from perishopt.runners.extras import require
+from perishopt.runners.files.csv_text import Texts, format_rows, text_cell
 from perishopt.runners.files.table import as_text
 from perishopt.runners.files.target import atomic
 
@@ -21,9 +25,6 @@ FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".par
 
 _CHUNK = 20_000
 _SHEET_ROWS = 1_048_575
-_FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
-_SPECIAL = re.compile(r'[",;\t\r\n]|\0[-=+@\s]')
-_PLAIN_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?%?")
 _EXACT_NUMBER = r"-?(0|[1-9][0-9]{0,14})(\.(0|[0-9]{0,19}[1-9]))?"
 _XML_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -35,13 +36,17 @@ def check_format(kind: str, rows: int = 0) -> None:
         raise InputError(f"a sheet holds at most {_SHEET_ROWS:,} rows: write CSV or Parquet")
 
 
-def write_file(frame: pd.DataFrame, path: Path, kind: str) -> None:
+def write_file(
+    frame: pd.DataFrame, path: Path, kind: str, executor: Executor | None = None
+) -> None:
     check_format(kind, len(frame))
     with atomic(path) as draft, draft.open("wb") as stream:
-        write_stream(frame, stream, kind)
+        write_stream(frame, stream, kind, executor)
 
 
-def write_stream(frame: pd.DataFrame, stream: IO[bytes], kind: str) -> None:
+def write_stream(
+    frame: pd.DataFrame, stream: IO[bytes], kind: str, executor: Executor | None = None
+) -> None:
     if kind not in ("csv", "tsv"):
         frame = frame.assign(**dict(_numbers_read_as_text(frame)))
     if kind == "parquet":
@@ -55,7 +60,7 @@ def write_stream(frame: pd.DataFrame, stream: IO[bytes], kind: str) -> None:
             stream.write((b",\n" if number else b"\n") + orjson.dumps(record, default=str))
         stream.write(b"\n]\n")
     else:
-        _write_delimited(frame, stream, "\t" if kind == "tsv" else ",")
+        _write_delimited(frame, stream, b"\t" if kind == "tsv" else b",", executor)
 
 
 def records(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
@@ -79,45 +84,24 @@ def _chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     return (frame.iloc[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
 
 
-def _write_delimited(frame: pd.DataFrame, stream: IO[bytes], separator: str) -> None:
-    """Several times faster than DataFrame.to_csv, whose time goes into printing floats."""
-    mark = separator.encode()
-    stream.write(mark.join(_text_cell(str(name)) for name in frame) + b"\n")
-    by_kind = itertools.groupby(frame, key=lambda name: frame[name].dtype.kind == "f")
-    runs = [(are_floats, list(names)) for are_floats, names in by_kind]
-    for chunk in _chunks(frame):
-        parts = []
-        for are_floats, names in runs:
-            parts += (
-                [_floats(chunk[names], mark)] if are_floats else [_texts(chunk[n]) for n in names]
-            )
-        stream.write(b"\n".join(map(mark.join, zip(*parts, strict=True))) + b"\n")
+def _write_delimited(
+    frame: pd.DataFrame, stream: IO[bytes], mark: bytes, executor: Executor | None
+) -> None:
+    stream.write(mark.join(text_cell(str(name)) for name in frame) + b"\n")
+    tasks = ((list(_parts(chunk)), mark) for chunk in _chunks(frame))
+    stream.writelines(run_tasks(format_rows, tasks, executor, ahead=8))
 
 
-def _floats(columns: pd.DataFrame, mark: bytes) -> list[bytes]:
-    """Each row of adjacent columns, already joined. JSON's brackets and nulls are dropped."""
-    values = np.ascontiguousarray(columns.to_numpy(float, na_value=np.nan))
-    printed = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
-    return printed.translate(bytes.maketrans(b",", mark), b"nul[").split(b"]" + mark)
-
-
-def _texts(column: pd.Series) -> list[bytes]:
-    codes, distinct = pd.factorize(column)
-    texts = distinct.tolist()
-    cells = []
-    if isinstance(column.dtype, pd.StringDtype) and not _SPECIAL.search("\0".join(["", *texts])):
-        cells = "\0".join(texts).encode(errors="replace").split(b"\0")  # all at once
-    if len(cells) != len(texts):
-        cells = [_text_cell(as_text(text)) for text in texts]
-    return list(np.array([*cells, b""], object)[codes])
-
-
-def _text_cell(text: str) -> bytes:
-    if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
-        text = f"'{text}"  # or a spreadsheet would run it
-    if re.search('[",;\t\r\n]', text):
-        text = '"' + text.replace('"', '""') + '"'
-    return text.encode(errors="replace")
+def _parts(chunk: pd.DataFrame) -> Iterator[Array | Texts]:
+    for are_floats, names in itertools.groupby(chunk, lambda name: chunk[name].dtype.kind == "f"):
+        if are_floats:
+            yield chunk[list(names)].to_numpy(float, na_value=np.nan)
+            continue
+        for name in names:
+            codes, distinct = pd.factorize(chunk[name])
+            texts = distinct.to_numpy(object).tolist()
+            is_text = isinstance(distinct.dtype, pd.StringDtype)
+            yield Texts(codes, texts if is_text else list(map(as_text, texts)))
 
 
 def _write_workbook(frame: pd.DataFrame, stream: IO[bytes]) -> None:

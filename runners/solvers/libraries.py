@@ -16,8 +16,8 @@ from perishopt.runners.solvers.base import BONMIN_DEFAULTS, Options, Outcome, St
 from perishopt.runners.solvers.casadi_adapter import CasadiProblem
 from perishopt.runners.solvers.embedded import QUIET, bundled_version
 
-GLOBAL_GAP = 1e-5
-"""Where global solvers stop by default. They take far longer for each further digit."""
+# Where the global solvers stop. MAiNGO can afford the digits that `optimal` needs; SCIP cannot.
+_MAINGO_GAP, _SCIP_GAP = 5e-7, 1e-5
 
 
 class Library(NamedTuple):
@@ -49,7 +49,7 @@ def _maingo(model: Any, options: Options, seconds: float) -> Outcome:
     solver = MAiNGO()
     solver.config.load_solution = False
     solver.config.time_limit = math.ceil(seconds)
-    tolerances = {"epsilonR": GLOBAL_GAP, "epsilonA": 1e-8, "deltaEq": 1e-8, "deltaIneq": 1e-8}
+    tolerances = {"epsilonR": _MAINGO_GAP, "epsilonA": 1e-8, "deltaEq": 1e-8, "deltaIneq": 1e-8}
     solver.maingo_options = {**tolerances, "maxwTime": math.ceil(seconds), **options}
     solver.set_instance(model)
     # Pyomo passes options on without looking at whether MAiNGO took them.
@@ -77,7 +77,7 @@ def _scip(model: Any, options: Options, seconds: float) -> Outcome:
     results = SolverFactory("scip_direct").solve(
         model,
         time_limit=seconds,
-        rel_gap=GLOBAL_GAP,
+        rel_gap=_SCIP_GAP,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         solver_options={"display/verblevel": 0, "numerics/feastol": 1e-7, **options},

@@ -17,12 +17,12 @@ from perishopt.formulations.economics.region import is_open
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.inputs.item import as_columns
 from perishopt.formulations.season.plan import MAX_SEASON_CYCLES, Schedule, Season
+from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.run import solver_for
 from perishopt.runners.methods.season import Candidate, Planner
 from perishopt.runners.solvers.base import Deadline, Options
-from perishopt.runners.solving.batches import Progress, run_tasks
 from perishopt.runners.solving.block import NOT_WORTH_STOCKING
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.proof import describe_conflict, prove

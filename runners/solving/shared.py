@@ -18,8 +18,8 @@ from perishopt.formulations.inputs.items import Array, Items, Rows
 from perishopt.formulations.inputs.validation import check_shared_limits
 from perishopt.formulations.search.branch import Optimum, search
 from perishopt.formulations.search.objective import Charges
+from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
-from perishopt.runners.solving.batches import Progress, run_tasks
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import PROVEN, Columns, name_lists, policy_columns
 from perishopt.runners.solving.solve import (

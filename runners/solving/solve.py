@@ -11,10 +11,10 @@ import pandas as pd
 from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.inputs.item import Item
 from perishopt.formulations.inputs.items import Items
+from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.files.writing import records
 from perishopt.runners.solvers.base import Options
-from perishopt.runners.solving.batches import Progress, run_tasks
 from perishopt.runners.solving.block import solve_block
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import (

@@ -16,11 +16,11 @@ from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.inputs.item import Item, as_columns
 from perishopt.formulations.inputs.items import Items
+from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.choices import FAMILIES, METHODS
 from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.run import solver_for
 from perishopt.runners.solvers.base import Options
-from perishopt.runners.solving.batches import Progress, run_tasks
 from perishopt.runners.solving.block import solve_block
 from perishopt.runners.solving.options import DEFAULT_SOLVERS, SolveOptions
 from perishopt.runners.solving.proof import prove

@@ -10,7 +10,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.inputs.fields import SPELLINGS
-from perishopt.runners.solving.batches import Progress
+from perishopt.runners.batches import Progress
 from perishopt.runners.solving.results import name_lists
 from perishopt.runners.solving.solve import solve
 

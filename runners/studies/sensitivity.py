@@ -15,10 +15,10 @@ from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.inputs.fields import FIELDS, Field, Range
 from perishopt.formulations.inputs.items import Array, Items, Rows
+from perishopt.runners.batches import Progress
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
 from perishopt.runners.files.inputs.settings import field_for_option, option_value
-from perishopt.runners.solving.batches import Progress
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import name_lists, policy_columns
 from perishopt.runners.solving.solve import admit, solve_items

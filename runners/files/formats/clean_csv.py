@@ -62,11 +62,13 @@ def _open(file: Path | bytes) -> IO[bytes]:
 
 
 def _count(file: Path | bytes, characters: str) -> list[int]:
-    counts, buffer = [0] * len(characters), np.empty(1 << 18, np.uint8)
+    counts, buffer = [0] * len(characters), bytearray(1 << 18)
     with _open(file) as stream:
         while size := stream.readinto(buffer):  # type: ignore[attr-defined]
-            for k, character in enumerate(characters):
-                counts[k] += int(np.count_nonzero(buffer[:size] == ord(character)))
+            view = np.frombuffer(buffer, np.uint8, size)
+            for k, byte in enumerate(characters.encode()):
+                if buffer.find(byte, 0, size) >= 0:  # much quicker than counting none
+                    counts[k] += int(np.count_nonzero(view == byte))
     return counts
 
 

@@ -161,7 +161,7 @@ def from_table(
             faults.add(twice, _prefixed(where, name, lambda _: "is given twice: keep one"))
             values = np.where(np.isnan(values), given[name], values)
         given[name] = values
-    empty = {name: int((np.isnan(v) & ~unreadable[name]).sum()) for name, v in given.items()}
+    empty = {name: np.count_nonzero(np.isnan(v) & ~unreadable[name]) for name, v in given.items()}
 
     columns = {name: np.full(len(table), value) for name, value in fixed.items()}
     items = Items(overridden(given, columns), len(table))

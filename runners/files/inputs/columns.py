@@ -43,6 +43,12 @@ def sort_columns(
     present = {header.field.name for header in known.values()} | set(fixed)
     faults = [f"column {table.headers[k]!r}: {h.fault}" for k, h in known.items() if h.fault]
 
+    table.notes += [
+        f"column {table.headers[k]!r} is read as {header.field.name}, by its symbol"
+        for k, header in known.items()
+        if header.by_symbol
+    ]
+
     for name in sorted(present):
         texts = [table.headers[k] for k, header in known.items() if header.field.name == name]
         if len(texts) > 1 and not table.keyed:

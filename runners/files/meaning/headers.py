@@ -28,6 +28,8 @@ class Header(NamedTuple):
     field: Field
     written: WrittenUnit = NO_UNIT
     fault: str = ""
+    by_symbol: bool = False
+    """Whether only a symbol in brackets shows the field, which could be chance."""
 
 
 def squash(text: str) -> str:
@@ -60,9 +62,9 @@ def parse_header(text: str) -> Header | None:
         if field and _is_unit_or_symbol(rest, field, lone_letter=len(words[start]) == 1):
             return _with_unit(field, [rest, *remarks])
     for remark in remarks:  # "Cost of ordering (K)"
-        field = _field_for(remark)
-        if field and field.symbol and field.name in FIELDS and len(words) > 1 and remark != "h":
-            return _with_unit(field, remarks)
+        field = SPELLINGS.get(_SEPARATORS.sub("", remark))  # with its case: (m) is metres
+        if field and len(words) > 1 and remark != "h" and (header := _with_unit(field, remarks)):
+            return header._replace(by_symbol=True)
     return None
 
 

@@ -121,7 +121,7 @@ def test_items_named_like_fields_do_not_make_a_list(read):
 
 
 def test_everyday_columns_are_not_taken_for_typos(read):
-    others = "Order Quantity,Cycle length (days),List price,Supplier,Lead time,Description,Margin"
+    others = "Order Quantity,Cycle length (days),Shelf width (m),Supplier,Lead time,Notes,Margin"
     assert list(read(with_column(others, ",,,,,,")))[-7:] == others.split(",")
 
 
@@ -228,7 +228,8 @@ def test_all_faults_are_counted_and_twenty_shown(read):
 @pytest.mark.parametrize(
     ("header", "cell", "warning"),
     [("M", 30, "longer than the horizon"), ("Ic", 18, "over 100% a year"),
-     ("credit", 1, "rename it if it is"), ("c0", "€1", "")],
+     ("credit", 1, "rename it if it is"), ("c0", "€1", ""),
+     ("Total sales (M)", 1, "is read as credit_period")],
 )  # fmt: skip
 def test_likely_slips_get_a_warning(read, caplog, header, cell, warning):
     read(with_column(header, cell))

@@ -51,6 +51,7 @@ def test_singular_rates(solver, method, item):
 def test_maingo_proves_the_three_examples():
     results = solve(example("paper"), method="minlp", solver="maingo")
     assert results["profit"].tolist() == pytest.approx([348.48, 824.99, 359.06], abs=0.01)
+    assert set(results["status"]) == {"optimal"}
     assert results["solver_bound"].tolist() == pytest.approx(results["profit"].tolist(), rel=1e-4)
 
 

@@ -20,20 +20,23 @@ T = TypeVar("T")
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the work done and the work in all."""
 
-_IN_FLIGHT = 256
 _CONNECT_SECONDS = 10
 
 
 def run_tasks(
-    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+    function: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    executor: Executor | None,
+    ahead: int = 256,
 ) -> Iterator[T]:
+    """At most `ahead` tasks wait or run at a time, which bounds the memory they hold."""
     if executor is None:
         yield from (function(*task) for task in tasks)
         return
     futures = (executor.submit(function, *task) for task in tasks)
     pending: deque[Future[T]] = deque()
     try:
-        pending.extend(islice(futures, _IN_FLIGHT))
+        pending.extend(islice(futures, ahead))
         while pending:
             yield pending[0].result()
             pending.popleft()

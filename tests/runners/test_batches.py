@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from perishopt.runners import benchmark, example, solve, solve_shared
-from perishopt.runners.solving.batches import executor_for
+from perishopt.runners.batches import executor_for
 from perishopt.runners.studies.families import family
 
 
