@@ -75,16 +75,13 @@ def vectorized() -> Iterator[Finding]:
     yield "100,000 items: speed of vectorized / scalar search", detail, theirs / ours, 50, math.inf
 
 
-def _command(source: Path, *options: str) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of one run of the command, from file to file."""
+def _command(source: Path, *options: str) -> float:
+    """Run the command from file to file. Returns its peak memory in gigabytes."""
     program = Path(sys.executable).with_name("perishopt")
-    started = time.perf_counter()
     command = [program, "solve", source, "-o", source.with_name("plan.csv"), *options]
     _, status, usage = os.wait4(subprocess.Popen(command, stderr=subprocess.DEVNULL).pid, 0)
     assert status == 0
-    return time.perf_counter() - started, usage.ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e6
-    )
+    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def _catalogue_file(folder: str, count: int) -> Path:
@@ -96,8 +93,9 @@ def _catalogue_file(folder: str, count: int) -> Path:
 def scale() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as folder:
         small, large = _catalogue_file(folder, 100_000), _catalogue_file(folder, 1_000_000)
-        (tenth, _), (whole, memory) = _command(small), _command(large)
-        parallel, _ = _command(large, "--jobs", "2")
+        (tenth, _), (whole, memory), (parallel, _) = race(
+            lambda: _command(small), lambda: _command(large), lambda: _command(large, "--jobs", "2")
+        )
     detail = f"{whole:.1f} s, {tenth:.1f} s"
     yield "CSV to CSV: 1,000,000 items / 100,000", detail, whole / tenth, 0, 12
     yield "CSV to CSV: peak memory for 1,000,000 items / 1 GB", f"{memory:.2f} GB", memory, 0, 2

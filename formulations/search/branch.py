@@ -6,25 +6,33 @@ Each item's search depends on that item alone, so its result does not depend on 
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.economics.cashflows import choke_price, demand_rate
 from perishopt.formulations.economics.exponentials import convolve
 from perishopt.formulations.economics.region import Policy, Region, is_open, tail_bound, take
-from perishopt.formulations.inputs.fields import Fields
 from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 from perishopt.formulations.search.boxes import Boxes, join, stockout_at
-from perishopt.formulations.search.objective import Charges, ConstrainedObjective, Objective, Point
+from perishopt.formulations.search.objective import (
+    Charges,
+    ConstrainedObjective,
+    Objective,
+    Point,
+    Verdict,
+)
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
 ROUNDING = 4e-13
 """The allowance for floating-point error, as a share of the gross takings."""
 
-_BLOCK = 2048  # items searched together: their boxes fit the processor's cache
-_CROWD = 131_072  # above this many live boxes, the items are taken in two halves
+_BLOCK = 4096  # items searched together, which spreads the cost of each NumPy call
+_SLICE = 16_384  # edges worked on at once, so that the temporaries stay in the processor's cache
+_CROWD = 262_144  # above this many live boxes, the items are taken in two halves
 _MOST_BOXES = 2_000_000  # per item; past it the item keeps a looser bound
 _THINNEST = 1e-14
 
@@ -98,6 +106,16 @@ def _gross_takings(items: Items, region: Region[Array]) -> Array:
     return gross
 
 
+def _in_slices(work: Callable[[slice], Sequence[Any]], boxes: int, edges: int) -> Sequence[Any]:
+    """The arrays that `work` returns for all the boxes, computed a slice at a time."""
+    parts = round(edges / _SLICE)
+    if parts <= 1:
+        return work(slice(None))
+    ends = np.linspace(0, boxes, parts + 1).astype(int)
+    results = [work(slice(*pair)) for pair in itertools.pairwise(ends)]
+    return [np.concatenate(arrays, axis=-1) for arrays in zip(*results, strict=True)]
+
+
 def _inhabited(bands: Boxes) -> Boxes:
     return bands.where(bands.cycles[1] - bands.cycles[0] > 1)
 
@@ -164,7 +182,9 @@ class _Tree:
         sides = np.array([[-1.0], [1.0]])
 
         def visit(t1: Array) -> Array:
-            return self._visit(rows, item, region, cycles, np.clip(t1, earliest, latest)).profit
+            t1 = np.clip(t1, earliest, latest)
+            point = self.objective.at(item, region, cycles, t1)
+            return self._keep_best(rows, cycles, t1, point).profit
 
         if sharp:  # a peak on the edge of a quantity limit has no parabola to fit
             for step in 0.01 * 0.5 ** np.arange(36):
@@ -192,9 +212,13 @@ class _Tree:
     def _judge(self, boxes: Boxes) -> tuple[Mask, Mask]:
         """Which boxes may hold something better, and which of them to split by N."""
         rows, target = boxes.row, self.target().take(boxes.row)
-        verdict = self.objective.judge(
-            self.items.gather(rows), take(self.region, rows), boxes, target
-        )
+
+        def judge(part: slice) -> Verdict:
+            some = Boxes._make(array[..., part] for array in boxes)
+            item, region = self.items.gather(some.row), take(self.region, some.row)
+            return self.objective.judge(item, region, some, target[part])
+
+        verdict = Verdict(*_in_slices(judge, len(rows), boxes.cycles.size))
         self.judged += np.bincount(rows, minlength=len(self.judged))
         # Written so that a NaN never closes a box.
         live = ~(verdict.excess <= 0) & (target < np.inf) & ~self.abandoned.take(rows)
@@ -232,15 +256,15 @@ class _Tree:
         ]
 
     def _corners(self, rows: Rows, cycles: Array, position: Array) -> Array:
-        item, region = self.items.gather(rows), take(self.region, rows)
-        t1 = stockout_at(region, item.horizon / cycles, position)
-        return self._visit(rows, item, region, cycles, t1).record
+        def evaluate(part: slice) -> tuple[Array, ...]:
+            item, region = self.items.gather(rows[part]), take(self.region, rows[part])
+            t1 = stockout_at(region, item.horizon / cycles[..., part], position[..., part])
+            return t1, *self.objective.at(item, region, cycles[..., part], t1)
 
-    def _visit(
-        self, rows: Rows, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array
-    ) -> Point:
-        """Evaluate policies, and keep each item's best."""
-        point = self.objective.at(item, region, cycles, t1)
+        t1, *values = _in_slices(evaluate, len(rows), max(cycles.size, position.size))
+        return self._keep_best(rows, cycles, t1, Point(*values)).record
+
+    def _keep_best(self, rows: Rows, cycles: Array, t1: Array, point: Point) -> Point:
         better = np.nonzero(point.profit > self.best.take(rows))
         owner, profit = rows.take(better[-1]), point.profit[better]
         np.maximum.at(self.best, owner, profit)
