@@ -1,0 +1,48 @@
+"""Writes fields.md from the table of fields. Run it after changing that table."""
+
+import math
+from pathlib import Path
+
+from perishopt.formulations.inputs.fields import FIELDS, Field
+
+INTRODUCTION = """\
+# Fields
+
+<!-- Written by docs/make_fields.py -->
+
+A field goes by its name, its symbol or an alias. "Time" is the run's time unit, a year unless
+`--time-unit` says otherwise. `name` is optional too, and defaults to the item's number.
+
+- If none of `backlog_decay`, `backorder_cost` and `lost_sale_cost` is given, shortages are not
+  allowed and stock lasts the whole cycle. If any is given, the others default to 0.
+- Give `net_discount_rate`, or `discount_rate` and `inflation_rate`. If you give all three they
+  must agree.
+- An `order_cost` of 0 needs something that caps the number of cycles: `min_cycle_length`,
+  `min_order_quantity`, `--cycles` or `--max-cycles`.
+- No value may be larger than 1e15, and `-R * H` may be at most 100.
+
+| Field | Symbol | Meaning | Unit | Range | Default | Aliases |
+|---|---|---|---|---|---|---|
+"""
+
+
+def row(field: Field) -> str:
+    default = "required" if field.default is None else f"{field.default:g}"
+    cells = [
+        f"`{field.name}`",
+        f"`{field.symbol}`" if field.symbol else "",
+        field.help,
+        field.unit.value,
+        field.range.value,
+        "no limit" if field.default == math.inf else default,
+        ", ".join(f"`{alias}`" for alias in field.aliases),
+    ]
+    return f"| {' | '.join(cells)} |\n"
+
+
+def page() -> str:
+    return INTRODUCTION + "".join(map(row, FIELDS.values()))
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("fields.md").write_text(page(), encoding="utf-8")
