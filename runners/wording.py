@@ -97,7 +97,7 @@ def provenance(result: Result) -> str:
     by = f"method {result.method}" + (f", solver {result.solver}" if result.solver else "")
     parts = [f"Status: {result.status} ({by}, {result.seconds:.2f} s)."]
     if result.upper_bound:
-        parts.append(f"No policy earns more than {amount(result.upper_bound)}.")
+        parts.append(f"Proven upper bound: {amount(result.upper_bound)}.")
     if result.solver_bound and result.profit:
         gap = max(result.solver_bound / result.profit - 1, 0.0)
         parts.append(f"The solver's own bound is within {gap:.1e} of the profit.")

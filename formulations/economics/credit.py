@@ -5,7 +5,8 @@ from __future__ import annotations
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.inputs.item import Item
 
-STOCK_OUTLASTS_CREDIT, CREDIT_OUTLASTS_STOCK = CREDIT_CASES = (1, 2)
+CREDIT_CASES = (1, 2)
+STOCK_OUTLASTS_CREDIT = 1
 
 
 def case_range(

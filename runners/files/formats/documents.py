@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 import tomllib
 from collections import Counter
 from typing import Any
@@ -19,16 +18,13 @@ from perishopt.runners.files.table import Table
 Record = dict[str, Any]
 
 _FLAT = "give each item as a flat list of fields"
-# No-break spaces from a web page, where the syntax allows only plain ones.
-_PASTED_SPACE = re.compile(r"(?m)(?:^|(?<=[=:,]))[ \xa0]++|(?<![ \xa0])[ \xa0]++(?=[=#]|$)")
 
 
 def read_document(source: str, data: bytes, kind: str) -> Table:
     size_limits.check(source, len(data), size_limits.DOCUMENT_BYTES, "bytes", "use CSV or Parquet")
     text = data.decode().replace("\r\n", "\n").replace("\r", "\n")
-    text = _PASTED_SPACE.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
-        document = tomllib.loads(text) if kind == "TOML" else _load_json(text)
+        document = _load(text, kind)
         size_limits.check(source, _depth(document), size_limits.NESTING, "levels of nesting", _FLAT)
         records = _records(document)
     except RecursionError:
@@ -43,6 +39,17 @@ def read_document(source: str, data: bytes, kind: str) -> Table:
     size_limits.check_shape(source, len(records), len(headers))
     columns = [pd.Series([_cell(r.get(key)) for r in records], dtype=object) for key in headers]
     return Table(source, headers, columns, lambda row, _: f"item {row + 1}", keyed=True)
+
+
+def _load(text: str, kind: str) -> Any:
+    load = tomllib.loads if kind == "TOML" else _load_json
+    try:
+        return load(text)
+    except ValueError:
+        if "\xa0" not in text:
+            raise
+    # No-break spaces from a web page, where the syntax allows only plain ones.
+    return load(text.replace("\xa0", " "))
 
 
 def _load_json(text: str) -> Any:

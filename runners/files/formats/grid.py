@@ -146,10 +146,12 @@ def _from_list(source: str, grid: Grid, key: int, layout: Layout) -> Table:
             f"{source}: the list has {len(values)} columns of values: give each a heading, or put"
             " quotes around any number that holds the separator"
         )
+    # An unknown parameter is kept too, so that a typo in its name is noticed.
     entries = [
         (number, row)
         for number, row in grid
-        if not is_blank(row[key]) and (layout.score([row[key]]) or _is_number(row[values[0]]))
+        if layout.score([row[key]])
+        or (row not in titles[-1:] and not is_blank(row[key]) and not is_blank(row[values[0]]))
     ]
     unit_columns = [
         k

@@ -125,6 +125,11 @@ def test_everyday_columns_are_not_taken_for_typos(read):
     assert list(read(with_column(others, ",,,,,,")))[-7:] == others.split(",")
 
 
+def test_no_break_spaces_stay_in_names_and_are_forgiven_in_syntax(read):
+    assert read(f'name = "a,\xa0b"\n{TOML}', "x.toml")["name"][0] == "a,\xa0b"
+    assert read(TOML.replace(" ", "\xa0"), "x.toml")["horizon"][0] == 7
+
+
 def test_records_may_spell_a_field_differently(read):
     items = read(json.dumps([ONE | {"theta": 1}, ONE | {"deterioration_rate": 2}]), "x.json")
     assert items["deterioration_rate"].tolist() == [1, 2]
@@ -163,6 +168,7 @@ def test_headers(read, header, cell, field, value):
         (with_column("R,r,f", "0.1,0.2,0.05"), "row 2.*either R, or r and f"),
         (with_column("deterioation_rate", 1), "looks like deterioration_rate"),
         (with_column("Credit perod (days)", 1), "looks like credit_period"),
+        (SHAPES["list.csv"] + "thetta,a lot\n", "looks like deterioration_rate"),
         (with_column("lamda", 1), "looks like demand_decay"),
         (with_column("M (fortnights)", 1), "'fortnights' is not a unit"),
         (with_column("M (per day)", 1), "per time"),
