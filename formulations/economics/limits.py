@@ -14,6 +14,7 @@ from perishopt.formulations.economics.region import (
     Region,
     allowed_region,
     holds_a_price,
+    limits_quantities,
     price_range,
     profitable_region,
 )
@@ -77,7 +78,7 @@ def snap(
     if not earliest - _SOLVER_SLOP * length <= t1 <= latest + _SOLVER_SLOP * length:
         return None
     stockouts, stock, order = np.clip([t1], earliest, latest), np.zeros(1), np.ones(1)
-    if item.min_order_quantity or item.max_stock < np.inf:
+    if limits_quantities(item):
         # Where the price has no room, only a slightly different t1 can meet a quantity limit.
         stockouts = np.clip(t1 + _NUDGES * length, earliest, latest)
         cycle = unit_cycle(item, stockouts, length - stockouts)

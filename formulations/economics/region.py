@@ -109,6 +109,11 @@ def cycles_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value
     return annuity(item, length) * (sales * margin_rate(item, region, length) - item.order_cost)
 
 
+def limits_quantities(item: Item) -> bool:
+    """Whether the item's range of prices depends on t1 and T."""
+    return bool(item.min_order_quantity or item.max_stock < np.inf)
+
+
 def price_range(
     item: Fields[Any], region: Region[Any], stock: Value, order: Value
 ) -> tuple[Array, Array]:

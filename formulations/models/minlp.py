@@ -99,8 +99,8 @@ def _add_credit_cases(block: Model, credit: float) -> None:
         block.BigM[constraint] = max(most, 0.0)
 
 
-def start_in(block: Model, item: Item, cases: tuple[int, ...]) -> int | None:
-    """Start from the best of a few coarse policies in these cases. Returns its case, if any."""
+def start_in(block: Model, item: Item, cases: tuple[int, ...]) -> bool:
+    """Start from the best of a few coarse policies in these cases. False if there are none."""
     region, starts = block.region, []
     for cycles in np.unique(np.rint(np.geomspace(region.first_cycles, region.last_cycles, 5))):
         length = float(item.horizon / cycles)
@@ -108,15 +108,14 @@ def start_in(block: Model, item: Item, cases: tuple[int, ...]) -> int | None:
             if stockouts := case_range(item, region, length, case):
                 price, t1 = starting_point(item, region, length, stockouts)
                 flows = cash_flows(item, cycles=int(cycles), price=price, stockout_time=t1)
-                starts.append((flows.profit, int(cycles), price, t1, case))
+                starts.append((flows.profit, int(cycles), price, t1))
     if not starts:
-        return None
-    _, cycles, price, t1, case = max(starts)
-    set_policy(block, item, cycles, price, t1)
-    return case
+        return False
+    _set_policy(block, item, *max(starts)[1:])
+    return True
 
 
-def set_policy(block: Model, item: Item, cycles: int, price: float, t1: float) -> None:
+def _set_policy(block: Model, item: Item, cycles: int, price: float, t1: float) -> None:
     length = item.horizon / cycles
     times = {
         "length": length,

@@ -18,6 +18,10 @@ from perishopt.formulations.inputs.items import Array
 MAX_SEASON_CYCLES = 2000
 
 
+def starts_of(length: Array) -> Array:
+    return np.concatenate([[0.0], np.cumsum(length)[:-1]])
+
+
 class Schedule(NamedTuple):
     """One entry for each cycle. Stock-out times count from the start of their cycle."""
 
@@ -27,7 +31,7 @@ class Schedule(NamedTuple):
 
     @property
     def start(self) -> Array:
-        return np.concatenate([[0.0], np.cumsum(self.length)[:-1]])
+        return starts_of(self.length)
 
 
 class Outcomes(NamedTuple):

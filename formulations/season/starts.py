@@ -11,11 +11,12 @@ from perishopt.formulations.economics.region import (
     Region,
     best_price,
     holds_a_price,
+    limits_quantities,
     price_range,
 )
 from perishopt.formulations.inputs.items import Array
 from perishopt.formulations.search.boxes import stockout_at
-from perishopt.formulations.season.plan import Schedule, Season
+from perishopt.formulations.season.plan import Schedule, Season, starts_of
 
 _POSITIONS = np.union1d(np.linspace(0, 1, 33), [0.002, 0.008, 0.985, 0.995])
 _STEPS_PER_CYCLE = 40
@@ -27,7 +28,7 @@ class Choices:
     """For cycles of given lengths, the best price and t1 on a grid, at any level of demand."""
 
     def __init__(self, season: Season, length: Array, price: float | None) -> None:
-        self.item, self.length = season.item, length
+        self.item = season.item
         region: Region[Value] = season.region
         if price is not None:
             region = region._replace(lowest_price=price, highest_price=price)
@@ -61,7 +62,7 @@ class Choices:
 
 def schedule_for(season: Season, length: Array, price: float | None) -> Schedule:
     """The best price and t1 for each of these cycles."""
-    start = Schedule(length, length, length).start
+    start = starts_of(length)
     return Schedule(length, *Choices(season, length, price).best(season.demand_level(start))[1:])
 
 
@@ -95,7 +96,7 @@ def best_on_grid(season: Season, typical: int, price: float | None) -> Schedule 
     shortest = -(-steps // season.most_cycles)
     spans = np.unique(np.rint(np.geomspace(shortest, steps, _LENGTHS_TRIED)).astype(int))
     # Without quantity limits the level of demand scales the margin and changes nothing else.
-    scalable = not (item.min_order_quantity or item.max_stock < np.inf)
+    scalable = not limits_quantities(item)
     unit_margin = choices.best(1.0)[0]
     levels, discounts = (f(step * np.arange(steps)) for f in (season.demand_level, season.discount))
 

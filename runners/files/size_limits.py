@@ -14,9 +14,13 @@ CELLS = 150_000_000
 NESTING = 20
 
 
+def exceeded(source: str, limit: int, what: str, remedy: str) -> InputError:
+    return InputError(f"{source}: more than the limit of {limit:,} {what}: {remedy}")
+
+
 def check(source: str, amount: int, limit: int, what: str, remedy: str = "split the file") -> None:
     if amount > limit:
-        raise InputError(f"{source}: more than the limit of {limit:,} {what}: {remedy}")
+        raise exceeded(source, limit, what, remedy)
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:

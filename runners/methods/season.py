@@ -13,7 +13,7 @@ from perishopt.formulations.economics.region import onto_price_steps, profitable
 from perishopt.formulations.inputs.item import as_columns
 from perishopt.formulations.models.season import build_season_model, read_schedule
 from perishopt.formulations.search.branch import search
-from perishopt.formulations.season.plan import Schedule, Season
+from perishopt.formulations.season.plan import Schedule, Season, starts_of
 from perishopt.formulations.season.starts import best_equal, best_on_grid, recut, schedule_for
 from perishopt.runners.solvers.base import Deadline, Options, Solver, Stop
 
@@ -140,7 +140,7 @@ def _snapped(season: Season, schedule: Schedule) -> Schedule | None:
     length = schedule.length * (season.item.horizon / schedule.length.sum())
     if season.equal_cycles:
         length = np.full(len(length), season.item.horizon / len(length))
-    levels = season.demand_level(schedule._replace(length=length).start)
+    levels = season.demand_level(starts_of(length))
     cycles = zip(length, schedule.price, schedule.stockout_time, levels, strict=True)
     points = [snap(season.item, season.region, *cycle) for cycle in cycles]
     if None in points:
@@ -155,8 +155,8 @@ def _other_choices(season: Season, schedule: Schedule) -> Schedule | None:
     """The schedule with the discrete choices that now look better, if there are any."""
     credit, (length, price, t1) = season.item.credit_period, schedule
     fresh = schedule_for(season, length, float(price[0]) if season.one_price else None)
-    gain = season.outcomes(fresh).profit - season.outcomes(schedule).profit
-    better = gain > 1e-9 * np.abs(season.outcomes(schedule).profit)
+    profit = season.outcomes(schedule).profit
+    better = season.outcomes(fresh).profit - profit > 1e-9 * np.abs(profit)
     # The kink at t1 = M is convex, so a cycle that has come to rest there gains by crossing.
     stuck = (np.abs(t1 - credit) < 1e-6 * length) & (credit > 0)
     if not (better | stuck).any():

@@ -106,11 +106,17 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     figure = new_figure(10, 4)
     speed, quality = figure.subplots(1, 2, sharey=True)
     style(
-        speed, "Time allowed (multiple of the fastest correct run)", "Share of items solved to 1e-6"
+        speed,
+        "Time allowed (multiple of the fastest correct run)",
+        "Share of items solved to 1e-6",
+        "Performance profile",
     )
-    style(quality, "Gap allowed (share of the best known profit)", "Share of items within the gap")
-    speed.set_title("Performance profile", loc="left", fontweight="bold")
-    quality.set_title("Profit given up", loc="left", fontweight="bold")
+    style(
+        quality,
+        "Gap allowed (share of the best known profit)",
+        "Share of items within the gap",
+        "Profit given up",
+    )
     names = runs["contender"].unique()
     gaps = runs["gap"].to_numpy(float).reshape(-1, len(names))
     seconds = runs["seconds"].to_numpy(float).reshape(gaps.shape)

@@ -16,11 +16,12 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.inputs.item import Item, as_columns
 from perishopt.formulations.models.minlp import build_minlp
 from perishopt.formulations.models.policy import Model
+from perishopt.formulations.models.shared import build_shared_model
 from perishopt.runners.files.inputs.catalogue import Source, as_catalogue, from_items
 from perishopt.runners.files.target import atomic, check_target
 from perishopt.runners.methods.minlp import reformulate
 from perishopt.runners.methods.run import new_tally
-from perishopt.runners.solvers.base import Deadline, Options, Stop
+from perishopt.runners.solvers.base import Options, Stop
 from perishopt.runners.solvers.registry import find_solver
 from perishopt.runners.solving.block import grade, note_tally
 from perishopt.runners.solving.options import DEFAULT_SOLVERS, SolveOptions
@@ -57,7 +58,7 @@ def solve_model(
     chosen = find_solver(name, integers, options.seconds)
 
     started, tally = time.perf_counter(), new_tally(item, options)
-    outcome = chosen.load(model, options.solver_options, Deadline(options.seconds))()
+    outcome = chosen.load(model, options.solver_options, tally.deadline)()
     if tally.record(outcome, model):
         if broken := _broken_constraints(model):
             tally.note(f"the solver's point breaks {', '.join(broken)}")
@@ -88,8 +89,6 @@ def export_model(
     The objective is the profit itself. Several items make one model, that of `solve_shared`.
     Beside a .nl file go the .col and .row files that name its variables and constraints.
     """
-    from perishopt.formulations.models.shared import build_shared_model
-
     path, catalogue = Path(path), as_catalogue(items)
     if path.suffix.lower() not in _EXPORT_FORMATS:
         raise InputError(f"{path}: the name must end in .nl or .gms")

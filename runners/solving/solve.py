@@ -10,9 +10,8 @@ import pandas as pd
 
 from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.inputs.item import Item
-from perishopt.formulations.inputs.items import Items
 from perishopt.runners.batches import Progress, run_tasks
-from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue, from_items
+from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
 from perishopt.runners.files.writing import records
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solving.block import solve_block
@@ -137,14 +136,6 @@ def solve_rows(
         if progress:
             progress(done, len(valid))
     return columns
-
-
-def solve_items(items: Items, options: SolveOptions, **run: Any) -> pd.DataFrame:
-    """Solve items that perishopt made itself. Any that are not valid are marked, not raised."""
-    catalogue = from_items(items)
-    options = options.settled(len(items))
-    admit(catalogue, options, skip_invalid=True)
-    return result_frame(catalogue, solve_rows(catalogue, options, **run))
 
 
 def columns_with_faults(catalogue: Catalogue) -> Columns:

@@ -17,11 +17,11 @@ from perishopt.formulations.inputs.fields import FIELDS, Field, Range
 from perishopt.formulations.inputs.items import Array, Items, Rows
 from perishopt.runners.batches import Progress
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
+from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.files.inputs.settings import field_for_option, option_value
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import name_lists, policy_columns
-from perishopt.runners.solving.solve import admit, solve_items
+from perishopt.runners.solving.solve import admit, solve
 
 DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
 
@@ -84,7 +84,9 @@ def sensitivity(
     table, given = (pd.concat(parts).sort_index(kind="stable") for parts in (labels, inputs))
     owner: Rows = table.index.to_numpy()
     varied = Items({name: given[name].to_numpy(float) for name in given}, len(given))
-    solved = solve_items(varied, options, executor=executor, progress=progress)
+    solved = solve(
+        from_items(varied), skip_invalid=True, executor=executor, progress=progress, **solve_options
+    )
 
     table = table.reset_index(drop=True).join(solved[_SHOWN])
     table.insert(0, "name", catalogue.names.to_numpy()[valid[owner]])

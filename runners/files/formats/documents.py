@@ -28,7 +28,9 @@ def read_document(source: str, data: bytes, kind: str) -> Table:
         size_limits.check(source, _depth(document), size_limits.NESTING, "levels of nesting", _FLAT)
         records = _records(document)
     except RecursionError:
-        size_limits.check(source, 10**6, size_limits.NESTING, "levels of nesting", _FLAT)
+        raise size_limits.exceeded(
+            source, size_limits.NESTING, "levels of nesting", _FLAT
+        ) from None
     except InputError:
         raise
     except ValueError as error:
