@@ -59,6 +59,7 @@ def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     file, mark = Path(path), options.decimal_mark
     suffix = file.suffix.lower()
     limit = size_limits.DOCUMENT_BYTES if suffix in _DOCUMENTS else size_limits.TABLE_BYTES
+    plain = False
     try:
         if str(path) == STDIN:
             data = _read_up_to(source, sys.stdin.buffer, limit)
@@ -71,10 +72,12 @@ def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
                 data = _read_up_to(source, stream, limit)
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}: check the path") from None
-    return _parse(source, data, suffix, layout, options)
+    return _parse(source, data, suffix, layout, options, found_unclean=plain)
 
 
-def _parse(source: str, data: bytes, suffix: str, layout: Layout, options: ReadOptions) -> Table:
+def _parse(
+    source: str, data: bytes, suffix: str, layout: Layout, options: ReadOptions, found_unclean: bool
+) -> Table:
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(source, data, layout, options.sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -83,12 +86,15 @@ def _parse(source: str, data: bytes, suffix: str, layout: Layout, options: ReadO
         return _read_parquet(source, data)
     if suffix in (".xlsx", ".parquet"):
         raise InputError(f"{source} is not a valid {suffix[1:]} file: save it again, or rename it")
-    data, notes = to_utf8(source, data, options.encoding)
+    raw = data
+    data, notes = to_utf8(source, raw, options.encoding)
     if not data or data.isspace():
         raise InputError(f"{source} is empty: it needs the fields of at least one item")
     kind = _DOCUMENTS.get(suffix) or (None if suffix in _DELIMITED else _document_kind(data))
     if kind:
         table = read_document(source, data, kind)
+    elif found_unclean and data == raw:  # decoding changed nothing, so it is still unclean
+        table = read_delimited(source, data, layout)
     else:
         clean = read_clean(source, data, layout, options.decimal_mark)
         table = clean or read_delimited(source, data, layout)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.runners.files.formats.dialect import HEAD_BYTES, Dialect, check_size, sniff
+from perishopt.runners.files.formats.grid import says_total
 from perishopt.runners.files.meaning.numbers import COMMA, tidy
 from perishopt.runners.files.table import Layout, Table, header_row, rows_by_number
 
@@ -51,7 +52,7 @@ def read_clean(
         frame.isna().all(axis=1).any() or _has_short_rows(file, dialect, start, frame)
     ):
         return None
-    if re.match("(?i)(grand )?(total|sum)", str(columns[0].iloc[-1])):
+    if says_total([column.iloc[-1] for column in columns]):
         return None
     place = rows_by_number(range(start + 2, start + 2 + rows), range(len(headers)))
     return Table(source, headers, columns, place)

@@ -80,12 +80,16 @@ def _is_number(cell: Any) -> bool:
     return True
 
 
+def says_total(row: list[Any]) -> bool:
+    return any(_TOTAL.fullmatch(tidy(cell)) for cell in row if isinstance(cell, str))
+
+
 def _ends_with_totals(body: Grid) -> bool:
     """An item may be called Total, so one of the row's numbers must really be a sum."""
     if len(body) < 3:
         return False
     *rows, last = (row for _, row in body)
-    if not any(_TOTAL.fullmatch(tidy(cell)) for cell in last if isinstance(cell, str)):
+    if not says_total(last):
         return False
 
     def value(row: list[Any], k: int) -> float:

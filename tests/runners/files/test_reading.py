@@ -311,6 +311,13 @@ class TestLargeFiles:
         with pytest.raises(InputError, match="row 6002"):
             read(f"{self.TEXT}x,500,150,50,0.3,0.4,7,{last}\n")
 
+    def test_only_a_row_of_totals_leaves_the_fast_way(self):
+        def ending_with(name):
+            text = f"{self.TEXT}{name},500,150,50,0.3,0.4,7,0.2\n"
+            return read_clean("x", text.encode(), ITEM_LAYOUT, None)
+
+        assert ending_with("Summer berries") is not None and ending_with("Total") is None
+
     def test_late_oddities_are_understood(self, read, caplog):
         assert (
             read(f"{self.TEXT}x,500,150,50,0.3,0.4,7,20%\n")["deterioration_rate"].iloc[-1] == 0.2
