@@ -83,7 +83,9 @@ def unit_cycle(
     sold = convolve(stockout_time, -decay, 0.0)
     stock = convolve(stockout_time, swell, 0.0)
     held = convolve(stockout_time, fade, swell, 0.0)
-    financed = exp(fade * credit_used) * convolve(stockout_time - credit_used, fade, swell, 0.0)
+    # Xpress refuses a formula that holds t1 - t1.
+    overdue = 0.0 if credit_used is stockout_time else stockout_time - credit_used
+    financed = exp(fade * credit_used) * convolve(overdue, fade, swell, 0.0)
     banked = convolve(credit_used, fade, fade, 0.0) + (
         (item.credit_period - credit_used) * exp(-discount * stockout_time) * sold
     )

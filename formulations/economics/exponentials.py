@@ -31,9 +31,9 @@ def exp(x: Value) -> Value:
         return math.exp(min(x, SATURATION))
     if isinstance(x, np.ndarray):
         return np.exp(x if x.max(initial=0.0) <= SATURATION else np.minimum(x, SATURATION))
-    from pyomo.core import exp as symbolic_exp
+    from perishopt.formulations.models.symbolic import exp_expression
 
-    return symbolic_exp(x)
+    return exp_expression(x)
 
 
 def convolve(length: Value, *rates: Value) -> Value:

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr import ProductExpression
 
 from perishopt.formulations.economics.exponentials import Value
 from perishopt.formulations.errors import InputError
 
-_SERIES_SPREAD = 0.1
-_SERIES_ERROR = 1e-15
+_CLUSTERED = 0.1  # exponents closer than this lose digits in a difference quotient
+_ERROR = 1e-15
+
+
+def exp_expression(x: Value) -> Value:
+    """Pyomo keeps a factor of zero, and Xpress refuses the exp of one."""
+    factor = x.arg(0) if isinstance(x, ProductExpression) else None
+    return 1.0 if isinstance(factor, float) and not factor else pyo.exp(x)
 
 
 def convolve_expression(length: Value, *rates: float) -> Value:
     """The convolution, valid within the present bounds of `length`.
 
-    The rates are known numbers, so the choice between a difference quotient and a series is made
-    here, once. The solver sees only sums, products and exp, which global solvers can bound.
+    The rates are known numbers, so the choice between a difference quotient and a weighted mean is
+    made here, once. The solver sees only sums, products and exp, which global solvers can bound.
     """
     low, high = compute_bounds_on_expr(length)
     if low is None or high is None:
@@ -29,27 +37,35 @@ def convolve_expression(length: Value, *rates: float) -> Value:
 
 def _convolve(length: Value, longest: float, rates: list[float]) -> Value:
     if len(rates) == 1:
-        return pyo.exp(rates[0] * length) if rates[0] else 1.0
+        return pyo.exp(rates[0] * length) if abs(rates[0]) * longest > _ERROR else 1.0
     spread = rates[-1] - rates[0]
-    if spread * longest <= _SERIES_SPREAD:
-        return _series(length, longest, rates)
-    return (_convolve(length, longest, rates[1:]) - _convolve(length, longest, rates[:-1])) / spread
+    if spread * longest > _CLUSTERED:
+        upper, lower = (_convolve(length, longest, part) for part in (rates[1:], rates[:-1]))
+        return (upper - lower) / spread
+    mean = sum(w * _convolve(length, longest, [rate]) for rate, w in _gauss_rule(rates, longest))
+    return length * mean if len(rates) == 2 else length**2 * (mean / 2)
 
 
-def _series(length: Value, longest: float, rates: list[float]) -> Value:
-    order = len(rates) - 1
-    centre = (rates[0] + rates[-1]) / 2
-    offsets = [(rate - centre) * longest for rate in rates]
-    degree = 0
-    while offsets[-1] ** (degree + 1) / math.factorial(degree + 1) > _SERIES_ERROR:
-        degree += 1
-    # The complete homogeneous symmetric polynomials of the offsets.
-    sums = [1.0] + [0.0] * degree
-    for offset in offsets:
-        for k in range(1, degree + 1):
-            sums[k] += offset * sums[k - 1]
-    fraction = length / longest
-    polynomial: Value = 0.0
-    for k in reversed(range(degree + 1)):
-        polynomial = polynomial * fraction + sums[k] / math.factorial(k + order)
-    return length**order * _convolve(length, longest, [centre]) * polynomial
+def _gauss_rule(rates: list[float], longest: float) -> list[tuple[float, float]]:
+    """Rates and weights for the mean of exp(rate * t) over all mixtures of the given rates.
+
+    That mean is the divided difference of exp, up to a factorial (the Hermite-Genocchi formula).
+    Its series would be as exact, but has coefficients so small that Couenne takes them for noise.
+    """
+    centre, radius = (rates[0] + rates[-1]) / 2, (rates[-1] - rates[0]) / 2
+    nodes = 1
+    while 4 * (radius * longest / 2) ** (2 * nodes) / math.factorial(2 * nodes) > _ERROR:
+        nodes += 1
+    if nodes == 1:
+        return [(sum(rates) / len(rates), 1.0)]
+    # The moments of the mixtures, from the complete homogeneous polynomials of the offsets.
+    sums = np.eye(2 * nodes)[0]
+    for rate in rates:
+        for k in range(1, 2 * nodes):
+            sums[k] += (rate - centre) / radius * sums[k - 1]
+    moments = sums / [math.comb(k + len(rates) - 1, k) for k in range(2 * nodes)]
+    # Golub and Welsch: the nodes are the eigenvalues of the Jacobi matrix.
+    powers = np.add.outer(range(nodes), range(nodes))
+    inverse = np.linalg.inv(np.linalg.cholesky(moments[powers]))
+    offsets, vectors = np.linalg.eigh(inverse @ moments[powers + 1] @ inverse.T)
+    return list(zip((centre + radius * offsets).tolist(), (vectors[0] ** 2).tolist(), strict=True))

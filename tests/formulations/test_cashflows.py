@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import mpmath
 import numpy as np
@@ -84,3 +85,16 @@ def test_stock_and_backlog_over_time_agree_with_quadrature():
     waiting = oracle.integrate(lambda u: np.exp(-0.75 * u - 0.08 * (0.6 - u)), 0.4, times)
     expected = np.where(times <= 0.4, stock, -waiting)
     assert position(EXAMPLE_2, 0.4, 0.6, times) == pytest.approx(expected, abs=1e-13)
+
+
+def test_a_convolution_in_pyomo_is_as_accurate_with_no_small_coefficient():
+    rates = [-2, -0.0501, -0.03, -1e-3, -2e-7, 0, 1e-9, 3e-5, 0.004, 0.0499]
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(bounds=(0, 1), initialize=1)
+    for count in (2, 3):
+        for group in itertools.combinations_with_replacement(rates, count):
+            expression = convolve(model.t, *group)
+            assert pyo.value(expression) == pytest.approx(convolve(1.0, *group), rel=2e-13, abs=0)
+            assert all(
+                float(factor) > 1e-2 for factor in re.findall(r"([\d.e-]+)\*exp", str(expression))
+            )
