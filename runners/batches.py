@@ -6,6 +6,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
@@ -21,6 +22,7 @@ Progress: TypeAlias = Callable[[int, int], None]
 """Called with the work done and the work in all."""
 
 _CONNECT_SECONDS = 10
+_MOST_JOBS_ON_WINDOWS = 61  # it cannot wait for more processes at once
 
 
 def run_tasks(
@@ -65,6 +67,8 @@ def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
 @contextlib.contextmanager
 def _process_pool(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
+    if os.name == "nt":
+        jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _obey_parent)
     try:
         yield pool
@@ -85,12 +89,18 @@ def _process_pool(jobs: int) -> Iterator[Executor]:
 
 
 def _obey_parent() -> None:
-    """Leave Ctrl-C to the parent. On its SIGTERM, take solvers and their files along."""
+    """Leave Ctrl-C to the parent. End with it or on its SIGTERM, taking the solvers along."""
 
     def stop(*_: object) -> None:
         clean_up()
         os._exit(1)
 
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            stop()
+
+    threading.Thread(target=follow_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, stop)
 

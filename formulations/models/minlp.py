@@ -17,6 +17,7 @@ from perishopt.formulations.models.policy import (
     add_price,
     money_scale,
     new_model,
+    plain_point,
     set_price,
     starting_point,
 )
@@ -113,6 +114,14 @@ def start_in(block: Model, item: Item, cases: tuple[int, ...]) -> bool:
         return False
     _set_policy(block, item, *max(starts)[1:])
     return True
+
+
+def start_plainly(block: Model, item: Item) -> None:
+    """Start with N, the price and t1 each in the middle of its range."""
+    region = block.region
+    cycles = int(region.first_cycles + region.last_cycles) // 2
+    price, t1 = plain_point(region, region.stockout_range(item.horizon / cycles))
+    _set_policy(block, item, cycles, price, t1)
 
 
 def _set_policy(block: Model, item: Item, cycles: int, price: float, t1: float) -> None:

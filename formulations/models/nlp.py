@@ -15,6 +15,7 @@ from perishopt.formulations.models.policy import (
     add_price,
     money_scale,
     new_model,
+    plain_point,
     set_price,
     starting_point,
 )
@@ -56,7 +57,7 @@ def can_serve(model: Model, cycles: int) -> bool:
     return bool(model.built_for <= cycles <= REUSE_FACTOR * model.built_for)
 
 
-def set_cycles(model: Model, cycles: int) -> None:
+def set_cycles(model: Model, cycles: int, cold: bool = False) -> None:
     """Move a model to another N that it can serve: its parameters, bounds and starting point."""
     item, length = model.item, model.item.horizon / cycles
     stockouts = case_range(item, model.region, length, model.credit_case)
@@ -65,7 +66,10 @@ def set_cycles(model: Model, cycles: int) -> None:
             f"with {cycles} cycles no stock-out time lies in credit case {model.credit_case}:"
             " try the other case"
         )
-    price, stockout = starting_point(item, model.region, length, stockouts)
+    if cold:
+        price, stockout = plain_point(model.region, stockouts)
+    else:
+        price, stockout = starting_point(item, model.region, length, stockouts)
     model.cycles = cycles
     model.annuity = annuity(item, length)
     model.money_scale = money_scale(item, model.region, length)

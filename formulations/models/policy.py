@@ -103,6 +103,11 @@ def money_scale(item: Item, region: Region[float], cycle_length: float) -> float
     return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
 
 
+def plain_point(region: Region[float], stockout_range: tuple[float, float]) -> tuple[float, float]:
+    """The middle of the ranges of price and t1: a start that knows nothing of the profit."""
+    return (region.lowest_price + region.highest_price) / 2, float(sum(stockout_range)) / 2
+
+
 def starting_point(
     item: Item, region: Region[float], cycle_length: float, stockout_range: tuple[float, float]
 ) -> tuple[float, float]:

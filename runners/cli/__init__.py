@@ -60,9 +60,7 @@ def _root(
 
 
 def main() -> None:
-    signal.signal(
-        signal.SIGTERM, signal.default_int_handler
-    )  # so that it cleans up, as Ctrl-C does
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # to clean up, as Ctrl-C does
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

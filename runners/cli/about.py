@@ -78,6 +78,9 @@ def benchmark(
     count: Annotated[int, option("Items in each family. Default: 5.", "N", min=1, max=10**6)] = 5,
     seed: Annotated[int, option("Seeds the families. Default: 0.", "N", min=0)] = 0,
     solver_option: o.SolverOption = None,
+    solver_log: o.SolverLog = None,
+    cold_start: o.ColdStart = False,
+    reformulation: o.Reformulation = None,
     time_limit: o.TimeLimit = None,
     max_cycles: o.MaxCycles = None,
     settings: o.Set = None,
@@ -98,6 +101,7 @@ def benchmark(
 
     destination = running.Destination(kind, output, file)
     running.check_plot(plot, file)
+    running.check_log(solver_log, file, output, plot)
     if family if file else settings:
         raise InputError("--family is for synthetic items and --set for a FILE: leave one out")
     items = running.read(file, settings, time_unit, decimal, sheet, encoding) if file else None
@@ -110,6 +114,9 @@ def benchmark(
             count=count,
             seed=seed,
             solver_options=o.solver_options(solver_option),
+            solver_log=solver_log,
+            cold_start=cold_start,
+            reformulation=reformulation,
             time_limit=time_limit,
             max_cycles=max_cycles,
             skip_invalid=skip_invalid,

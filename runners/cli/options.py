@@ -9,7 +9,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import DAYS_IN, DEFAULT_TIME_LIMIT, METHODS, MOST_ITEMS_FOR_PYOMO
+from perishopt.runners.choices import (
+    DAYS_IN,
+    DEFAULT_TIME_LIMIT,
+    METHODS,
+    MOST_ITEMS_FOR_PYOMO,
+    REFORMULATIONS,
+)
 
 
 def option(help: str, metavar: str | None = None, *names: str, **settings: Any) -> Any:
@@ -48,6 +54,13 @@ Solver = Annotated[
     option("A solver (see `perishopt solvers`) or an AMPL-protocol executable.", "NAME_OR_PATH"),
 ]
 SolverOption = Annotated[list[str] | None, option("Passed to the solver. Repeatable.", "KEY=VALUE")]
+SolverLog = Annotated[Path | None, option("Write every solve's log; - is standard error.", "FILE")]
+ColdStart = Annotated[
+    bool, option("Start the solver from a plain point, with no hints.", None, "--cold-start")
+]
+Reformulation = Annotated[
+    str | None, option("Of the MINLP's disjunction. Default: bigm.", "|".join(REFORMULATIONS))
+]
 TimeLimit = Annotated[
     float | None, option(f"For each item. Default: {DEFAULT_TIME_LIMIT:g}.", "SECONDS")
 ]

@@ -81,6 +81,11 @@ def check_plot(path: Path | None, source: str | None, items: int = 1) -> None:
     check_target(path, [source])
 
 
+def check_log(path: Path | None, *others: str | Path | None) -> None:
+    if path and path != Path("-"):
+        check_target(path, others)
+
+
 def save_plot(figure: Any, path: Path) -> None:
     with atomic(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)

@@ -18,6 +18,9 @@ def solve(
     method: o.Method = "auto",
     solver: o.Solver = None,
     solver_option: o.SolverOption = None,
+    solver_log: o.SolverLog = None,
+    cold_start: o.ColdStart = False,
+    reformulation: o.Reformulation = None,
     time_limit: o.TimeLimit = None,
     cycles: o.Cycles = None,
     max_cycles: o.MaxCycles = None,
@@ -46,6 +49,7 @@ def solve(
     if trace and not method.startswith("alternating"):
         raise InputError("--trace needs --method alternating or alternating-repaired")
     steps = running.Destination(None, trace, file, output) if trace else None
+    running.check_log(solver_log, file, output, trace)
     catalogue = running.read(file, settings, time_unit, decimal, sheet, encoding)
     destination.expect(len(catalogue))
     with executor_for(jobs, scheduler) as executor:
@@ -57,6 +61,9 @@ def solve(
                 method=method,
                 solver=solver,
                 solver_options=o.solver_options(solver_option),
+                solver_log=solver_log,
+                cold_start=cold_start,
+                reformulation=reformulation,
                 time_limit=time_limit,
                 cycles=cycles,
                 max_cycles=max_cycles,
@@ -90,6 +97,7 @@ def season(
     start_date: Annotated[str | None, option("Add dates, from this day.", "YYYY-MM-DD")] = None,
     solver: o.Solver = None,
     solver_option: o.SolverOption = None,
+    solver_log: o.SolverLog = None,
     time_limit: o.TimeLimit = None,
     max_cycles: o.MaxCycles = None,
     time_unit: o.TimeUnit = None,
@@ -111,6 +119,7 @@ def season(
     destination = running.Destination(kind, output, file)
     catalogue = running.read(file, settings, time_unit, decimal, sheet, encoding)
     running.check_plot(plot, file, items=len(catalogue))
+    running.check_log(solver_log, file, output, plot)
     with running.workers("Planning", jobs, scheduler) as workers:
         plan = plan_season(
             catalogue,
@@ -119,6 +128,7 @@ def season(
             start_date=start_date,
             solver=solver,
             solver_options=o.solver_options(solver_option),
+            solver_log=solver_log,
             time_limit=time_limit,
             max_cycles=max_cycles,
             skip_invalid=skip_invalid,
@@ -142,6 +152,7 @@ def export(
     file: o.File,
     output: Annotated[Path, option("A name ending in .nl or .gms.", "FILE", "--output", "-o")],
     settings: o.Set = None,
+    reformulation: o.Reformulation = None,
     cycles: o.Cycles = None,
     max_cycles: o.MaxCycles = None,
     capacity: o.Capacity = None,
@@ -162,6 +173,12 @@ def export(
         check_target(path, [file])
     catalogue = running.read(file, settings, time_unit, decimal, sheet, encoding)
     written = export_model(
-        catalogue, output, cycles=cycles, max_cycles=max_cycles, capacity=capacity, budget=budget
+        catalogue,
+        output,
+        cycles=cycles,
+        max_cycles=max_cycles,
+        capacity=capacity,
+        budget=budget,
+        reformulation=reformulation,
     )
     note(f"wrote {', '.join(map(str, written))}")

@@ -202,6 +202,7 @@ def show_benchmark(page: Page, outcome: Any) -> None:
 
 
 def show_benchmark_summary(page: Page, outcome: Any) -> None:
+    has_bounds = outcome.summary["worst_solver_gap"].notna().any()
     rows = (
         {
             "Family": row.family,
@@ -211,12 +212,17 @@ def show_benchmark_summary(page: Page, outcome: Any) -> None:
             "Median gap": _gap(row.median_gap),
             "Worst gap": _gap(row.worst_gap),
             "Median s": amount(row.median_seconds, 3),
+            **({"Own gap": _gap(row.worst_solver_gap)} if has_bounds else {}),
         }
         for row in outcome.summary.itertuples()
     )
     page.table(rows, ("Family", "Contender"))
     first = outcome.runs.iloc[0]
     seed = "" if pd.isna(first["seed"]) else f"Synthetic items, seed {first['seed']}. "
+    if has_bounds:
+        page.say("Own gap is the worst gap between a global solver's profit and its own bound.")
+    if (outcome.runs["start"] == "warm").any():
+        page.say("Solvers started from the best point of a grid; --cold-start gives them no help.")
     page.say(f"Solved means within 1e-6 of the best known profit. {seed}{first['versions']}.")
 
 
@@ -242,6 +248,8 @@ def _flows(row: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _gap(value: float) -> str:
+    if pd.isna(value):
+        return wording.MISSING
     return "<1e-9" if value < 1e-9 else percent(value) if value >= 1e-4 else f"{value:.0e}"
 
 

@@ -18,8 +18,11 @@ def check_target(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder: give the name of a file")
-        if path.is_file() and any(_is_same(path, source) for source in inputs if source):
-            raise InputError(f"{path} is an input, and is never overwritten: choose another name")
+        if not _is_stream(path) and any(_is_same(path, other) for other in inputs if other):
+            raise InputError(
+                f"{path} is an input or another output, and is never overwritten: choose another"
+                " name"
+            )
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path} cannot be written: it is read-only; choose another name")
         if not _is_stream(path):
@@ -53,7 +56,7 @@ def _is_same(path: Path, source: str | Path) -> bool:
     with contextlib.suppress(OSError):
         if str(source) == "-":
             return os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()))
-        return path.samefile(source)
+        return path.resolve() == Path(source).resolve() or path.samefile(source)
     return False
 
 

@@ -20,13 +20,13 @@ from perishopt.formulations.models.nlp import build_nlp, can_serve, set_cycles
 from perishopt.formulations.models.policy import Model
 from perishopt.formulations.search.branch import search
 from perishopt.runners.methods.tally import Tally
-from perishopt.runners.solvers.base import Options, Session, Solver
+from perishopt.runners.solvers.base import Session, Solver
 
 _MOST_IN_TURN = 100
 _PARTS = 16
 
 
-def solve_by_nlp(tally: Tally, solver: Solver, options: Options) -> None:
+def solve_by_nlp(tally: Tally, solver: Solver) -> None:
     loaded: dict[int, tuple[Model, Session]] = {}
     item, region = tally.item, tally.region
     for cycles in _cycles_to_try(tally, quick=not solver.is_global):
@@ -37,8 +37,8 @@ def solve_by_nlp(tally: Tally, solver: Solver, options: Options) -> None:
                 return
             if case not in loaded or not can_serve(loaded[case][0], cycles):
                 model = _reusable_model(tally, cycles, case)
-                loaded[case] = model, solver.load(model, options, tally.deadline)
-            set_cycles(loaded[case][0], cycles)
+                loaded[case] = model, solver.load(model, tally.request)
+            set_cycles(loaded[case][0], cycles, tally.request.cold)
             _branch_on_price(tally, *loaded[case], region.lowest_price, region.highest_price)
 
 
@@ -50,6 +50,7 @@ def _reusable_model(tally: Tally, cycles: int, case: int) -> Model:
     model = build_nlp(item, base, case)
     if item.price_step:
         model.price_step.deactivate()
+        model.price_steps.fix()
     return model
 
 
@@ -57,6 +58,7 @@ def _cycles_to_try(tally: Tally, quick: bool) -> Iterator[int]:
     """Every N that is not proven worse than the best so far, the most promising first.
 
     Where the simple bound leaves too many, or the solver is slow, the search's bounds sift them.
+    A cold run has no such help.
     """
     first, last = int(tally.region.first_cycles), int(tally.region.last_cycles)
     bounds = cycles_bound(tally.item, tally.region, np.arange(first, last + 1.0))
@@ -64,7 +66,9 @@ def _cycles_to_try(tally: Tally, quick: bool) -> Iterator[int]:
     for tried, index in enumerate(order):
         if tried and bounds[index] <= tally.to_beat:
             return
-        if not quick or (tried and (bounds[order[tried:]] > tally.to_beat).sum() > _MOST_IN_TURN):
+        if not tally.request.cold and (
+            not quick or (tried and (bounds[order[tried:]] > tally.to_beat).sum() > _MOST_IN_TURN)
+        ):
             yield from _screened(tally, first, last)
             return
         yield first + int(index)
@@ -91,7 +95,10 @@ def _branch_on_price(
     """Solve with the price in a range. If it falls between two steps, try each side in turn."""
     item, choke = tally.item, choke_price(tally.item)
     model.relative_price.bounds = (min(lowest, highest) / choke, highest / choke)
-    if not tally.record(solve(), model):
+    subject = f"N = {model.cycles.value}, case {model.credit_case}"
+    if item.price_step:
+        subject += f", price {lowest:g} to {highest:g}"
+    if not tally.solve(model, solve, subject):
         return
     price = pyo.value(model.price)
     if not item.price_step or lowest >= highest or not lowest - choke < price < highest + choke:

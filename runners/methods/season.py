@@ -15,7 +15,9 @@ from perishopt.formulations.models.season import build_season_model, read_schedu
 from perishopt.formulations.search.branch import search
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
 from perishopt.formulations.season.starts import best_equal, best_on_grid, recut, schedule_for
-from perishopt.runners.solvers.base import Deadline, Options, Solver, Stop
+from perishopt.runners.solvers.base import Request, Solver, Stop
+from perishopt.runners.solvers.logs import Entry
+from perishopt.runners.solvers.points import without_solver
 
 _MOST_RESTARTS = 4
 
@@ -36,10 +38,10 @@ def _profit(candidate: Candidate) -> float:
 
 
 class Planner:
-    def __init__(
-        self, season: Season, solver: Solver, options: Options, deadline: Deadline
-    ) -> None:
-        self.season, self.solver, self.options, self.deadline = season, solver, options, deadline
+    def __init__(self, season: Season, solver: Solver, request: Request) -> None:
+        self.season, self.solver, self.request = season, solver, request
+        self.deadline = request.deadline
+        self.log: list[Entry] = []
         self.trouble = ""
 
     def plan(self) -> tuple[Candidate, Candidate]:
@@ -109,7 +111,11 @@ class Planner:
 
     def _solve(self, season: Season, start: Schedule) -> Candidate | None:
         model = build_season_model(season, start)
-        outcome = self.solver.load(model, self.options, self.deadline)()
+        outcome = without_solver(model) or self.solver.load(model, self.request)()
+        if self.request.logged:
+            late = int((start.stockout_time >= season.item.credit_period).sum())
+            shape = "equal" if season.equal_cycles else "unequal"
+            self.log.append(Entry(f"N = {len(start.length)} {shape}, case 1 in {late}", outcome))
         if not outcome.has_point:
             self.trouble = f"the solver {outcome.stop.value} ({outcome.detail})"
             return None

@@ -11,14 +11,18 @@ from perishopt.formulations.economics.cashflows import cash_flows
 from perishopt.formulations.economics.limits import snap
 from perishopt.formulations.economics.region import Policy, Region, tail_bound
 from perishopt.formulations.inputs.item import Item
-from perishopt.runners.solvers.base import Deadline, Outcome, Stop
+from perishopt.runners.solvers.base import Request, Session, Stop
+from perishopt.runners.solvers.logs import Entry
+from perishopt.runners.solvers.points import without_solver
 
 _FAILURES_TO_GIVE_UP = 3
 
 
 class Tally:
-    def __init__(self, item: Item, region: Region[float], deadline: Deadline) -> None:
-        self.item, self.region, self.deadline = item, region, deadline
+    def __init__(self, item: Item, region: Region[float], request: Request) -> None:
+        self.item, self.region, self.request = item, region, request
+        self.deadline = request.deadline
+        self.log: list[Entry] = []
         self.policy: Policy[float] | None = None
         self.profit = -math.inf
         self.iterations: int | None = None
@@ -26,6 +30,9 @@ class Tally:
         """The solver's own bound over all that it searched; NaN if some part has none."""
         self.trouble = ""
         """Why the search is incomplete, if it is."""
+        self.remark = ""
+        self.found_infeasible = False
+        """How the last solve ended."""
         self._failures = 0
 
     @property
@@ -52,8 +59,12 @@ class Tally:
         if iterations is not None:
             self.iterations = (self.iterations or 0) + iterations
 
-    def record(self, outcome: Outcome, model: Any) -> bool:
-        """Note how a solve ended. Returns whether it left a point that is worth a look."""
+    def solve(self, model: Any, session: Session, subject: str) -> bool:
+        """Solve, and note how it ended. Returns whether it left a point that is worth a look."""
+        outcome = without_solver(model) or session()
+        if self.request.logged:
+            self.log.append(Entry(subject, outcome))
+        self.found_infeasible = outcome.stop is Stop.INFEASIBLE
         self.count(outcome.iterations)
         if outcome.bound is None or math.isnan(self.solver_bound):
             self.solver_bound = math.nan

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, TypeAlias
 
@@ -15,25 +15,13 @@ Options: TypeAlias = Mapping[str, OptionValue]
 GRACE_SECONDS = 2.0
 """How long past its time limit a solver may run before it is killed."""
 
-IPOPT_DEFAULTS: Options = {
-    "tol": 1e-10,  # objectives are scaled to about 1
-    "bound_relax_factor": 0.0,  # a point outside its bounds is no policy
-    # Starts are good, and the usual barrier and push from the bounds would undo them.
-    "mu_init": 1e-7,
-    "bound_push": 1e-6,
-    "bound_frac": 1e-6,
-    "print_level": 0,
-    "sb": "yes",
-}
-# By default Bonmin skips any N that gains less than 1e-5.
-BONMIN_DEFAULTS: Options = {"tol": 1e-9, "bound_relax_factor": 0.0, "bonmin.cutoff_decr": 1e-10}
-
 
 class Stop(Enum):
     """Why a solver stopped, which is kept apart from what it found."""
 
     CONVERGED = "converged"
     ROUGH = "met only its looser tolerance"
+    FEASIBLE = "found a feasible point, and does not call it optimal"
     LIMIT = "stopped at a limit"
     INFEASIBLE = "found no feasible point"
     FAILED = "failed"
@@ -48,6 +36,10 @@ class Outcome:
     iterations: int | None = None
     bound: float | None = None
     """A global solver's own bound on the objective."""
+    log: str = ""
+
+
+KILLED = "it ran past the time limit and was killed"
 
 
 class Deadline:
@@ -63,6 +55,21 @@ class Deadline:
     def passed(self) -> bool:
         return time.monotonic() >= self._end
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Deadline, (self.left,)  # another process may have another clock
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of a solver, besides the model."""
+
+    deadline: Deadline
+    options: Options = field(default_factory=dict)
+    logged: bool = False
+    """The solver should tell all that it does."""
+    cold: bool = False
+    """The start is a plain point, so the solver should not take pains to stay near it."""
+
 
 Session: TypeAlias = Callable[[], Outcome]
 """Solves the loaded model with its present parameters, bounds and start."""
@@ -73,13 +80,21 @@ class Solver(ABC):
     name: str
     origin: str
     is_global: bool = False
+    takes_disjunctions: bool = False
 
     @abstractmethod
     def version(self) -> str: ...
 
     @abstractmethod
-    def load(self, model: Any, options: Options, deadline: Deadline) -> Session:
+    def load(self, model: Any, request: Request) -> Session:
         """Prepare a model for any number of solves. Its structure must not change after this."""
+
+
+def failure(reason: str, request: Request) -> Outcome:
+    """Many solvers refuse an option without saying which."""
+    if request.options and not any(key in reason for key in request.options):
+        reason += f"; check the options {', '.join(request.options)}"
+    return Outcome(Stop.FAILED, detail=reason)
 
 
 def last_words(log: str, lines: int = 3) -> str:

@@ -31,6 +31,8 @@ class CasadiProblem:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise SolverError(f"the model has {len(objectives)} active objectives: keep one")
+        self._sign = 1 if objectives[0].is_minimizing() else -1
+        self._duals = model.dual if isinstance(model.component("dual"), pyo.Suffix) else None
         self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         translate = _Translator()
         objective = translate.walk_expression(objectives[0].expr)
@@ -39,7 +41,7 @@ class CasadiProblem:
         self.nlp = {
             "x": _column([translate.known[id(variable)] for variable in self._variables]),
             "p": _column([translate.known[id(parameter)] for parameter in self._parameters]),
-            "f": casadi.SX(objective if objectives[0].is_minimizing() else -objective),
+            "f": casadi.SX(self._sign * objective),
             "g": _column(bodies),
         }
 
@@ -62,6 +64,9 @@ class CasadiProblem:
     def store(self, solution: Any) -> None:
         for variable, value in zip(self._variables, solution["x"].nonzeros(), strict=True):
             variable.set_value(value, skip_validation=True)
+        if self._duals is not None:  # with AMPL's signs, as Pyomo's own interfaces give them
+            multipliers = (-self._sign * value for value in solution["lam_g"].nonzeros())
+            self._duals.update(zip(self._constraints, multipliers, strict=True))
 
 
 def _column(entries: list[Any]) -> Any:

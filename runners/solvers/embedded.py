@@ -15,17 +15,9 @@ from typing import Any
 import casadi
 
 from perishopt.formulations.errors import SolverError
-from perishopt.runners.solvers.base import (
-    IPOPT_DEFAULTS,
-    Deadline,
-    Options,
-    Outcome,
-    Session,
-    Solver,
-    Stop,
-    last_words,
-)
+from perishopt.runners.solvers.base import Outcome, Request, Session, Solver, Stop, last_words
 from perishopt.runners.solvers.casadi_adapter import CasadiProblem
+from perishopt.runners.solvers.dialects import ipopt_options, read_options
 
 QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 
@@ -48,16 +40,22 @@ class EmbeddedIpopt(Solver):
     def version(self) -> str:
         return bundled_version("ipopt")
 
-    def load(self, model: Any, options: Options, deadline: Deadline) -> Session:
-        # Multipliers that match the small barrier save iterations. POUNCE refuses this option.
-        start = {"bound_mult_init_method": "mu-based"}
-        settings = {**IPOPT_DEFAULTS, **start, "max_wall_time": deadline.seconds, **options}
-        with _LOCK, _output_kept_off_stdout(options):
+    def load(self, model: Any, request: Request) -> Session:
+        settings = dict(ipopt_options(request, quiet_level=0))
+        settings["max_wall_time"] = settings.pop("max_cpu_time")  # threads share the CPU's clock
+        settings["option_file_name"] = ""  # or Ipopt would obey any ipopt.opt in the working folder
+        if not request.cold:
+            # Multipliers that match the small barrier save iterations. POUNCE refuses this option.
+            settings["bound_mult_init_method"] = "mu-based"
+        if own_file := request.options.get("option_file_name"):
+            read_options(str(own_file))  # Ipopt would pass over a missing file in silence
+        settings |= request.options
+        with _LOCK, _output_of(request):
             problem = CasadiProblem(model)
             ipopt = casadi.nlpsol("item", "ipopt", problem.nlp, QUIET | {"ipopt": settings})
 
         def solve() -> Outcome:
-            with _LOCK, _output_kept_off_stdout(options):
+            with _LOCK, _output_of(request) as said:
                 solution = ipopt(**problem.arguments())
                 stats = ipopt.stats()
             status = stats["return_status"]
@@ -65,7 +63,8 @@ class EmbeddedIpopt(Solver):
                 raise KeyboardInterrupt
             stop = _STOPS.get(status, Stop.FAILED)
             problem.store(solution)
-            return Outcome(stop, stop is not Stop.FAILED, status, stats["iter_count"])
+            has_point = stop is not Stop.FAILED
+            return Outcome(stop, has_point, status, stats["iter_count"], log=said.getvalue())
 
         return solve
 
@@ -78,18 +77,19 @@ def bundled_version(package: str) -> str:
 
 
 @contextlib.contextmanager
-def _output_kept_off_stdout(options: Options) -> Iterator[None]:
-    """Only the user's options can make Ipopt speak. Send that to standard error."""
-    if not options:
-        yield
-        return
+def _output_of(request: Request) -> Iterator[io.StringIO]:
+    """Ipopt speaks only for a log or by the user's options, and never to standard output."""
     said = io.StringIO()
+    if not (request.options or request.logged):
+        yield said
+        return
     try:
         with contextlib.redirect_stdout(said):
-            yield
+            yield said
     except RuntimeError as error:
         reason = (
             last_words(said.getvalue(), 1) or str(error).rpartition(".cpp:")[2].split(": ", 1)[-1]
         )
-        raise SolverError(f"Ipopt rejected the options {dict(options)}: {reason}") from None
-    sys.stderr.write(said.getvalue())
+        raise SolverError(f"Ipopt rejected the options {dict(request.options)}: {reason}") from None
+    if not request.logged:
+        sys.stderr.write(said.getvalue())

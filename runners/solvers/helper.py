@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import os
 import pickle
-import shutil
 import sys
-from pathlib import Path
 from typing import Any
 
 from perishopt.formulations.errors import SolverError
@@ -20,27 +20,31 @@ def _answer(verb: str, name: str = "", *arguments: Any) -> Any:
         return True
     if verb == "version":
         return library_named(name).version()
-    outcome = library_named(name).solve(*arguments)
-    return outcome, [variable.value for variable in all_variables(arguments[0])]
+    variables = all_variables(arguments[0])  # before a solver adds its own
+    return library_named(name).solve(*arguments), [variable.value for variable in variables]
+
+
+def _flush_log() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
 
 
 def main() -> None:
     # Replies get a private copy of standard output; whatever a solver prints goes to the log.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    try:
+    with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            request = pickle.load(sys.stdin.buffer)
+            question = pickle.load(sys.stdin.buffer)
             try:
-                reply = _answer(*pickle.loads(request))
+                reply = _answer(*pickle.loads(question))
             except Exception as error:  # a library may raise anything
-                reply = SolverError(last_words(str(error), 2) or type(error).__name__)
+                reply = SolverError(last_words(str(error)) or type(error).__name__)
+            _flush_log()
             pickle.dump(reply, replies)
             replies.flush()
-    except (EOFError, BrokenPipeError):
-        # The parent ended without cleaning up, as the workers of a process pool do.
-        if Path.cwd().name.startswith("perishopt-"):
-            shutil.rmtree(Path.cwd(), ignore_errors=True)
 
 
 if __name__ == "__main__":

@@ -12,24 +12,28 @@ import pickle
 import subprocess
 import sys
 import threading
-from dataclasses import dataclass, field
+import weakref
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct
 
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import (
     GRACE_SECONDS,
-    Deadline,
-    Options,
+    KILLED,
     Outcome,
+    Request,
     Session,
     Solver,
     Stop,
+    failure,
     last_words,
 )
+from perishopt.runners.solvers.places import environment_with, solver_folders
 from perishopt.runners.solvers.processes import Workspace, describe_exit
 
 _STARTUP_SECONDS = 120
@@ -41,76 +45,80 @@ class Isolated(Solver):
     """A key of `libraries.LIBRARIES`, or any solver name that Pyomo knows."""
 
     def version(self) -> str:
-        return str(_ask(("version", self.library), 30))
+        return str(_helper().ask(("version", self.library), 30))
 
-    def load(self, model: Any, options: Options, deadline: Deadline) -> Session:
+    def load(self, model: Any, request: Request) -> Session:
         def solve() -> Outcome:
-            request = ("solve", self.library, model, dict(options), deadline.left)
+            helper = _helper()
             try:
-                outcome, values = _ask(request, deadline.left + GRACE_SECONDS)
+                outcome, values = helper.ask(
+                    ("solve", self.library, model, request), request.deadline.left + GRACE_SECONDS
+                )
+                for variable, value in zip(all_variables(model), values, strict=True):
+                    variable.set_value(value, skip_validation=True)
             except TimeoutError:
-                return Outcome(Stop.LIMIT, detail="it ran past the time limit and was killed")
+                outcome = Outcome(Stop.LIMIT, detail=KILLED)
             except SolverError as error:
-                return Outcome(Stop.FAILED, detail=str(error))
-            for variable, value in zip(all_variables(model), values, strict=True):
-                variable.set_value(value, skip_validation=True)
+                outcome = failure(str(error), request)
             assert isinstance(outcome, Outcome)
-            return outcome
+            return replace(outcome, log=helper.said) if request.logged else outcome
 
         return solve
 
 
 def all_variables(model: Any) -> list[Any]:
-    return list(model.component_data_objects(pyo.Var, descend_into=True, active=None))
+    return list(model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
 
 
 class _Helper:
-    def __init__(self) -> None:
-        self.space = Workspace()
+    def __init__(self, environment: dict[str, str]) -> None:
+        self.space, self.path, self.said = Workspace(), environment.get("PATH"), ""
+        weakref.finalize(self, self.space.close)  # its thread's end drops the last reference
         paths = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
         self.process = self.space.start(
             [sys.executable, "-m", "perishopt.runners.solvers.helper"],
-            env=os.environ | {"TMPDIR": str(self.space.folder), "PYTHONPATH": paths},
+            env=environment | {"TMPDIR": str(self.space.folder), "PYTHONPATH": paths},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
+        self.ask(("ping",), _STARTUP_SECONDS)
 
-    def exchange(self, request: tuple[Any, ...], seconds: float) -> Any:
+    def ask(self, question: tuple[Any, ...], seconds: float) -> Any:
         """The helper's reply. Unless there is one, the helper is gone afterwards."""
-        message, replies = cloudpickle.dumps(request), []
+        message, replies, process = cloudpickle.dumps(question), [], self.process
 
         def talk() -> None:
-            assert self.process.stdin and self.process.stdout
+            assert process.stdin and process.stdout
             with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-                pickle.dump(message, self.process.stdin)
-                self.process.stdin.flush()
-                replies.append(pickle.load(self.process.stdout))
+                pickle.dump(message, process.stdin)
+                process.stdin.flush()
+                replies.append(pickle.load(process.stdout))
 
         thread = threading.Thread(target=talk, daemon=True)
         try:
             os.truncate(self.space.folder / "log", 0)
             thread.start()
             thread.join(seconds)
-            if replies:
-                return replies[0]
-            if thread.is_alive():
+            self.said = self.space.log()
+            if not replies and thread.is_alive():
                 raise TimeoutError
-            said = last_words(self.space.log_tail())
-            raise SolverError(f"it {describe_exit(self.process.wait())}: {said}")
+            if not replies:
+                raise SolverError(f"it {describe_exit(process.wait())}: {last_words(self.said)}")
         finally:
             if not replies:
                 self.space.close()
+        if isinstance(replies[0], SolverError):
+            raise SolverError(str(replies[0]))  # a new one, or its traceback would hold itself
+        return replies[0]
 
 
 _local = threading.local()
 
 
-def _ask(request: tuple[Any, ...], seconds: float) -> Any:
+def _helper() -> _Helper:
+    """This thread's helper. Pyomo's interfaces find in it the executables that perishopt would."""
+    environment = environment_with([path for path in solver_folders().values() if path.is_dir()])
     helper: _Helper | None = getattr(_local, "helper", None)
-    if helper is None or not helper.space.usable:
-        helper = _local.helper = _Helper()
-        helper.exchange(("ping",), _STARTUP_SECONDS)
-    reply = helper.exchange(request, seconds)
-    if isinstance(reply, SolverError):
-        raise reply
-    return reply
+    if not (helper and helper.space.usable and helper.path == environment.get("PATH")):
+        helper = _local.helper = _Helper(environment)
+    return helper

@@ -9,26 +9,26 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import casadi
-import pyomo.environ as pyo
 
 from perishopt.formulations.errors import SolverError
-from perishopt.runners.solvers.base import BONMIN_DEFAULTS, Options, Outcome, Stop
+from perishopt.runners.solvers import pyomo_interfaces
+from perishopt.runners.solvers.base import Outcome, Request, Stop
 from perishopt.runners.solvers.casadi_adapter import CasadiProblem
-from perishopt.runners.solvers.embedded import QUIET, bundled_version
+from perishopt.runners.solvers.dialects import GLOBAL_GAP, bonmin_options, without_prefix
+from perishopt.runners.solvers.directors import DIRECTORS, Solve, direct
+from perishopt.runners.solvers.embedded import QUIET, EmbeddedIpopt, bundled_version
 
-# Where the global solvers stop. MAiNGO can afford the digits that `optimal` needs; SCIP cannot.
-_MAINGO_GAP, _SCIP_GAP = 5e-7, 1e-5
+_WIDER_GAP = 1e-5  # for SCIP and Xpress, which are slow to close it
 
 
 class Library(NamedTuple):
-    solve: Callable[[Any, Options, float], Outcome]
+    solve: Solve
     version: Callable[[], str]
 
 
-def _bonmin(model: Any, options: Options, seconds: float) -> Outcome:
+def _bonmin(model: Any, request: Request) -> Outcome:
     problem = CasadiProblem(model)
-    given = {**BONMIN_DEFAULTS, "time_limit": seconds, **options}
-    settings = {key.removeprefix("bonmin."): value for key, value in given.items()}
+    settings = {**bonmin_options(request), **without_prefix(request.options)}
     bonmin = casadi.nlpsol(
         "item", "bonmin", problem.nlp, QUIET | {"discrete": problem.discrete, "bonmin": settings}
     )
@@ -42,19 +42,20 @@ def _bonmin(model: Any, options: Options, seconds: float) -> Outcome:
     return Outcome(stop, has_point, status)
 
 
-def _maingo(model: Any, options: Options, seconds: float) -> Outcome:
+def _maingo(model: Any, request: Request) -> Outcome:
     import maingopy
     from pyomo.contrib.appsi.solvers import MAiNGO
 
-    solver = MAiNGO()
+    solver, seconds = MAiNGO(), math.ceil(request.deadline.left)
     solver.config.load_solution = False
-    solver.config.time_limit = math.ceil(seconds)
-    tolerances = {"epsilonR": _MAINGO_GAP, "epsilonA": 1e-8, "deltaEq": 1e-8, "deltaIneq": 1e-8}
-    solver.maingo_options = {**tolerances, "maxwTime": math.ceil(seconds), **options}
+    solver.config.time_limit = seconds
+    tolerances = {"epsilonR": GLOBAL_GAP, "epsilonA": 1e-8, "deltaEq": 1e-8, "deltaIneq": 1e-8}
+    logging = {"loggingDestination": 1} if request.logged else {}  # 1 is standard output
+    solver.maingo_options = {**tolerances, "maxwTime": seconds, **logging, **request.options}
     solver.set_instance(model)
     # Pyomo passes options on without looking at whether MAiNGO took them.
     trial = maingopy.MAiNGO(solver._solver_model)
-    for key, value in options.items():
+    for key, value in request.options.items():
         if isinstance(value, str) or not trial.set_option(key, value):
             raise SolverError(f"MAiNGO has no option {key} that takes {value!r}")
     results = solver.solve(model)
@@ -68,78 +69,51 @@ def _maingo(model: Any, options: Options, seconds: float) -> Outcome:
     return Outcome(stop, has_point, bound=results.best_objective_bound)
 
 
-def _scip(model: Any, options: Options, seconds: float) -> Outcome:
-    from pyomo.contrib.solver.common.factory import SolverFactory
+def _scip(name: str, model: Any, request: Request) -> Outcome:
     from pyscipopt import Model
 
-    if unknown := options.keys() - Model().getParams().keys():
+    if unknown := request.options.keys() - Model().getParams().keys():
         raise SolverError(f"SCIP has no option {min(unknown)}")
-    results = SolverFactory("scip_direct").solve(
-        model,
-        time_limit=seconds,
-        rel_gap=_SCIP_GAP,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        solver_options={"display/verblevel": 0, "numerics/feastol": 1e-7, **options},
-    )
-    has_point = results.solution_loader.get_number_of_solutions() > 0
-    if has_point:
-        results.solution_loader.load_vars()
-    condition = results.termination_condition.name
-    nodes = results.extra_info["NNodes"]
-    return Outcome(_stop_for(condition), has_point, condition, nodes, results.objective_bound)
+    defaults = {"limits/gap": _WIDER_GAP, "numerics/feastol": 1e-7}
+    return pyomo_interfaces.solve(name, model, request, defaults)
 
 
-def _through_pyomo(name: str, model: Any, options: Options, seconds: float) -> Outcome:
-    solver = _available(name)
-    if name.startswith(("gdpopt", "mindtpy")):  # meta-solvers take their options as keywords
-        results = solver.solve(model, time_limit=math.ceil(seconds), **options)
-        has_point = True
-    else:
-        results = solver.solve(
-            model, load_solutions=False, timelimit=math.ceil(seconds), options=dict(options)
-        )
-        if has_point := len(results.solution) > 0:
-            model.solutions.load_from(results)
-    condition = str(results.solver.termination_condition)
-    return Outcome(_stop_for(condition), has_point, condition)
+def _gurobi(name: str, model: Any, request: Request) -> Outcome:
+    defaults = {"MIPGap": GLOBAL_GAP, "FeasibilityTol": 1e-8}
+    return pyomo_interfaces.solve(name, model, request, defaults)
 
 
-def _pyomo_version(name: str) -> str:
-    return ".".join(map(str, _available(name).version() or ["unknown"]))
+def _xpress(name: str, model: Any, request: Request) -> Outcome:
+    defaults = {"nlpsolver": 2, "miprelstop": _WIDER_GAP, "feastol": 1e-8}
+    defaults |= {"mipaddcutoff": -1e-9, "miprelcutoff": 0.0}  # or it skips gains below 1e-4
+    return pyomo_interfaces.solve(name, model, request, defaults)
 
 
-def _available(name: str) -> Any:
-    solver = pyo.SolverFactory(name)
-    if not solver.available(exception_flag=False):
-        raise SolverError("Pyomo knows the name, but the solver is not installed")
-    return solver
-
-
-def _stop_for(condition: str) -> Stop:
-    words = condition.lower()
-    if "infeasible" in words:
-        return Stop.INFEASIBLE
-    if "optimal" in words or "convergence" in words:
-        return Stop.CONVERGED
-    limited = "limit" in words or words.startswith("max") or words == "feasible"
-    return Stop.LIMIT if limited else Stop.FAILED
-
-
-def _scip_version() -> str:
-    import pyscipopt
-
-    return str(pyscipopt.Model().version())
-
-
+_TUNED = {
+    "scip_direct": _scip,
+    "scip_persistent": _scip,
+    "gurobi_direct_minlp": _gurobi,
+    "xpress_direct_v2": _xpress,
+    "xpress_persistent_v2": _xpress,
+}
 LIBRARIES = {
     "bonmin": Library(_bonmin, lambda: bundled_version("bonmin")),
-    "maingo": Library(_maingo, lambda: version("maingopy")),
-    "scip": Library(_scip, _scip_version),
+    "appsi_maingo": Library(_maingo, lambda: version("maingopy")),
+}
+
+
+_FOR_DIRECTORS: dict[str, Solve] = {
+    "ipopt-embedded": lambda model, request: EmbeddedIpopt("", "").load(model, request)(),
+    "bonmin-embedded": _bonmin,
+    # Called directly, HiGHS would raise an error where GDPopt expects to hear "infeasible".
+    **dict.fromkeys(("highs", "appsi_highs"), partial(pyomo_interfaces.solve, "highs")),
 }
 
 
 def library_named(name: str) -> Library:
-    return LIBRARIES.get(
-        name, Library(partial(_through_pyomo, name), partial(_pyomo_version, name))
-    )
+    if name.startswith(DIRECTORS):
+        return Library(
+            partial(direct, name, _FOR_DIRECTORS), lambda: f"in Pyomo {version('pyomo')}"
+        )
+    solve = partial(_TUNED.get(name, pyomo_interfaces.solve), name)
+    return LIBRARIES.get(name, Library(solve, partial(pyomo_interfaces.version, name)))

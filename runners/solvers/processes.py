@@ -15,6 +15,9 @@ from typing import Any, Self
 
 _open: set[Workspace] = set()
 
+# Its input ends when this process does, even by a signal that leaves no time to clean up.
+_WATCH = 'read _; kill -KILL "-$1"; command -p rm -rf "$2"'
+
 
 class Workspace:
     """A temporary folder with at most one process running in it."""
@@ -22,8 +25,9 @@ class Workspace:
     def __init__(self) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="perishopt-"))
         self._owner = os.getpid()
-        self._process: subprocess.Popen[bytes] | None = None
+        self._processes: list[subprocess.Popen[bytes]] = []
         _open.add(self)
+        (self.folder / "log").touch()
 
     def __enter__(self) -> Self:
         return self
@@ -38,22 +42,32 @@ class Workspace:
 
     def start(self, command: Sequence[str], **settings: Any) -> subprocess.Popen[bytes]:
         """Start a process whose output goes to the log, unless `settings` say otherwise."""
+        process = self._start(command, **settings)
+        if os.name == "posix":
+            watch = ["/bin/sh", "-c", _WATCH, "perishopt", str(process.pid), str(self.folder)]
+            self._start(watch, stdin=subprocess.PIPE)
+        return process
+
+    def _start(self, command: Sequence[str], **settings: Any) -> subprocess.Popen[bytes]:
         with (self.folder / "log").open("ab") as log:
             streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
-            self._process = subprocess.Popen(
-                command, cwd=self.folder, start_new_session=True, **(streams | settings)
+            self._processes.append(
+                subprocess.Popen(
+                    command, cwd=self.folder, start_new_session=True, **(streams | settings)
+                )
             )
-        return self._process
+        return self._processes[-1]
 
-    def log_tail(self) -> str:
+    def log(self, last_bytes: int | None = None) -> str:
         with (self.folder / "log").open("rb") as log:
-            log.seek(max(log.seek(0, os.SEEK_END) - 8192, 0))
+            if last_bytes:
+                log.seek(max(log.seek(0, os.SEEK_END) - last_bytes, 0))
             return log.read().decode(errors="replace")
 
     def close(self) -> None:
         if not self.usable:
             return
-        if process := self._process:
+        for process in self._processes:
             _kill_tree(process)
             with contextlib.suppress(OSError, subprocess.TimeoutExpired):
                 process.wait(0.2)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -15,13 +13,19 @@ import pyomo.environ as pyo
 
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.extras import install_hint
-from perishopt.runners.solvers.base import Solver
+from perishopt.runners.solvers.base import Options, Solver
 from perishopt.runners.solvers.embedded import EmbeddedIpopt
 from perishopt.runners.solvers.executable import Executable
 from perishopt.runners.solvers.isolated import Isolated
+from perishopt.runners.solvers.places import executables
 from perishopt.runners.solvers.probe import PROBE_SECONDS, probe
 
 log = logging.getLogger("perishopt")
+
+_GLOBAL_INTERFACES = (
+    "appsi_maingo", "baron", "gurobi_direct_minlp", "scip_direct", "scip_persistent",
+    "xpress_direct_v2", "xpress_persistent_v2",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class _Known:
     install: str = ""
 
 
+def _extra(name: str, package: str, interface: str) -> _Known:
+    return _Known(
+        False, Isolated(name, package, True, library=interface), package, install_hint(name)
+    )
+
+
 _IPOPT = EmbeddedIpopt("ipopt-embedded", "casadi wheel")
 _BONMIN = Isolated("bonmin-embedded", "casadi wheel", library="bonmin")
 KNOWN = {
@@ -42,43 +52,44 @@ KNOWN = {
     "bonmin": _Known(True, _BONMIN),
     "bonmin-embedded": _Known(False, _BONMIN),
     "couenne": _Known(True, install=f"{install_hint('idaes')}, then idaes get-extensions"),
-    "maingo": _Known(
-        library=Isolated("maingo", "maingopy", True, library="maingo"),
-        package="maingopy",
-        install=install_hint("maingo"),
-    ),
-    "scip": _Known(
-        library=Isolated("scip", "pyscipopt", True, library="scip"),
-        package="pyscipopt",
-        install=install_hint("scip"),
-    ),
+    "maingo": _extra("maingo", "maingopy", "appsi_maingo"),
+    "scip": _extra("scip", "pyscipopt", "scip_direct"),
     "pounce": _Known(True, install=install_hint("pounce")),
+    # Pyomo's interfaces of these two names take no general nonlinear model.
+    "gurobi": _extra("gurobi", "gurobipy", "gurobi_direct_minlp"),
+    "xpress": _extra("xpress", "xpress", "xpress_direct_v2"),
 }
 
-_working: set[tuple[Solver, bool]] = set()
-_passed_over: dict[Solver, str] = {}
+_working: set[tuple[Solver, bool, str]] = set()
+_passed_over: dict[tuple[Solver, bool], str] = {}
 
 
-def find_solver(name: str, integers: bool = False, seconds: float = PROBE_SECONDS) -> Solver:
+def find_solver(
+    name: str,
+    integers: bool = False,
+    options: Options | None = None,
+    seconds: float = PROBE_SECONDS,
+) -> Solver:
     """The first solver of this name, or at this path, that solves a probe."""
-    candidates = list(_candidates(name))
-    if not candidates:
-        raise SolverError(_not_found(name))
-    for solver in candidates[:-1]:
-        if solver not in _passed_over:
-            if (fault := _fault(solver, integers, PROBE_SECONDS)) is None:
-                return solver
-            _passed_over[solver] = fault
-            log.warning("%s does not work (%s): trying the next %s", solver.name, fault, name)
-    solver = candidates[-1]
-    if fault := _fault(solver, False, seconds):
-        raise SolverError(f"solver {solver.name} cannot solve a small nonlinear test: {fault}")
-    if integers and (fault := _fault(solver, True, seconds)):
-        raise SolverError(
-            f"solver {solver.name} cannot solve a model with integer variables ({fault}):"
-            " use bonmin, couenne, maingo or scip, or the nlp method"
-        )
-    return solver
+    faults: dict[Solver, str] = {}
+    candidates = [each for each in _candidates(name) if (each, integers) not in _passed_over]
+    for solver in candidates:
+        # A short time limit must not be what passes a solver over.
+        allowed = seconds if solver is candidates[-1] else PROBE_SECONDS
+        if fault := _fault(solver, False, options or {}, allowed):
+            faults[solver] = f"cannot solve a small nonlinear test: {fault}"
+        elif integers and (fault := _fault(solver, True, options or {}, allowed)):
+            faults[solver] = (
+                f"cannot solve a model with integer variables ({fault}): use bonmin, couenne,"
+                " maingo or scip, or the nlp method"
+            )
+        else:
+            for other, fault in faults.items():
+                _passed_over[other, integers] = fault
+                log.warning("%s %s; using %s", other.name, fault, solver.name)
+            return solver
+    reasons = [f"solver {solver.name} {fault}" for solver, fault in faults.items()]
+    raise SolverError("\n".join(reasons) or _not_found(name))
 
 
 def list_solvers() -> pd.DataFrame:
@@ -91,36 +102,31 @@ def list_solvers() -> pd.DataFrame:
         except SolverError as error:
             rows.append(row | {"origin": "", "version": "", "note": str(error)})
             continue
-        skipped = [each for each in _candidates(name) if each in _passed_over]
+        skipped = {each.name: _passed_over.get((each, False)) for each in _candidates(name)}
         row |= {
             "available": True,
             "nlp": True,
-            "minlp": _fault(solver, True, PROBE_SECONDS) is None,
+            "minlp": _fault(solver, True, {}, PROBE_SECONDS) is None,
             "global": solver.is_global,
             "origin": f"{solver.origin}: {solver.path}"
             if isinstance(solver, Executable)
             else solver.origin,
             "version": solver.version(),
-            "note": "; ".join(f"{each.name} fails: {_passed_over[each]}" for each in skipped),
+            "note": "; ".join(f"{other} {fault}" for other, fault in skipped.items() if fault),
         }
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def idaes_folder() -> Path:
-    if data := os.environ.get("IDAES_DATA"):
-        return Path(data) / "bin"
-    if os.name == "nt":
-        return Path(os.environ.get("LOCALAPPDATA", "")) / "idaes" / "bin"
-    return Path("~/.idaes/bin").expanduser()
-
-
-def _fault(solver: Solver, integers: bool, seconds: float) -> str | None:
-    if (solver, integers) in _working:
+def _fault(solver: Solver, integers: bool, options: Options, seconds: float) -> str | None:
+    """Some solvers work only with their options. Some options, such as max_iter=0, fail a probe."""
+    trials = [{}, options] if options else [{}]
+    if any((solver, integers, repr(trial)) in _working for trial in trials):
         return None
-    fault = probe(solver, integers, min(max(seconds, 1.0), PROBE_SECONDS))
-    if fault is None:
-        _working.add((solver, integers))
+    for trial in trials:
+        if (fault := probe(solver, integers, trial, seconds)) is None:
+            _working.add((solver, integers, repr(trial)))
+            break
     return fault
 
 
@@ -133,29 +139,24 @@ def _candidates(name: str) -> Iterator[Solver]:
     elif Path(name).name != name:
         path = Path(name).expanduser().absolute()
         if path.is_file():
-            yield Executable(str(path), "path given", path=path)
+            yield _executable(str(path), "path given", path)
     elif name in pyo.SolverFactory:
-        yield Isolated(name, "Pyomo", library=name)
+        yield Isolated(
+            name, "Pyomo", name in _GLOBAL_INTERFACES, name.startswith("gdpopt"), library=name
+        )
     else:
         yield from _executables(name)
 
 
 def _executables(name: str) -> Iterator[Solver]:
-    places = {
-        "IDAES": str(idaes_folder()),
-        "PATH": None,
-    }
-    if name == "pounce" and (package := find_spec("pounce")) and package.origin:
-        # The command that pip puts on PATH starts Python first, which costs more than the solve.
-        places = {"pounce-solver": str(Path(package.origin).parent / "bin"), **places}
-    seen = set()
-    for origin, folder in places.items():
-        if (found := shutil.which(name, path=folder)) and found not in seen:
-            seen.add(found)
-            path = Path(found).absolute()
-            # Ipopt and Bonmin can come from several places, and results say which one ran.
-            label = f"{name}-{origin.lower()}" if f"{name}-embedded" in KNOWN else name
-            yield Executable(label, origin, is_global=name == "couenne", path=path)
+    for origin, path in executables(name):
+        # Ipopt and Bonmin can come from several places, and results say which one ran.
+        label = f"{name}-{origin.lower()}" if f"{name}-embedded" in KNOWN else name
+        yield _executable(label, origin, path)
+
+
+def _executable(label: str, origin: str, path: Path) -> Solver:
+    return Executable(label, origin, is_global="couenne" in path.name.lower(), path=path)
 
 
 def _not_found(name: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from perishopt.formulations.economics.limits import binding
 from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.inputs.items import Array, Items, Mask
+from perishopt.runners.solvers.logs import Entry
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.proof import Proof, prove
 from perishopt.runners.solving.results import (
@@ -25,9 +26,12 @@ if TYPE_CHECKING:
 
 NOT_WORTH_STOCKING = "no policy earns anything: do not stock"
 
+_SOLVER_BOUND_SLOP = 1e-4  # solvers meet constraints only to a tolerance
 
-def solve_block(items: Items, options: SolveOptions) -> Columns:
-    columns = blank_columns(len(items))
+
+def solve_block(items: Items, options: SolveOptions) -> tuple[Columns, list[Entry]]:
+    """The results and the solver's log. A block for a solver holds one item."""
+    columns, log = blank_columns(len(items)), []
     columns["method"][:] = options.method
     started = time.perf_counter()
     proof = prove(items, options)
@@ -41,16 +45,19 @@ def solve_block(items: Items, options: SolveOptions) -> Columns:
         policy = Policy(*np.full((3, len(items)), np.nan))
         columns["seconds"][:] = 0.0
         for row in set(range(len(items))) - set(proof.infeasible):
-            tally, columns["solver"][row], columns["seconds"][row] = run_method(items, row, options)
+            tally, columns["solver"][row], columns["seconds"][row] = run_method(
+                items, row, options, proof.optimum
+            )
             note_tally(tally, row, policy, columns)
+            log += tally.log
     grade(items, policy, proof, options, columns)
-    return columns
+    return columns, log
 
 
 def note_tally(tally: Tally, row: int, policy: Policy[Array], columns: Columns) -> None:
     for values, value in zip(policy, tally.policy or (), strict=False):
         values[row] = value
-    columns["message"][row] = tally.trouble
+    columns["message"][row] = "; ".join(filter(None, [tally.trouble, tally.remark]))
     columns["iterations"][row] = np.nan if tally.iterations is None else tally.iterations
     if np.isfinite(tally.solver_bound):
         columns["solver_bound"][row] = tally.solver_bound
@@ -61,7 +68,7 @@ def grade(
 ) -> None:
     """Fill in the figures, status and message. `message` arrives holding each method's trouble."""
     status, message, size = columns["status"], columns["message"], len(items)
-    troubled = message != ""
+    trouble, troubled = message.copy(), message != ""
     nothing_pays = proof.optimum.bound <= 0
     policy = policy._replace(cycles=np.where(nothing_pays, 0.0, policy.cycles))
     figures, broken = policy_columns(items, policy)
@@ -81,7 +88,9 @@ def grade(
     proven = answered & (np.abs(bound - profit) <= PROVEN * profit)
     cut_short = answered & (bound > proof.optimum.bound) & ~proven
     status[:] = "feasible"
+    losing = answered & (policy.cycles > 0) & (profit <= 0)
     if options.method.startswith("alternating"):
+        mark(losing, None, "this policy loses money")
         mark(answered, None, "a heuristic's answer: see upper_bound for what may be possible")
     else:
         mark(proven, "optimal")
@@ -96,11 +105,25 @@ def grade(
     message[bound <= 0] = ""
     mark(bound <= 0, "unprofitable", NOT_WORTH_STOCKING)
 
+    refuted = columns["solver_bound"] < proof.optimum.profit * (1 - _SOLVER_BOUND_SLOP)
+    mark(
+        refuted & (proof.optimum.profit > 0),
+        None,
+        "the solver's own bound is wrong: a policy beats it",
+    )
+    columns["solver_bound"][refuted] = np.nan
+
     binds = binding(items, policy, options.cycle_range, proof.optimum.profit)
     columns["binding_limits"] = name_lists(binds, size)
     breaches = name_lists(broken, size)
     for row in np.flatnonzero(breaches != "").tolist():
         _withdraw(columns, row, "failed", f"the policy found breaks {breaches[row]}")
+    for row in np.flatnonzero(losing & bool(options.solver)).tolist():
+        stopped = (
+            f"the solver stopped at a loss of {abs(profit[row]):.6g}, worse than not stocking:"
+            " try another solver or start"
+        )
+        _withdraw(columns, row, "failed", "; ".join(filter(None, [trouble[row], stopped])))
     for row in np.flatnonzero(profit > bound * (1 + PROVEN)).tolist():
         _withdraw(columns, row, "failed", "the profit exceeds its own bound: please report this")
     for infeasible, conflict in proof.infeasible.items():
@@ -109,7 +132,7 @@ def grade(
 
 def _withdraw(columns: Columns, row: int, status: str, message: str) -> None:
     for name, values in columns.items():
-        if values.dtype != object and name != "seconds":
+        if values.dtype != object and name not in ("seconds", "iterations"):
             values[row] = np.nan
     columns["status"][row], columns["message"][row] = status, message
     columns["binding_limits"][row] = ""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,59 +18,79 @@ from perishopt.formulations.models.policy import Model
 from perishopt.formulations.models.shared import build_shared_model
 from perishopt.runners.files.inputs.catalogue import Source, as_catalogue, from_items
 from perishopt.runners.files.target import atomic, check_target
-from perishopt.runners.methods.minlp import reformulate
-from perishopt.runners.methods.run import new_tally
-from perishopt.runners.solvers.base import Options, Stop
-from perishopt.runners.solvers.registry import find_solver
+from perishopt.runners.methods.minlp import reformulate, subject_of
+from perishopt.runners.methods.run import new_tally, solver_for
+from perishopt.runners.solvers.base import Options
+from perishopt.runners.solvers.executable import NL_SETTINGS
+from perishopt.runners.solvers.logs import open_log
+from perishopt.runners.solvers.points import broken_constraints
 from perishopt.runners.solving.block import grade, note_tally
-from perishopt.runners.solving.options import DEFAULT_SOLVERS, SolveOptions
+from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.proof import prove
 from perishopt.runners.solving.results import Result, blank_columns
 from perishopt.runners.solving.solve import admit, as_result, result_frame
 
 _EXPORT_FORMATS = {".nl": "nl", ".gms": "gams"}
-_VIOLATION = 1e-6
 
 
 def solve_model(
     model: Model,
     *,
-    solver: str | None = None,
+    solver: str | Path | None = None,
     solver_options: Options | None = None,
+    solver_log: str | Path | None = None,
+    reformulation: str | None = None,
     time_limit: float | None = None,
 ) -> Result:
     """Solve a model from `build_nlp` or `build_minlp`, with any constraints you have added.
 
-    The model keeps the solution, and its disjunction is replaced with big-M constraints. The
-    result is checked as usual, and its bound is that of the item without your constraints.
+    The model keeps the solution. Unless the solver takes disjunctions, they are replaced by the
+    `reformulation`, bigm or hull. The result is checked as usual, and its bound is that of the
+    item without your constraints.
     """
     item = getattr(model, "item", None)
     if not isinstance(item, Item):
         raise InputError("solve_model takes a model from build_nlp or build_minlp")
-    if next(model.component_data_objects(Disjunction, active=True), None):
-        reformulate(model)
+    disjunctive = any(model.component_data_objects(Disjunction, active=True))
     integers = any(x.is_integer() and not x.fixed for x in model.component_data_objects(pyo.Var))
-    method = "minlp" if integers else "nlp"
+    method = "minlp" if integers or disjunctive else "nlp"
     fixed = None if model.cycles.is_variable_type() else int(model.cycles.value)
-    name = solver or DEFAULT_SOLVERS[method]
-    options = SolveOptions(method, name, solver_options or {}, time_limit, fixed)
-    chosen = find_solver(name, integers, options.seconds)
+    options = SolveOptions(
+        method,
+        solver,
+        solver_options or {},
+        time_limit,
+        fixed,
+        None,
+        solver_log,
+        False,
+        reformulation,
+    ).settled(1)
+    chosen = solver_for(options)
+    assert chosen
+    if disjunctive and not chosen.takes_disjunctions:
+        reformulate(model, reformulation)
 
     started, tally = time.perf_counter(), new_tally(item, options)
-    outcome = chosen.load(model, options.solver_options, tally.deadline)()
-    if tally.record(outcome, model):
-        if broken := _broken_constraints(model):
-            tally.note(f"the solver's point breaks {', '.join(broken)}")
-        else:
-            tally.offer_model(model)
-    elif outcome.stop is Stop.INFEASIBLE:
+    subject = f"N = {fixed}, case {model.credit_case}" if fixed else subject_of(model)
+    with open_log(solver_log) as write_log:
+        has_point = tally.solve(model, chosen.load(model, tally.request), subject)
+        write_log(item.name, chosen.name, tally.log)
+    if has_point and (broken := broken_constraints(model)):
+        tally.note(f"the solver's point breaks {', '.join(row.name for row in broken)}")
+    elif has_point:
+        tally.offer_model(model)
+    elif tally.found_infeasible:
         tally.note("the solver found no point that meets the model's constraints")
 
     items, columns, policy = as_columns(item), blank_columns(1), Policy(*np.full((3, 1), np.nan))
     columns["method"][0], columns["solver"][0] = method, chosen.name
     columns["seconds"][0] = time.perf_counter() - started
     note_tally(tally, 0, policy, columns)
+    # The solver's bound is for the model with the user's constraints, which the proof cannot check.
+    own_bound, columns["solver_bound"][0] = columns["solver_bound"][0], np.nan
     grade(items, policy, prove(items, options), options, columns)
+    columns["solver_bound"][0] = own_bound if chosen.is_global else np.nan
     return as_result(result_frame(from_items(items), columns).assign(name=item.name))
 
 
@@ -83,9 +102,11 @@ def export_model(
     max_cycles: int | None = None,
     capacity: float | None = None,
     budget: float | None = None,
+    reformulation: str | None = None,
 ) -> list[Path]:
-    """Write the MINLP, in big-M form, as AMPL .nl or GAMS .gms. Returns the files written.
+    """Write the MINLP, as AMPL .nl or GAMS .gms. Returns the files written.
 
+    The disjunction is replaced by the `reformulation`: bigm (the default) or hull.
     The objective is the profit itself. Several items make one model, that of `solve_shared`.
     Beside a .nl file go the .col and .row files that name its variables and constraints.
     """
@@ -93,7 +114,9 @@ def export_model(
     if path.suffix.lower() not in _EXPORT_FORMATS:
         raise InputError(f"{path}: the name must end in .nl or .gms")
     check_target(path)
-    options = SolveOptions("minlp", cycles=cycles, max_cycles=max_cycles)
+    options = SolveOptions(
+        "minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
+    )
     admit(catalogue, options, skip_invalid=False)
     if len(catalogue) == 1 and capacity is None and budget is None:
         model = build_minlp(catalogue.item(0), *options.cycle_range)
@@ -101,25 +124,18 @@ def export_model(
         chosen = [catalogue.item(row) for row in range(len(catalogue))]
         model = build_shared_model(chosen, capacity, budget, *options.cycle_range)
     model.objective.set_value(model.profit)
-    reformulate(model)
+    reformulate(model, reformulation)
 
     kind = _EXPORT_FORMATS[path.suffix.lower()]
     written = [path, *(path.with_suffix(suffix) for suffix in (".col", ".row") if kind == "nl")]
     with tempfile.TemporaryDirectory(prefix="perishopt-") as folder:
         scratch = Path(folder) / f"model{path.suffix.lower()}"
-        model.write(str(scratch), format=kind, io_options={"symbolic_solver_labels": True})
+        settings = {"symbolic_solver_labels": True, **(NL_SETTINGS if kind == "nl" else {})}
+        model.write(str(scratch), format=kind, io_options=settings)
+        if kind == "nl":  # Bonmin and Couenne would take a space for the end of a name
+            rows = scratch.with_suffix(".row")
+            rows.write_text(rows.read_text().replace(" ", ""))
         for target in written:
             with atomic(target) as draft:
                 draft.write_bytes(scratch.with_suffix(target.suffix.lower()).read_bytes())
     return written
-
-
-def _broken_constraints(model: Model) -> list[str]:
-    def is_broken(part: Any, value: float | None) -> bool:
-        return value is not None and (
-            (part.has_lb() and value < part.lb - _VIOLATION * max(abs(part.lb), 1))
-            or (part.has_ub() and value > part.ub + _VIOLATION * max(abs(part.ub), 1))
-        )
-
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    return [row.name for row in rows if is_broken(row, pyo.value(row.body, exception=False))]

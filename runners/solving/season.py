@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.run import solver_for
 from perishopt.runners.methods.season import Candidate, Planner
-from perishopt.runners.solvers.base import Deadline, Options
+from perishopt.runners.solvers.base import Options
+from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solving.block import NOT_WORTH_STOCKING
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.proof import describe_conflict, prove
@@ -59,8 +61,9 @@ def plan_season(
     one_price: bool = False,
     equal_cycles: bool = False,
     start_date: datetime.date | str | None = None,
-    solver: str | None = None,
+    solver: str | Path | None = None,
     solver_options: Options | None = None,
+    solver_log: str | Path | None = None,
     time_limit: float | None = None,
     max_cycles: int | None = None,
     time_unit: str | None = None,
@@ -73,7 +76,9 @@ def plan_season(
     `start_date` (a date, or text such as 2027-03-01) adds calendar dates, with times taken to be
     in `time_unit`. The arguments after it are those of `solve`.
     """
-    options = SolveOptions("nlp", solver, solver_options or {}, time_limit, None, max_cycles)
+    options = SolveOptions(
+        "nlp", solver, solver_options or {}, time_limit, None, max_cycles, solver_log
+    )
     options, first_day = options.settled(1), _as_date(start_date)
     catalogue = as_catalogue(items, time_unit)
     reject_unbounded(catalogue, options)
@@ -88,10 +93,12 @@ def plan_season(
         row: ({"status": "invalid", "message": message}, {})
         for row, message in catalogue.faults.by_row().items()
     }
-    for done, plan in enumerate(run_tasks(_plan_item, tasks, executor)):
-        plans[valid[done]] = plan
-        if progress:
-            progress(done + 1, len(valid))
+    with open_log(solver_log) as write_log:
+        for done, plan in enumerate(run_tasks(_plan_item, tasks, executor)):
+            plans[valid[done]] = plan
+            write_log(catalogue.names[valid[done]], plan[0]["solver"], plan[0].pop("log", ()))
+            if progress:
+                progress(done + 1, len(valid))
 
     summaries = [{"name": name, **plans[row][0]} for row, name in enumerate(catalogue.names)]
     parts = [_cycle_rows(summary, plans[row][1]) for row, summary in enumerate(summaries)]
@@ -123,9 +130,9 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
         message = reason or f"the limits need more than the {MAX_SEASON_CYCLES} cycles of a season"
         return summary | {"status": "failed", "message": message}, {}
 
-    planner = Planner(season, solver, options.solver_options, Deadline(options.seconds))
+    planner = Planner(season, solver, options.request())
     best, equal = planner.plan()
-    summary["seconds"] = time.perf_counter() - started
+    summary |= {"seconds": time.perf_counter() - started, "log": planner.log}
     if best.profit == -np.inf:
         message = "no plan was found that meets the limits in every cycle"
         message += f"; with equal cycles {reason}" if reason else ": relax one"

@@ -31,6 +31,15 @@ from perishopt.runners.solving.solve import (
     solve_rows,
 )
 
+_FOR_A_SOLVER = (
+    "solver",
+    "solver_options",
+    "solver_log",
+    "cold_start",
+    "reformulation",
+    "time_limit",
+)
+
 
 @dataclass(frozen=True)
 class Resource:
@@ -123,7 +132,7 @@ def solve_catalogue(
     """`solve`, or `solve_shared` if there is a shared limit."""
     if capacity is None and budget is None:
         return solve(catalogue, **options), None
-    for_solver = [options.pop(name, None) for name in ("solver", "solver_options", "time_limit")]
+    for_solver = [options.pop(name, None) for name in _FOR_A_SOLVER]
     if options.pop("method", "auto") not in ("auto", "vectorized") or any(for_solver):
         raise InputError(
             "--capacity and --budget use the vectorized method: leave out --method and the solver's"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
@@ -14,6 +15,7 @@ from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
 from perishopt.runners.files.writing import records
 from perishopt.runners.solvers.base import Options
+from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solving.block import solve_block
 from perishopt.runners.solving.options import SolveOptions
 from perishopt.runners.solving.results import (
@@ -31,8 +33,11 @@ VECTORIZED_BLOCK = 8192
 
 class _Keywords(TypedDict, total=False):
     method: str
-    solver: str | None
+    solver: str | Path | None
     solver_options: Options | None
+    solver_log: str | Path | None
+    cold_start: bool
+    reformulation: str | None
     time_limit: float | None
     cycles: int | None
     max_cycles: int | None
@@ -50,8 +55,11 @@ def solve(
     items: Source,
     *,
     method: str = "auto",
-    solver: str | None = None,
+    solver: str | Path | None = None,
     solver_options: Options | None = None,
+    solver_log: str | Path | None = None,
+    cold_start: bool = False,
+    reformulation: str | None = None,
     time_limit: float | None = None,
     cycles: int | None = None,
     max_cycles: int | None = None,
@@ -68,6 +76,9 @@ def solve(
         method: auto, nlp, minlp, alternating, alternating-repaired or vectorized.
         solver: a solver's name, or the path of an AMPL-protocol executable.
         solver_options: passed to the solver.
+        solver_log: a file for the log of every solve, or "-" for standard error.
+        cold_start: start the solver from the middle of the ranges, with no hint from the search.
+        reformulation: bigm (the default) or hull, for the disjunction of the minlp method.
         time_limit: seconds for each item, in the methods that take one item at a time.
         cycles: fixes N.
         max_cycles: caps N.
@@ -76,7 +87,17 @@ def solve(
         executor: spreads the work. The results do not depend on it.
         progress: called with the number of items done and the number in all.
     """
-    options = SolveOptions(method, solver, solver_options or {}, time_limit, cycles, max_cycles)
+    options = SolveOptions(
+        method,
+        solver,
+        solver_options or {},
+        time_limit,
+        cycles,
+        max_cycles,
+        solver_log,
+        cold_start,
+        reformulation,
+    )
     catalogue = as_catalogue(items, time_unit)
     options = options.settled(len(catalogue))
     admit(catalogue, options, skip_invalid)
@@ -129,12 +150,16 @@ def solve_rows(
     blocks = [valid[start : start + size] for start in range(0, len(valid), size)]
     tasks = ((catalogue.items.select(rows), options) for rows in blocks)
     done = 0
-    for rows, solved in zip(blocks, run_tasks(solve_block, tasks, executor), strict=True):
-        for name, values in solved.items():
-            columns[name][rows] = values
-        done += len(rows)
-        if progress:
-            progress(done, len(valid))
+    with open_log(options.solver_log) as write_log:
+        for rows, (solved, log) in zip(
+            blocks, run_tasks(solve_block, tasks, executor), strict=True
+        ):
+            for name, values in solved.items():
+                columns[name][rows] = values
+            write_log(catalogue.names[rows[0]], solved["solver"][0], log)
+            done += len(rows)
+            if progress:
+                progress(done, len(valid))
     return columns
 
 

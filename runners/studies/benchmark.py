@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from perishopt.runners.choices import FAMILIES, METHODS
 from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
 from perishopt.runners.methods.run import solver_for
 from perishopt.runners.solvers.base import Options
+from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solving.block import solve_block
 from perishopt.runners.solving.options import DEFAULT_SOLVERS, SolveOptions
 from perishopt.runners.solving.proof import prove
@@ -29,9 +31,10 @@ from perishopt.runners.solving.solve import admit
 from perishopt.runners.studies.families import family
 
 _KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]
+_ADDED = ["solver_version", "solver_bound"]
 _PACKAGES = ("perishopt", "pyomo", "casadi", "numpy", "scipy")
 _WARM_UP = Item(a=500, b=150, K=50, c=0.3, h=0.4, H=7, c2=0.5)
-_warm: dict[tuple[str, str | None], str] = {}
+_warm: dict[tuple[str, str], str] = {}
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,14 @@ def benchmark(
     items: Source | None = None,
     *,
     methods: Sequence[str] = METHODS[1:],
-    solvers: Sequence[str] = (),
+    solvers: Sequence[str | Path] = (),
     families: Sequence[str] = FAMILIES,
     count: int = 5,
     seed: int = 0,
     solver_options: Options | None = None,
+    solver_log: str | Path | None = None,
+    cold_start: bool = False,
+    reformulation: str | None = None,
     time_limit: float | None = None,
     max_cycles: int | None = None,
     skip_invalid: bool = False,
@@ -61,9 +67,17 @@ def benchmark(
 
     Without `items`, `count` synthetic items are drawn from each of `families`. A gap is the share
     of the best known profit that a run gives up; a run with no answer gives up all of it.
+    The solvers' options, log, start and reformulation are those of `solve`.
     """
     base = SolveOptions(time_limit=time_limit, max_cycles=max_cycles)
-    contenders = _contenders(base, methods, solvers, solver_options or {})
+    for_solvers = replace(
+        base,
+        solver_options=solver_options or {},
+        solver_log=solver_log,
+        cold_start=cold_start,
+        reformulation=reformulation,
+    )
+    contenders = _contenders(base, for_solvers, methods, solvers)
     generated = items is None
     if items is None:
         if count < 1 or seed < 0:
@@ -80,27 +94,40 @@ def benchmark(
     pairs = [(row, label) for row in rows.tolist() for label in contenders]
     tasks = ((catalogue.items.select([row]), contenders[label]) for row, label in pairs)
     records = []
-    for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):
-        names = {"family": groups[row], "name": catalogue.names[row], "contender": label}
-        records.append(names | {"method": contenders[label].method} | run)
-        if progress:
-            progress(len(records), len(pairs))
+    with open_log(solver_log) as write_log:
+        for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):
+            names = {"family": groups[row], "name": catalogue.names[row], "contender": label}
+            write_log(catalogue.names[row], label, run.pop("log", ()))
+            records.append(names | {"method": contenders[label].method} | run)
+            if progress:
+                progress(len(records), len(pairs))
     leading = ["family", "name", "contender", "method"]
-    runs = pd.DataFrame(records, columns=[*leading, *_KEPT, "solver_version"])
-    runs = runs.astype({"cycles": "Int64", "iterations": "Int64", "profit": float})
+    runs = pd.DataFrame(records, columns=[*leading, *_KEPT, *_ADDED])
+    runs = runs.astype(
+        {"cycles": "Int64", "iterations": "Int64", "profit": float, "solver_bound": float}
+    )
 
     profits = runs["profit"].fillna(0.0).to_numpy().reshape(len(rows), -1)
     best = np.maximum(profits.max(axis=1), prove(catalogue.items.select(rows), base).optimum.profit)
     runs.insert(7, "best_known", best.repeat(len(contenders)))
     runs.insert(8, "gap", (1 - profits / np.where(best > 0, best, np.nan)[:, None]).ravel())
     runs["gap"] = runs["gap"].fillna((runs["status"] == "failed").astype(float))
+    runs["solver_gap"] = (
+        (runs["solver_bound"] / runs["profit"] - 1).where(runs["profit"] > 0).clip(0)
+    )
+    runs["start"] = np.where(
+        runs["method"].isin(DEFAULT_SOLVERS), "cold" if cold_start else "warm", ""
+    )
     runs["seed"] = pd.array([seed if generated else None] * len(runs), "Int64")
     runs["versions"] = _versions()
     return Benchmark(runs, _summarise(runs))
 
 
 def _contenders(
-    base: SolveOptions, methods: Sequence[str], solvers: Sequence[str], options: Options
+    base: SolveOptions,
+    for_solvers: SolveOptions,
+    methods: Sequence[str],
+    solvers: Sequence[str | Path],
 ) -> dict[str, SolveOptions]:
     contenders = {}
     for entry in methods:
@@ -109,7 +136,8 @@ def _contenders(
             contenders[method] = replace(base, method=method, solver=named or None).settled(1)
             continue
         for solver in [named] if named else solvers or [DEFAULT_SOLVERS[method]]:
-            chosen = replace(base, method=method, solver=solver, solver_options=options)
+            reformulation = for_solvers.reformulation if method == "minlp" else None
+            chosen = replace(for_solvers, method=method, solver=solver, reformulation=reformulation)
             contenders[f"{method}:{solver}"] = chosen
     if not contenders:
         raise InputError("no method was chosen")
@@ -123,15 +151,16 @@ def _run(items: Items, options: SolveOptions) -> dict[str, Any]:
                 return {"status": "invalid", "message": f"the method cannot honour {limit}"}
     try:
         solver_version = _warm_up(options)
-        columns = solve_block(items, options)
+        columns, log = solve_block(items, options)
     except PerishoptError as error:
         return {"status": "failed", "message": str(error)}
-    return {name: columns[name][0] for name in _KEPT} | {"solver_version": solver_version}
+    run = {name: columns[name][0] for name in (*_KEPT, "solver_bound")}
+    return run | {"solver_version": solver_version, "log": log}
 
 
 def _warm_up(options: SolveOptions) -> str:
     """One untimed solve for each contender in each process. Returns the solver's version."""
-    key = options.method, options.solver
+    key = options.method, options.solver_name
     if key not in _warm:
         solve_block(as_columns(_WARM_UP), replace(options, cycles=1, max_cycles=None))
         solver = solver_for(options)
@@ -152,6 +181,7 @@ def _summarise(runs: pd.DataFrame) -> pd.DataFrame:
         median_gap=("gap", "median"),
         worst_gap=("gap", "max"),
         median_seconds=("seconds", "median"),
+        worst_solver_gap=("solver_gap", "max"),
     ).reset_index()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ def reproduce(
     *,
     tables: Iterable[int] = (2, 3, 4, 5, 6),
     method: str = "nlp",
-    solver: str | None = None,
+    solver: str | Path | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Each printed value beside the computed one. `disagrees` names those that differ."""

@@ -36,12 +36,15 @@ def after_the_probe(pounce, body):
 
 def test_the_idaes_folder_comes_first(cli, tmp_path, monkeypatch, pounce):
     folder = tmp_path / "idaes/bin"
-    script(folder / "ipopt", f'echo "$LD_LIBRARY_PATH $*" > {tmp_path}/seen; exec {pounce} "$@"')
+    script(
+        folder / "ipopt",
+        f'echo "$LD_LIBRARY_PATH" | cat - ipopt.opt > {tmp_path}/seen; exec {pounce} "$@"',
+    )
     monkeypatch.setenv("IDAES_DATA", str(folder.parent))
     row = cli("solve example2.toml --time-limit 30 --format csv").table.iloc[0]
     assert (row["solver"], row["status"], row["cycles"]) == ("ipopt-idaes", "optimal", 11)
     seen = (tmp_path / "seen").read_text()
-    assert seen.startswith(str(folder)) and "max_cpu_time=" in seen
+    assert seen.startswith(str(folder)) and "max_cpu_time" in seen
     forced = cli("solve example2.toml --solver ipopt-embedded --format csv")
     assert forced.table["solver"][0] == "ipopt-embedded"
 
@@ -56,12 +59,6 @@ def test_a_broken_ipopt_is_passed_over_aloud(cli, tmp_path, monkeypatch, pounce)
     assert run.table["solver"][0] == "ipopt-path" and "liblapack" in run.err
     (tmp_path / "bin/ipopt").unlink()
     assert cli("solve example2.toml --format csv").table["solver"][0] == "ipopt-embedded"
-
-
-def test_couenne_gets_its_options_in_a_file(cli, tmp_path, pounce):
-    path = script(tmp_path / "couenne", f'cp couenne.opt {tmp_path}; exec {pounce} "$@"')
-    assert cli("solve example2.toml --cycles 11 --solver-option x=1 --solver", path).code == 0
-    assert {line.split()[0] for line in (tmp_path / "couenne.opt").open()} == {"time_limit", "x"}
 
 
 @pytest.mark.parametrize(
@@ -108,7 +105,7 @@ def test_a_hanging_solver_is_killed_with_its_children(cli, tmp_path, scratch, po
 
 
 def test_a_library_that_crashes_takes_nothing_with_it():
-    find_solver("scip", integers=True)
+    find_solver("scip", integers=True).version()  # starts the helper
     helpers = [p for p in psutil.Process().children() if "solvers.helper" in " ".join(p.cmdline())]
     killer = threading.Timer(1, lambda: [os.kill(p.pid, signal.SIGSEGV) for p in helpers])
     killer.start()

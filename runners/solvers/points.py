@@ -1,0 +1,56 @@
+"""What can be told of a model's present point without a solver."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from perishopt.runners.solvers.base import Outcome, Stop
+
+_VIOLATION = 1e-6
+
+
+def without_solver(model: Any) -> Outcome | None:
+    """The outcome if the bounds leave one point only, which many solvers take for an error."""
+    variables = [x for x in model.component_data_objects(pyo.Var) if not x.fixed]
+    if any(x.lb is None or x.lb != x.ub for x in variables):
+        return None
+    for variable in variables:
+        variable.set_value(variable.lb, skip_validation=True)
+    log = "Every variable is fixed, so the solver was not called."
+    if broken_constraints(model):
+        return Outcome(Stop.INFEASIBLE, bound=-math.inf, log=log)
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    return Outcome(Stop.CONVERGED, True, bound=pyo.value(objective), log=log)
+
+
+def mend_twins(model: Any) -> None:
+    """Couenne drops a variable that must equal another, and then reports a stale value for it."""
+    for row in broken_constraints(model):
+        terms = generate_standard_repn(row.body)
+        pair, weights = terms.linear_vars, terms.linear_coefs
+        if row.equality and terms.is_linear() and len(pair) == 2 and sum(weights) == row.lb == 0:
+            faults = {}
+            for value in [variable.value for variable in pair]:
+                _set_all(pair, value)
+                faults[value] = len(broken_constraints(model))
+            _set_all(pair, min(faults, key=faults.__getitem__))
+
+
+def _set_all(variables: Any, value: float) -> None:
+    for variable in variables:
+        variable.set_value(value, skip_validation=True)
+
+
+def broken_constraints(model: Any) -> list[Any]:
+    def is_broken(row: Any, value: float | None) -> bool:
+        return value is not None and (
+            (row.has_lb() and value < row.lb - _VIOLATION * max(abs(row.lb), 1))
+            or (row.has_ub() and value > row.ub + _VIOLATION * max(abs(row.ub), 1))
+        )
+
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return [row for row in rows if is_broken(row, pyo.value(row.body, exception=False))]
