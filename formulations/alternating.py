@@ -66,5 +66,5 @@ def _alternate(
         previous, price = price, allowed((choke + cycle.costs / max(cycle.takings, 1e-300)) / 2)
         profit = cash_flows(item, cycles=cycles, price=price, stockout_time=t1).profit
         yield Step(cycles, case, iteration, price, t1, profit)
-        if abs(price - previous) <= _SETTLED * choke:
+        if abs(price - previous) <= _SETTLED * region.highest_price:
             return

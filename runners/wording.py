@@ -79,10 +79,11 @@ def advice(result: Result, time_unit: str) -> list[str]:
     ]
     if result.cycle_length - result.stockout_time > 1e-6 * result.cycle_length:
         stocked = duration(result.stockout_time, time_unit, result.cycle_length)
+        waiting = f"{amount(result.backlogged_units)} units of demand wait and "
+        lost = f"{amount(result.lost_units)}{'' if result.backlogged_units else ' units of demand'}"
         sentences.append(
             f"Let stock run out {stocked} after each delivery."
-            f" Until the next one, {amount(result.backlogged_units)} units of demand wait and"
-            f" {amount(result.lost_units)} are lost."
+            f" Until the next one, {waiting * bool(result.backlogged_units)}{lost} are lost."
         )
     else:
         sentences.append("Keep stock on the shelf until the next delivery.")
@@ -111,7 +112,9 @@ def defaults(item: Item) -> str:
     if given & {"discount_rate", "inflation_rate"}:
         given.add("net_discount_rate")
     hidden = _NOT_ECONOMICS if item.allows_shortages else (*_NOT_ECONOMICS, *SHORTAGE_FIELDS)
-    taken = [f"{n} = {f.default:g}" for n, f in FIELDS.items() if n not in {*given, *hidden}]
+    taken = [f"{n} = {getattr(item, n):g}" for n in FIELDS if n not in {*given, *hidden}]
+    if "backlog_decay" not in given and item.backlog_decay == math.inf:
+        taken.append("so nobody waits")
     if not item.allows_shortages:
         taken.append(f"no shortages (none of {', '.join(SHORTAGE_FIELDS)} is given)")
     return f"Defaults taken: {', '.join(taken)}." if taken else "Defaults taken: none."
@@ -137,15 +140,19 @@ def season_advice(summary: Any) -> list[str]:
 
 def shared_summary(plan: Any) -> list[str]:
     """For a `SharedPlan`."""
+    skipped = (
+        " The invalid rows are not counted." * (plan.results["status"] == "invalid").any().item()
+    )
     lines = [
         f"Total profit {amount(plan.total_profit)}; dual bound {amount(plan.dual_bound)};"
-        f" gap {100 * plan.gap:.4f}%."
+        f" gap {100 * plan.gap:.4f}%.{skipped}"
     ]
     for name, resource in (("Capacity", plan.capacity), ("Budget", plan.budget)):
         if resource:
+            worth = f"shadow price {resource.shadow_price:.6g} per unit"
             lines.append(
                 f"{name}: {amount(resource.used)} used of {amount(resource.limit)};"
-                f" shadow price {resource.shadow_price:.6g} per unit."
+                f" {worth if resource.shadow_price else 'a little more would earn nothing'}."
             )
     return lines
 

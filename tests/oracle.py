@@ -20,6 +20,7 @@ def one_cycle(item, length, price, t1, level=1.0, extra_decay=0.0):
     """The eight present values at the start of a cycle, then the stock and the order."""
     decay, theta = item.demand_decay + extra_decay, item.deterioration_rate
     delta, rate, credit = item.backlog_decay, item.net_discount_rate, item.credit_period
+    nobody_waits, delta = delta == math.inf, delta if delta < math.inf else 0.0
     panels = 1 + int(((decay + abs(rate)) * length + theta * t1 + delta * (length - t1)) / 20)
 
     def over(function, start, end):
@@ -35,10 +36,11 @@ def one_cycle(item, length, price, t1, level=1.0, extra_decay=0.0):
         return over(lambda u: demand(u) * np.exp(theta * (u - np.asarray(t)[..., None])), t, t1)
 
     def backlog(t):
-        return over(lambda u: demand(u) * np.exp(-delta * (length - u)), t1, t)
+        waiting = over(lambda u: demand(u) * np.exp(-delta * (length - u)), t1, t)
+        return waiting * (not nobody_waits)
 
     def lost(t):
-        return -demand(t) * np.expm1(-delta * (length - t))
+        return demand(t) if nobody_waits else -demand(t) * np.expm1(-delta * (length - t))
 
     m = min(credit, t1)
     order = stock(0.0) + backlog(length)
@@ -106,7 +108,7 @@ def best_at(item, cycles, t1):
         first, last = math.ceil(low / item.price_step - 1e-9), high / item.price_step + 1e-9
         prices = np.arange(first, math.floor(last) + 1) * item.price_step
     else:
-        prices = np.clip([(a / b + costs / takings) / 2], low, high)
+        prices = np.clip([(a / b + costs / max(takings, 1e-300)) / 2], low, high)
     margins = (a - b * prices) * (prices * takings - costs)
     return (margins.max(initial=-math.inf) - item.order_cost) * repeats(item, cycles)
 

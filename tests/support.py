@@ -1,5 +1,6 @@
 """Items and data that many tests share."""
 
+import signal
 import sys
 from pathlib import Path
 
@@ -57,6 +58,8 @@ def random_item(seed, wild=False):
     if random.random() < 0.8:
         values |= {"delta": size(0.02, 3 * top, zero), "c2": size(0.05, top, zero)}
         values["c0"] = size(0.05, 3, zero)
+    if "delta" in values and seed % 5 == 4:
+        values["delta"] = np.inf
     if random.random() < 0.15:
         values["theta"] = values["lambda"]
     return Item(f"random-{seed}", **values)
@@ -95,3 +98,9 @@ def script(path, body):
     path.write_text(f"#!/bin/sh\n{body}\n")
     path.chmod(0o755)
     return path
+
+
+def heed_signals():
+    """For `preexec_fn`. Tests that run in the background or under nohup inherit ignored signals."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)

@@ -7,6 +7,7 @@ them per unit of that rate, which leaves the price out: a cycle earns
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ def unit_cycle(
 
     `credit_used` is m = min(M, t1). A Pyomo model must pass it, since min is not smooth.
     """
-    decay, discount, give_up = item.demand_decay, item.net_discount_rate, item.backlog_decay
+    decay, discount = item.demand_decay, item.net_discount_rate
     fade = -decay - discount  # growth rate of discounted demand
     swell = item.deterioration_rate - decay  # growth rate of the purchase that one sale needs
     if credit_used is None:
@@ -90,10 +91,16 @@ def unit_cycle(
         (item.credit_period - credit_used) * exp(-discount * stockout_time) * sold
     )
 
-    backlog = exp(-decay * stockout_time) * convolve(wait, -decay, -give_up)
+    give_up, waits = patience(item)
     at_stockout = exp(fade * stockout_time)
-    waited = at_stockout * convolve(wait, fade, -give_up - discount, -give_up)
-    lost = at_stockout * give_up * convolve(wait, fade, -give_up, 0.0)
+    backlog: Value = 0.0
+    waited: Value = 0.0
+    if waits is not False:
+        backlog = exp(-decay * stockout_time) * convolve(wait, -decay, -give_up)
+        waited = at_stockout * convolve(wait, fade, -give_up - discount, -give_up)
+    if isinstance(waits, np.ndarray):
+        backlog, waited = backlog * waits, waited * waits
+    lost = at_stockout * _leaving(wait, fade, give_up, waits)
 
     paid_on_delivery = exp(-discount * (stockout_time + wait)) * backlog
     return Cycle(
@@ -108,6 +115,23 @@ def unit_cycle(
         lost_sales=item.lost_sale_cost * lost,
         interest_charged=item.unit_cost * item.interest_charged * financed,
     )
+
+
+def patience(item: Fields[Any]) -> tuple[Value, Value]:
+    """A finite delta, and whether anybody waits: a bool, or a mask where the items differ."""
+    give_up = item.backlog_decay
+    waits = give_up < math.inf
+    if isinstance(waits, np.ndarray) and waits.any() and not waits.all():
+        return np.where(waits, give_up, 0.0), waits
+    return (give_up, True) if np.all(waits) else (0.0, False)
+
+
+def _leaving(wait: Value, growth: Value, give_up: Value, waits: Value) -> Value:
+    """The integral of exp(growth * t) over the wait, for the share of demand that leaves."""
+    if waits is False:
+        return convolve(wait, growth, 0.0)
+    impatient = give_up * convolve(wait, growth, -give_up, 0.0)
+    return impatient if waits is True else np.where(waits, impatient, convolve(wait, growth, 0.0))
 
 
 def choke_price(item: Fields[Any]) -> Value:
@@ -163,8 +187,8 @@ def cash_flows(
 
 def lost_units(item: Fields[Any], stockout_time: Value, wait: Value) -> Value:
     """Units of demand that do not wait, in one cycle at a demand rate of 1."""
-    decay, give_up = item.demand_decay, item.backlog_decay
-    return exp(-decay * stockout_time) * give_up * convolve(wait, -decay, -give_up, 0.0)
+    decay = item.demand_decay
+    return exp(-decay * stockout_time) * _leaving(wait, -decay, *patience(item))
 
 
 def position(item: Fields[Any], stockout_time: float, cycle_length: float, time: Value) -> Value:
@@ -172,4 +196,4 @@ def position(item: Fields[Any], stockout_time: float, cycle_length: float, time:
     before, after = np.minimum(time, stockout_time), np.maximum(time, stockout_time)
     stock = exp(-item.demand_decay * before) * unit_cycle(item, stockout_time - before, 0.0).stock
     waiting = unit_cycle(item, stockout_time, after - stockout_time, 0.0).backlog
-    return stock - waiting * exp(-item.backlog_decay * (cycle_length - after))
+    return stock - waiting * exp(-patience(item)[0] * (cycle_length - after))

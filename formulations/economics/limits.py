@@ -8,24 +8,25 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import choke_price, demand_rate, unit_cycle
 from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.economics.prices import usable_prices
 from perishopt.formulations.economics.region import (
-    MAX_CYCLES,
     Policy,
     Region,
     allowed_region,
-    holds_a_price,
     limits_quantities,
-    price_range,
     profitable_region,
 )
 from perishopt.formulations.inputs.fields import LIMITS
 from perishopt.formulations.inputs.item import Item
 from perishopt.formulations.inputs.items import Array, Items, Mask
-from perishopt.formulations.search.branch import has_feasible_policy, search
+from perishopt.formulations.search.branch import GAP, has_feasible_policy, search
 from perishopt.formulations.search.objective import Charges
 
 CYCLE_RANGE = "cycles"
 """Stands for the range of N that the user asked for, among the names of limits."""
+
+ANY_CYCLES = 1e60
+"""More cycles than any limits within the ranges of the fields can need."""
 
 NOT_FOR_ALTERNATION = ("price_step", "max_stock", "min_order_quantity")
 """These tie s to t1 or make it discrete, so alternation would stall short of the best policy."""
@@ -77,18 +78,18 @@ def snap(
     earliest, latest = region.stockout_range(length)
     if not earliest - _SOLVER_SLOP * length <= t1 <= latest + _SOLVER_SLOP * length:
         return None
-    stockouts, stock, order = np.clip([t1], earliest, latest), np.zeros(1), np.ones(1)
+    stockouts = np.clip([t1], earliest, latest)
+    lowest, highest, usable = *region.prices, np.ones(1, bool)
     if limits_quantities(item):
         # Where the price has no room, only a slightly different t1 can meet a quantity limit.
-        stockouts = np.clip(t1 + _NUDGES * length, earliest, latest)
+        stockouts = np.clip(t1 + _NUDGES * (t1 or length), earliest, latest)
         cycle = unit_cycle(item, stockouts, length - stockouts)
         stock, order = demand_level * cycle.stock, demand_level * cycle.order
-    lowest, highest = price_range(item, region, stock, order)
+        lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
     wanted = round(price / item.price_step) / (1 / item.price_step) if item.price_step else price
-    prices = np.clip(np.clip(wanted, lowest, highest), region.lowest_price, region.highest_price)
-    close = np.abs(prices - price) <= _SOLVER_SLOP * choke_price(item)
-    usable = np.flatnonzero(holds_a_price(item, lowest, highest) & close)
-    return (float(prices[usable[0]]), float(stockouts[usable[0]])) if usable.size else None
+    prices = np.clip([wanted], lowest, highest)
+    close = np.flatnonzero(usable & (np.abs(prices - price) <= _SOLVER_SLOP * region.highest_price))
+    return (float(prices[close[0]]), float(stockouts[close[0]])) if close.size else None
 
 
 def binding(
@@ -116,13 +117,15 @@ def binding(
         binds = is_set & (room[name] <= _TOUCHING) & (name != "price_step")
         unsure = is_set & ~binds & (items.is_set("price_step") | ("price" not in name))
         freed = items.select(unsure).replace(**{name: np.nan})
-        gain = search(freed, profitable_region(freed, *cycle_range), charges).profit
+        gain = search(
+            freed, profitable_region(freed, *cycle_range), charges, GAP, best[unsure]
+        ).profit
         binds[unsure] = gain > best[unsure] * (1 + 1e-7)
         limits[name] = binds
     return limits
 
 
-def conflicts(items: Items, first: int = 1, last: int = MAX_CYCLES) -> dict[int, list[str]]:
+def conflicts(items: Items, first: int = 1, last: float = ANY_CYCLES) -> dict[int, list[str]]:
     """For each item with no feasible policy, limits that conflict and of which none is spare."""
     if not len(items):
         return {}
@@ -135,8 +138,8 @@ def conflicts(items: Items, first: int = 1, last: int = MAX_CYCLES) -> dict[int,
 
     rows = np.flatnonzero(~feasible(items, first, last))
     items = items.select(rows)
-    needed = {CYCLE_RANGE: feasible(items, 1, MAX_CYCLES)}
-    cycles = np.where(needed[CYCLE_RANGE], [[first], [last]], [[1], [MAX_CYCLES]])
+    needed = {CYCLE_RANGE: feasible(items, 1, ANY_CYCLES)}
+    cycles = np.where(needed[CYCLE_RANGE], [[float(first)], [last]], [[1.0], [ANY_CYCLES]])
     for name in LIMITS:
         if items.is_set(name).any():
             needed[name] = feasible(items.replace(**{name: np.nan}), *cycles)

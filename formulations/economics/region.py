@@ -11,13 +11,15 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate
 from perishopt.formulations.economics.exponentials import Value, convolve, exp
+from perishopt.formulations.economics.prices import QUANTITY_SLACK, best_price, onto_price_steps
 from perishopt.formulations.inputs.fields import Fields, V
 from perishopt.formulations.inputs.item import Item, as_columns
 from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 
 MAX_CYCLES = 1_000_000
+"""The most cycles in a policy that is reported. Bounds and proofs reach further."""
 SLACK = 1e-12
-"""A limit that is met exactly may look missed by this much, relatively, through rounding."""
+"""A limit on a price or a time that is met exactly may seem missed by this share."""
 
 
 class Region(NamedTuple, Generic[V]):
@@ -29,6 +31,11 @@ class Region(NamedTuple, Generic[V]):
     """The largest t1."""
     first_cycles: V
     last_cycles: V
+
+    @property
+    def prices(self: Region[Any]) -> tuple[Value, Value]:
+        """The range of prices. Limits that meet exactly may have crossed through rounding."""
+        return np.minimum(self.lowest_price, self.highest_price), self.highest_price
 
     def stockout_range(self: Region[Any], cycle_length: Value) -> tuple[Value, Value]:
         latest = np.minimum(cycle_length, self.longest_stock)
@@ -42,7 +49,7 @@ class Policy(NamedTuple, Generic[V]):
 
 
 def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
-    """What the limits allow, with N from `first` to `last`. Quantity limits are left out."""
+    """What the limits allow, with N from `first` to `last`. Quantity limits mostly do not show."""
     choke = choke_price(items)
     lowest, highest = onto_price_steps(
         items,
@@ -51,10 +58,14 @@ def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> 
     )
     with np.errstate(divide="ignore", over="ignore"):
         most = np.floor(items.horizon / items.min_cycle_length * (1 + SLACK))
+    stock_share = np.where(items.allows_shortages, items.min_in_stock_share, 1.0)
+    # With no backlog the order is the stock, and no N can put it between limits that cross.
+    no_backlog = (stock_share == 1) | np.isinf(items.backlog_decay)
+    most[no_backlog & (items.min_order_quantity > items.max_stock * (1 + QUANTITY_SLACK))] = 0
     region = Region(
         lowest_price=lowest,
         highest_price=highest,
-        stock_share=np.where(items.allows_shortages, items.min_in_stock_share, 1.0),
+        stock_share=stock_share,
         longest_stock=items.shelf_life,
         first_cycles=np.full(len(items), first, dtype=float),
         last_cycles=np.minimum(most, last),
@@ -70,7 +81,7 @@ def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) 
         # Inflation makes the bound depend on T. A long cycle is never ruled out by this, so the
         # bound for short cycles, which is much tighter, serves from `short` cycles on.
         short = np.maximum(1, np.ceil(-items.net_discount_rate * items.horizon))
-        earned = items.horizon * margin_rate(items, region, items.horizon / short)
+        earned = items.horizon * margin_rate(items, region, items.horizon / short) * (1 + SLACK)
         paying = np.where(items.order_cost > 0, np.floor(earned / items.order_cost), np.inf)
         fill_time = items.min_order_quantity / demand_rate(items, region.lowest_price)
         shortest = np.minimum(fill_time / np.e, 1 / _swell(items))
@@ -112,56 +123,6 @@ def cycles_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value
 def limits_quantities(item: Item) -> bool:
     """Whether the item's range of prices depends on t1 and T."""
     return bool(item.min_order_quantity or item.max_stock < np.inf)
-
-
-def price_range(
-    item: Fields[Any], region: Region[Any], stock: Value, order: Value
-) -> tuple[Array, Array]:
-    """The prices that meet every limit, given the stock and order at a demand rate of 1."""
-    choke, slope = choke_price(item), item.price_sensitivity
-    with np.errstate(all="ignore"):
-        # fmax and fmin pass over the NaN of 0/0 and inf/inf, which both mean "no limit".
-        lowest = np.fmax(region.lowest_price, choke - item.max_stock / (slope * stock))
-        highest = np.fmin(region.highest_price, choke - item.min_order_quantity / (slope * order))
-    return onto_price_steps(item, lowest, np.maximum(highest, -choke))
-
-
-def holds_a_price(item: Fields[Any], lowest: Value, highest: Value) -> Mask:
-    return np.asarray(lowest <= highest + SLACK * choke_price(item))
-
-
-def best_price(
-    item: Fields[Any], takings: Value, costs: Value, lowest: Value, highest: Value
-) -> Array:
-    """The allowed price that maximises the parabola (a - b s)(s * takings - costs)."""
-    with np.errstate(over="ignore"):
-        price: Array = (choke_price(item) + costs / np.maximum(takings, 1e-300)) / 2
-    price = np.minimum(np.maximum(price, lowest), highest)
-    if np.any(item.price_step):
-        # A parabola is symmetric, so the nearest step is the best one.
-        price = np.minimum(np.maximum(_stepped(item, price, np.rint), lowest), highest)
-    return price
-
-
-def onto_price_steps(item: Fields[Any], lowest: Value, highest: Value) -> tuple[Array, Array]:
-    """Narrow a price range to the multiples of the price step that it holds."""
-    if not np.any(item.price_step):
-        return lowest, highest
-    choke, stepped = choke_price(item), item.price_step > 0
-    slack = np.where(stepped, SLACK * choke, 0.0)
-    return (
-        _stepped(item, lowest - slack, np.ceil),
-        np.minimum(_stepped(item, highest + slack, np.floor), choke),
-    )
-
-
-def _stepped(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:
-    step = np.where(item.price_step > 0, np.maximum(item.price_step, 1e-200), 1.0)
-    count = rounding(price / step)
-    # 37 / 20 is the float that prints as 1.85; 37 * 0.05 is not.
-    multiple = np.where(step < 1, count / (1 / step), count * step)
-    stepped: Array = np.where(item.price_step > 0, multiple, price)
-    return stepped
 
 
 def _swell(items: Items) -> Array:

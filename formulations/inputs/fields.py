@@ -53,6 +53,12 @@ class Field:
     range: Range = Range.NON_NEGATIVE
     aliases: tuple[str, ...] = ()
     name: str = ""
+    infinite: bool = False
+    """Whether inf is a value, as it is of any field whose default it is."""
+
+    @property
+    def may_be_infinite(self) -> bool:
+        return self.infinite or self.default == math.inf
 
     @property
     def required(self) -> bool:
@@ -119,8 +125,8 @@ class Fields(Generic[V]):
     inflation_rate = _Row(
         "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",))
     backlog_decay = _Row(
-        "delta", Unit.RATE, "How fast customers give up as the wait grows; 0 means all wait", 0.0,
-        aliases=("δ",))
+        "delta", Unit.RATE, "How fast customers give up waiting: with 0 all wait, with inf none",
+        0.0, aliases=("δ",), infinite=True)
     backorder_cost = _Row(
         "c2", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit of demand waiting", 0.0,
         aliases=("shortage_cost", "backlog_cost"))

@@ -67,6 +67,11 @@ class Items(Fields[Array]):
             return column
         if field.name == "net_discount_rate":
             default = self.discount_rate - self.inflation_rate
+        if field.name == "backlog_decay" and "lost_sale_cost" in self.given:
+            # A cost for losing customers, and none for keeping them waiting: so nobody waits.
+            default = np.where(
+                self.has("lost_sale_cost") & ~self.has("backorder_cost"), np.inf, 0.0
+            )
         if column is None:
             return np.broadcast_to(default, self.size)
         return np.where(np.isnan(column), default, column)

@@ -49,7 +49,7 @@ def _field_rules(items: Items, field: Field) -> Iterator[Breach]:
         yield Breach(field.name, ~items.has(field.name), lambda _: remedy)
     if values is None:
         return
-    huge = (np.abs(values) > LARGEST) & (values != field.default)
+    huge = (np.abs(values) > LARGEST) & ~((values == np.inf) & field.may_be_infinite)
     if field.range is Range.POSITIVE:
         huge |= (values > 0) & (values < 1 / LARGEST)
     yield Breach(

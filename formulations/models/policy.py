@@ -20,7 +20,8 @@ from perishopt.formulations.economics.cashflows import (
     unit_cycle,
 )
 from perishopt.formulations.economics.exponentials import Value
-from perishopt.formulations.economics.region import Region, best_price, holds_a_price, price_range
+from perishopt.formulations.economics.prices import best_price, usable_prices
+from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.inputs.item import Item
 
@@ -43,26 +44,28 @@ def new_model(item: Item) -> Model:
 
 
 def add_price(block: Model, item: Item, region: Region[float]) -> None:
-    choke = choke_price(item)
-    if not holds_a_price(item, region.lowest_price, region.highest_price):
+    if region.lowest_price > region.highest_price * (1 + SLACK):
         raise InputError(f"no price meets the limits of item {item.name!r}")
-    lowest, highest = sorted((region.lowest_price, region.highest_price))
+    lowest, highest = map(float, region.prices)
+    # Where demand hardly depends on the price, a/b is far above any price that is allowed.
+    scale = choke_price(item)
+    block.price_scale = scale = highest if 0 < highest < 1e-3 * scale else scale
     block.relative_price = pyo.Var(
-        bounds=(lowest / choke, highest / choke),
-        initialize=(lowest + highest) / 2 / choke,
-        doc="s as a share of the choke price a/b",
+        bounds=(lowest / scale, highest / scale),
+        initialize=(lowest + highest) / 2 / scale,
+        doc="s as a share of price_scale",
     )
-    block.price = pyo.Expression(expr=choke * block.relative_price, doc="s [money per unit]")
+    block.price = pyo.Expression(expr=scale * block.relative_price, doc="s [money per unit]")
     if step := item.price_step:
         counts = round(lowest / step), round(highest / step)
         block.price_steps = pyo.Var(within=pyo.Integers, bounds=counts, initialize=sum(counts) // 2)
         block.price_step = pyo.Constraint(
-            expr=block.relative_price == step / choke * block.price_steps
+            expr=block.relative_price == step / scale * block.price_steps
         )
 
 
 def set_price(block: Model, item: Item, price: float) -> None:
-    block.relative_price.set_value(price / choke_price(item), skip_validation=True)
+    block.relative_price.set_value(price / block.price_scale, skip_validation=True)
     if item.price_step:
         block.price_steps.set_value(round(price / item.price_step), skip_validation=True)
 
@@ -98,7 +101,7 @@ def money_scale(item: Item, region: Region[float], cycle_length: float) -> float
     """The rough size of the revenue over the horizon."""
     choke = choke_price(item)
     price = min(max(choke / 2, region.lowest_price), region.highest_price)
-    price = min(max(price, 1e-9 * choke), 0.999 * choke)
+    price = min(price or choke / 2, (1 - 1e-9) * choke)
     weight = annuity(item, cycle_length)
     return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
 
@@ -117,10 +120,12 @@ def starting_point(
     """
     stockout = np.interp(_START_GRID, (0, 1), stockout_range)
     cycle = unit_cycle(item, stockout, cycle_length - stockout)
-    lowest, highest = price_range(item, region, cycle.stock, cycle.order)
+    lowest, highest, feasible = usable_prices(item, *region.prices, cycle.stock, cycle.order)
     price = best_price(item, cycle.takings, cycle.costs, lowest, highest)
-    price = np.clip(price, region.lowest_price, region.highest_price)
-    feasible = holds_a_price(item, lowest, highest)
-    profit = priced(item, cycle, price, 1.0).profit
-    best = np.argmax(np.where(feasible, profit, -np.inf) if feasible.any() else highest - lowest)
+    rate = demand_rate(item, price)
+    overstock = np.maximum(rate * cycle.stock / item.max_stock - 1, 0)
+    least = item.min_order_quantity
+    shortfall = np.maximum(1 - rate * cycle.order / least, 0) if least else 0.0
+    profit = np.where(feasible, priced(item, cycle, price, 1.0).profit, -np.inf)
+    best = np.argmax(profit) if feasible.any() else np.argmin(overstock + shortfall)
     return float(price[best]), float(stockout[best])

@@ -45,7 +45,7 @@ def join(parts: Sequence[Boxes]) -> Boxes:
 
 def stockout_at(region: Region[Array], cycle_length: Array, position: Array) -> Array:
     earliest, latest = region.stockout_range(cycle_length)
-    stockout: Array = latest - (1 - position) * (latest - earliest)
+    stockout: Array = np.where(position < 1, earliest + position * (latest - earliest), latest)
     return stockout
 
 

@@ -12,14 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import choke_price, demand_rate
-from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations.economics.cashflows import annuity, demand_rate, unit_cycle
+from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.economics.prices import best_price, usable_prices
 from perishopt.formulations.economics.region import Policy, Region, is_open, tail_bound, take
 from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 from perishopt.formulations.search.boxes import Boxes, join, stockout_at
 from perishopt.formulations.search.objective import (
     Charges,
     ConstrainedObjective,
+    Feasibility,
     Objective,
     Point,
     Verdict,
@@ -27,14 +29,13 @@ from perishopt.formulations.search.objective import (
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
-ROUNDING = 4e-13
-"""The allowance for floating-point error, as a share of the gross takings."""
 
 _BLOCK = 4096  # items searched together, which spreads the cost of each NumPy call
 _SLICE = 16_384  # edges worked on at once, so that the temporaries stay in the processor's cache
 _CROWD = 262_144  # above this many live boxes, the items are taken in two halves
-_MOST_BOXES = 2_000_000  # per item; past it the item keeps a looser bound
-_THINNEST = 1e-14
+# Boxes for one item: before it gets the more careful objective, and before it keeps a loose bound.
+_QUICK_BOXES, _MOST_BOXES = 20_000, 2_000_000
+_THINNEST = 1e-14  # relative to where the box lies
 
 _Frontier = tuple[Boxes, list[Boxes]]  # the live bands and segments
 
@@ -45,42 +46,74 @@ class Optimum(NamedTuple):
     policy: Policy[Array]
     profit: Array
     bound: Array
+    gave_up: Mask
+    """Where the bound is loose because the search ran out of boxes."""
 
 
 def search(
-    items: Items, region: Region[Array], charges: Charges | None = None, gap: float = GAP
+    items: Items,
+    region: Region[Array],
+    charges: Charges | None = None,
+    gap: float = GAP,
+    to_beat: Value = 0.0,
 ) -> Optimum:
-    """The best policy of each item in its region, less any charges, and a bound on all others."""
+    """The best policy of each item in its region, less any charges, and a bound on all others.
+
+    Policies that do not earn more than `to_beat` are passed over.
+    """
     _keep_freed_memory()
-    found = np.zeros((5, len(items)))
+    found, gave_up = np.zeros((3, len(items))), np.zeros(len(items), bool)
+    to_beat = np.broadcast_to(to_beat, len(items))
     limited, usable = items.has_quantity_limits, is_open(region)
-    constrained = ConstrainedObjective(charges or Charges())
+
+    def run(chosen: Mask, objective: Objective, most_boxes: int, sharp: bool) -> None:
+        for rows in _blocks(chosen & usable):
+            tree = _Tree(items.select(rows), take(region, rows), objective, gap, most_boxes)
+            tree.best[:] = to_beat[rows]
+            tree.exhaust()
+            tree.polish(sharp)
+            found[:, rows], gave_up[rows] = (
+                (tree.cycles, tree.stockout, tree.bound()),
+                tree.abandoned,
+            )
+
+    careful = ConstrainedObjective(charges or Charges())
     with np.errstate(all="ignore"):
-        for group, objective in (
-            (~limited, constrained if charges else Objective()),
-            (limited, constrained),
-        ):
-            for rows in _blocks(group & usable):
-                tree = _Tree(items.select(rows), take(region, rows), objective, gap)
-                tree.exhaust()
-                tree.polish(sharp=group is limited)
-                found[:, rows] = *tree.policy, tree.best, tree.bound()
-    return Optimum(Policy(*found[:3]), found[3], found[4])
+        if not charges:
+            run(~limited, Objective(), _QUICK_BOXES, sharp=False)
+        run(~limited & (gave_up | bool(charges)), careful, _MOST_BOXES, sharp=False)
+        run(limited, careful, _MOST_BOXES, sharp=True)
+        policy, profit = _priced(items, region, found[0], found[1], charges or Charges())
+    return Optimum(policy, profit, found[2], gave_up)
 
 
 def has_feasible_policy(items: Items, region: Region[Array]) -> Mask:
-    """Whether any policy, profitable or not, meets an item's limits."""
+    """False only where it is proven that no policy, profitable or not, meets an item's limits."""
     feasible = is_open(region)
-    # Without costs every feasible policy beats a loss, so the first one found ends the search.
-    costs = "order_cost unit_cost holding_cost backorder_cost lost_sale_cost net_discount_rate"
-    free = items.replace(**dict.fromkeys(costs.split(), 0.0))
     with np.errstate(all="ignore"):
         for rows in _blocks(feasible & items.has_quantity_limits):
-            objective = ConstrainedObjective(Charges())
-            tree = _Tree(free.select(rows), take(region, rows), objective, gap=None)
+            tree = _Tree(
+                items.select(rows), take(region, rows), Feasibility(), 0.0, _MOST_BOXES // 10
+            )
             tree.exhaust()
-            feasible[rows] = (tree.best > -np.inf) | tree.abandoned
+            feasible[rows] = (tree.best > 0) | (tree.left_open > 0)
     return feasible
+
+
+def _priced(
+    items: Items, region: Region[Array], cycles: Array, t1: Array, charges: Charges
+) -> tuple[Policy[Array], Array]:
+    """The policies with prices that a double can hold, and their profits with no allowance."""
+    length = items.horizon / cycles
+    cycle, weight = unit_cycle(items, t1, length - t1), annuity(items, length)
+    on_stock, on_order = charges.tolls(items, cycles, weight)
+    costs = cycle.costs + on_stock * cycle.stock + on_order * cycle.order
+    lowest, highest, usable = usable_prices(items, *region.prices, cycle.stock, cycle.order)
+    price = best_price(items, cycle.takings, costs, lowest, highest)
+    margin = demand_rate(items, price) * (price * cycle.takings - costs)
+    profit = weight * (margin - items.order_cost)
+    kept = np.where(usable & (cycles > 0) & (profit > 0), [cycles, price, t1, profit], 0.0)
+    return Policy(*kept[:3]), kept[3]
 
 
 @functools.cache
@@ -95,15 +128,6 @@ def _keep_freed_memory() -> None:
 def _blocks(chosen: Mask) -> list[Rows]:
     rows = np.flatnonzero(chosen)
     return [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
-
-
-def _gross_takings(items: Items, region: Region[Array]) -> Array:
-    """The size of the flows that cancel in the profit, which sets the size of rounding errors."""
-    price = np.clip(choke_price(items) / 2, region.lowest_price, region.highest_price)
-    duration = convolve(items.horizon, -items.net_discount_rate, 0.0)
-    interest = 1 + items.interest_earned * items.credit_period
-    gross: Array = price * demand_rate(items, price) * duration * interest
-    return gross
 
 
 def _in_slices(work: Callable[[slice], Sequence[Any]], boxes: int, edges: int) -> Sequence[Any]:
@@ -133,31 +157,26 @@ def _by_item(bands: Boxes, segments: Boxes) -> list[_Frontier]:
 
 
 class _Tree:
-    """The search of one block. With no `gap`, any feasible policy will do."""
+    """The search of one block."""
 
     def __init__(
-        self, items: Items, region: Region[Array], objective: Objective, gap: float | None
+        self, items: Items, region: Region[Array], objective: Objective, gap: float, most_boxes: int
     ) -> None:
-        self.items, self.region, self.objective, self.gap = items, region, objective, gap
-        self.best = np.full(len(items), -np.inf if gap is None else 0.0)
-        self.policy = Policy(*np.zeros((3, len(items))))
-        self.noise = ROUNDING * _gross_takings(items, region)
+        self.items, self.region, self.objective = items, region, objective
+        self.gap, self.most_boxes = gap, most_boxes
+        self.best, self.cycles, self.stockout = np.zeros((3, len(items)))
+        self.left_open = np.zeros(len(items))
+        """The most that a policy can earn in the boxes that were given up while still open."""
         self.judged = np.zeros(len(items), int)
-
-    @property
-    def abandoned(self) -> Mask:
-        return self.judged > _MOST_BOXES
+        self.abandoned = np.zeros(len(items), bool)
 
     def target(self) -> Array:
-        if self.gap is None:
-            return np.where(self.best > -np.inf, np.inf, -1.0)
-        target: Array = self.best * (1 + self.gap) + self.noise / 20
-        return target
+        return self.best * (1 + self.gap)
 
     def bound(self) -> Array:
-        proven = np.where(self.best > 0, self.target() + self.noise, 0.0)
         fallback = tail_bound(self.items, self.region, self.region.first_cycles)
-        return np.where(self.abandoned, np.maximum(fallback, proven), proven)
+        bound: Array = np.maximum(self.target(), np.fmin(self.left_open, fallback))
+        return bound
 
     def exhaust(self) -> None:
         """Branch on the bands, which finds a good policy early, and then on the segments."""
@@ -175,8 +194,8 @@ class _Tree:
 
     def polish(self, sharp: bool) -> None:
         """The profit is already within the gap; this gives t1 its last digits."""
-        rows = np.flatnonzero(self.policy.cycles > 0)
-        cycles = self.policy.cycles[rows]
+        rows = np.flatnonzero(self.cycles > 0)
+        cycles = self.cycles[rows]
         item, region = self.items.gather(rows), take(self.region, rows)
         earliest, latest = region.stockout_range(item.horizon / cycles)
         sides = np.array([[-1.0], [1.0]])
@@ -188,9 +207,9 @@ class _Tree:
 
         if sharp:  # a peak on the edge of a quantity limit has no parabola to fit
             for step in 0.01 * 0.5 ** np.arange(36):
-                visit(self.policy.stockout_time[rows] + sides * step * (latest - earliest))
+                visit(self.stockout[rows] + sides * step * (latest - earliest))
             return
-        centre, middle = self.policy.stockout_time[rows], self.best[rows]
+        centre, middle = self.stockout[rows], self.best[rows]
         step = np.minimum(1e-4 * centre, np.minimum(centre - earliest, latest - centre))
         left, right = visit(centre + sides * step)
         shift = step * (right - left) / (2 * (2 * middle - left - right))
@@ -220,10 +239,17 @@ class _Tree:
 
         verdict = Verdict(*_in_slices(judge, len(rows), boxes.cycles.size))
         self.judged += np.bincount(rows, minlength=len(self.judged))
-        # Written so that a NaN never closes a box.
-        live = ~(verdict.excess <= 0) & (target < np.inf) & ~self.abandoned.take(rows)
-        thin = boxes.position[1] - boxes.position[0] < _THINNEST
-        return live, verdict.split_cycles | thin
+        live = ~(verdict.excess <= 0)  # written so that a NaN never closes a box
+        (early, late), few, many = boxes.position, boxes.cycles[0], boxes.cycles[-1]
+        narrow = late - early < _THINNEST * (late + _THINNEST)
+        shallow = many - few < _THINNEST * many
+        spent = live & (self.judged > self.most_boxes).take(rows)
+        if (dropped := spent | (live & narrow & shallow)).any():
+            weight = boxes.corners[0][..., dropped].max(axis=(0, 1))
+            most = target[dropped] + weight * verdict.excess[dropped]
+            np.maximum.at(self.left_open, rows[dropped], np.nan_to_num(most, nan=np.inf))
+            self.abandoned[rows[spent]] = True
+        return live & ~dropped, (verdict.split_cycles & ~shallow) | narrow
 
     def _branch_bands(self, bands: Boxes) -> tuple[Boxes, Boxes]:
         """The bands that replace these, and the segments of each N at which one was cut."""
@@ -240,8 +266,7 @@ class _Tree:
         )
 
     def _branch_segments(self, segments: Boxes) -> Boxes:
-        live = self._judge(segments)[0] & (segments.position[1] - segments.position[0] > _THINNEST)
-        return join(self._split_stockout(segments.where(live)))
+        return join(self._split_stockout(segments.where(self._judge(segments)[0])))
 
     def _split_stockout(self, boxes: Boxes) -> list[Boxes]:
         rows, cycles, (early, late), corners = boxes
@@ -270,6 +295,6 @@ class _Tree:
         np.maximum.at(self.best, owner, profit)
         top = profit == self.best.take(owner)
         where, owner = tuple(axis[top] for axis in better), owner[top]
-        for kept, values in zip(self.policy, (cycles, point.price, t1), strict=True):
+        for kept, values in ((self.cycles, cycles), (self.stockout, t1)):
             kept[owner] = np.broadcast_to(values, point.profit.shape)[where]
         return point

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.economics.cashflows import patience
 from perishopt.formulations.economics.exponentials import exp
 from perishopt.formulations.inputs.fields import Fields
 from perishopt.formulations.inputs.items import Array
@@ -33,9 +34,9 @@ class Patch:
         self.item = item
         self.shortest_wait, self.longest_wait = wait
         earliest, latest = stockout
-        self.zero = zero = np.zeros(
-            len(latest)
-        )  # NumPy compares with an array faster than with 0.0
+        # NumPy compares with an array faster than with 0.0.
+        self.zero = zero = np.zeros(len(latest))
+        self.give_up, self.waits = patience(item)
         discount, credit = item.net_discount_rate, item.credit_period
         self.fade = fade = item.demand_decay + discount
         self.swell = swell = item.deterioration_rate - item.demand_decay
@@ -46,7 +47,7 @@ class Patch:
         self.discounted = exp(-np.minimum(fade * earliest, fade * latest))
         self.swollen = exp(np.maximum(swell * earliest, swell * latest))
         self.demand = np.exp(-item.demand_decay * earliest)
-        self.waiting = np.exp(-item.backlog_decay * self.shortest_wait)
+        self.waiting = self.waits * np.exp(-self.give_up * self.shortest_wait)
         self.inflated = np.exp(inflation * self.longest_wait)
 
         self.interest = (item.interest_earned * (earliest < credit)) * (
@@ -59,18 +60,19 @@ class Patch:
 
     def across(self) -> Curvature:
         item, fade = self.item, self.fade
-        give_up, discount = item.backlog_decay, item.net_discount_rate
-        patience = give_up - item.demand_decay
+        give_up, discount = self.give_up, item.net_discount_rate
+        haste = (give_up - item.demand_decay) * self.waits
         # Both brackets are monotone in the wait, so their peaks lie at its ends.
         revenue = fade + np.maximum(
-            patience * np.exp(-(give_up + discount) * self.shortest_wait),
-            patience * np.exp(-(give_up + discount) * self.longest_wait),
+            haste * np.exp(-(give_up + discount) * self.shortest_wait),
+            haste * np.exp(-(give_up + discount) * self.longest_wait),
         )
+        leaving = (give_up - fade) * self.waits
         lost = fade + np.maximum(
-            (give_up - fade) * self.waiting, (give_up - fade) * np.exp(-give_up * self.longest_wait)
+            leaving * self.waiting, leaving * np.exp(-give_up * self.longest_wait)
         )
         waited = self.waiting * (
-            1 - np.minimum(patience, self.zero) * self.longest_wait * self.inflated
+            1 - np.minimum(haste, self.zero) * self.longest_wait * self.inflated
         )
         shortage = item.backorder_cost * waited + item.lost_sale_cost * np.maximum(lost, self.zero)
         order_up = item.deterioration_rate * self.swollen
@@ -79,25 +81,25 @@ class Patch:
             costs_up=item.unit_cost * order_up + self.carrying + self.discounted * shortage,
             stock_up=np.maximum(self.swell, self.zero) * self.swollen,
             order_up=order_up,
-            order_down=np.maximum(patience, self.zero) * self.demand * self.waiting
+            order_down=np.maximum(haste, self.zero) * self.demand * self.waiting
             - np.minimum(self.swell, self.zero) * self.swollen,
         )
 
     def along(self, stock_part: Array, wait_part: Array) -> Curvature:
         """The arguments are the largest parts of the growth of T that go to t1 and to the wait."""
         item, fade, wait = self.item, self.fade, self.longest_wait
-        decay, give_up = item.demand_decay, item.backlog_decay
+        decay, give_up = item.demand_decay, self.give_up
         stock_squared = stock_part * stock_part
         peak = self.discounted * self.inflated
         falling = np.maximum(fade, self.zero)
         leaving = np.maximum(give_up + item.net_discount_rate, self.zero)
 
         revenue = wait_part * (2 * falling + leaving * wait_part) * peak * self.waiting
-        lost_share = np.minimum(give_up * wait, 1.0)
+        lost_share = np.minimum(give_up * wait + (1 - self.waits), 1.0)
         queue = wait / np.maximum(give_up * wait, np.sqrt(2))
         turning = 2 * self.rise * wait_part
         newest = wait_part * wait_part * self.waiting
-        waited = (fade * queue) ** 2 + turning * wait + newest
+        waited = ((fade * queue) ** 2 + turning * wait + newest) * self.waits
         lost = (fade * fade * wait + turning) * lost_share + give_up * newest
         shortage = item.backorder_cost * waited + item.lost_sale_cost * lost
 

@@ -8,11 +8,15 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate, unit_cycle
 from perishopt.formulations.economics.exponentials import Value, convolve
-from perishopt.formulations.economics.region import Region, best_price, holds_a_price, price_range
+from perishopt.formulations.economics.prices import PriceRange, best_price, best_sale, price_range
+from perishopt.formulations.economics.region import Region
 from perishopt.formulations.inputs.fields import Fields
 from perishopt.formulations.inputs.items import Array, Mask
 from perishopt.formulations.search.boxes import Boxes, Shape, arch_peak
 from perishopt.formulations.search.curvature import Curvature
+
+ROUNDING = 4e-13
+"""The takings are raised by this share, so that no profit is understated through rounding."""
 
 
 class Charges(NamedTuple):
@@ -21,18 +25,24 @@ class Charges(NamedTuple):
     space: float = 0.0
     spend: float = 0.0
 
+    def tolls(self, item: Fields[Array], cycles: Array, weight: Array) -> tuple[Array, Array]:
+        """The charges as costs in each cycle, per unit of stock and per unit ordered."""
+        return (
+            self.space * item.space_per_unit / weight,
+            self.spend * item.unit_cost * cycles / weight,
+        )
+
 
 class Point(NamedTuple):
     profit: Array
     """Minus infinity where no price meets the limits."""
-    price: Array
     record: Array
-    """What `judge` needs to know of a corner, stacked on the first axis."""
+    """What `judge` needs to know of a corner, stacked on the first axis. The annuity is first."""
 
 
 class Verdict(NamedTuple):
     excess: Array
-    """At most 0 where no policy in the box beats the target."""
+    """The most by which a cycle can beat its share of the target; at most 0 closes the box."""
     split_cycles: Mask
     """Where dividing the range of N gains more than dividing the range of t1."""
 
@@ -43,27 +53,32 @@ class Objective:
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
         length = item.horizon / cycles
         cycle = unit_cycle(item, t1, length - t1)
-        price, margin = _best_margin(
-            item, cycle.takings, cycle.costs, region.lowest_price, region.highest_price
-        )
+        takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
+        price = best_price(item, takings, costs, *region.prices)
+        margin = demand_rate(item, price) * (price * takings - costs)
         weight = np.broadcast_to(annuity(item, length), margin.shape)
-        return Point(weight * (margin - item.order_cost), price, np.stack([weight, margin]))
+        return Point(weight * (margin - item.order_cost), np.stack([weight, margin]))
 
     def judge(
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
     ) -> Verdict:
         weight, margin = boxes.corners
         # Costs are never negative, so the best price is at least half the choke price.
-        half = np.minimum(choke_price(item) / 2 - item.price_step, region.highest_price)
-        lowest = np.maximum(region.lowest_price, half)
+        price = np.minimum(
+            np.maximum(choke_price(item) / 2, region.lowest_price), region.highest_price
+        )
+        floor = np.maximum(price - item.price_step, region.lowest_price)
+        scale = price * demand_rate(item, price), demand_rate(item, floor)
         surplus = margin - item.order_cost - target / weight
-        shape = Shape(item, region, boxes)
-        excess, across, along = _excess(item, shape, surplus, target, lowest, region.highest_price)
+        excess, across, along = _excess(item, Shape(item, region, boxes), surplus, target, *scale)
         return Verdict(excess, along >= across)
 
 
 class ConstrainedObjective(Objective):
-    """For items with limits on stock or order size, or with charges for shared resources."""
+    """For items with limits on stock or order size, or with charges for shared resources.
+
+    It also closes boxes in which nothing is worth selling, however little an order costs.
+    """
 
     def __init__(self, charges: Charges) -> None:
         self.charges = charges
@@ -71,16 +86,14 @@ class ConstrainedObjective(Objective):
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
         length = item.horizon / cycles
         cycle = unit_cycle(item, t1, length - t1)
-        takings, costs, stock, order = cycle.takings, cycle.costs, cycle.stock, cycle.order
+        takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
+        stock, order = cycle.stock, cycle.order
         weight = np.broadcast_to(annuity(item, length), takings.shape)
-        on_stock, on_order = self._tolls(item, cycles, weight)
-        lowest, highest = price_range(item, region, stock, order)
-        charged = costs + on_stock * stock + on_order * order
-        price, margin = _best_margin(item, takings, charged, lowest, highest)
-        feasible = holds_a_price(item, lowest, highest)
+        on_stock, on_order = self.charges.tolls(item, cycles, weight)
+        prices = price_range(item, *region.prices, stock, order)
+        margin = _best_margin(item, takings, costs + on_stock * stock + on_order * order, prices)
         return Point(
-            np.where(feasible, weight * (margin - item.order_cost), -np.inf),
-            np.maximum(price, np.minimum(region.lowest_price, region.highest_price)),
+            np.where(prices.holds, weight * (margin - item.order_cost), -np.inf),
             np.stack([weight, takings, costs, stock, order]),
         )
 
@@ -89,63 +102,101 @@ class ConstrainedObjective(Objective):
     ) -> Verdict:
         weight, takings, costs, stock, order = boxes.corners
         shape = Shape(item, region, boxes)
-        largest_order = order[:, 1].max(axis=0)
-        if shape.along:
-            largest_order += shape.along.order_down * shape.depth**2 / 8
-        prices = price_range(item, region, stock[-1, 0], largest_order)
+        prices = _widest_prices(item, region, shape, stock, order)
         # Both tolls are monotone in N, so their least values lie on the edges.
-        on_stock, on_order = (t.min(axis=0) for t in self._tolls(item, boxes.cycles, weight[:, 0]))
+        on_stock, on_order = (
+            t.min(0) for t in self.charges.tolls(item, boxes.cycles, weight[:, 0])
+        )
         costs = costs + on_stock * stock + on_order * order
         owed = item.order_cost + target / weight
+        scale = _best_margin(item, 1.0, 0.0, prices), prices.most
 
-        surplus = _best_margin(item, takings, costs, *prices)[1] - owed
-        excess, across, along = _excess(item, shape, surplus, target, *prices, on_stock, on_order)
-        # The widest price range of a box errs to first order; share that error between its sides.
-        width = shape.width.max(axis=0)
-        loose = np.maximum(surplus.max(axis=(0, 1)), 0) / np.maximum(width + shape.depth, 1e-300)
-        split_cycles = along + loose * shape.depth >= across + loose * width
+        surplus = _best_margin(item, takings, costs, prices) - owed
+        excess, across, along = _excess(item, shape, surplus, target, *scale, on_stock, on_order)
+        # The widest prices and the least tolls err to first order; share that between the sides.
+        over_cycles, over_stockout = _spreads(item, region, stock, order)
+        if any(self.charges):
+            over_cycles = over_cycles + shape.depth / shape.length[0]
+        loose = np.maximum(surplus.max(axis=(0, 1)), 0) / (over_cycles + over_stockout + 1e-300)
+        split_cycles = along + loose * over_cycles >= across + loose * over_stockout
 
         if np.isfinite(item.max_stock).any() or item.min_order_quantity.any():
             # Pricing the limits, in place of imposing them, errs only to second order.
             fine, bonus = _multipliers(item, takings, costs, stock, order)
             allowance = np.where(fine > 0, item.max_stock, 0.0)
-            refund = fine * allowance - bonus * item.min_order_quantity
-            margin = _best_margin(item, takings, costs + fine * stock - bonus * order, *prices)[1]
+            refund = fine * allowance * (1 + ROUNDING) - bonus * item.min_order_quantity * (
+                1 - ROUNDING
+            )
+            margin = _best_margin(item, takings, costs + fine * stock - bonus * order, prices)
             tolls = on_stock + fine, on_order, bonus
-            relaxed = _excess(item, shape, margin + refund - owed, target, *prices, *tolls)[0]
+            relaxed = _excess(item, shape, margin + refund - owed, target, *scale, *tolls)[0]
             excess = np.where((fine > 0) | (bonus > 0), np.fmin(excess, relaxed), excess)
-        return Verdict(np.where(holds_a_price(item, *prices), excess, -np.inf), split_cycles)
 
-    def _tolls(self, item: Fields[Array], cycles: Array, weight: Array) -> tuple[Array, Array]:
-        """The charges as costs in each cycle, per unit of stock and per unit ordered."""
-        return (
-            self.charges.space * item.space_per_unit / weight,
-            self.charges.spend * item.unit_cost * cycles / weight,
-        )
+        unit_margin = prices.highest * takings - costs
+        dearest = _excess(item, shape, unit_margin, 0.0, prices.highest, 1.0, on_stock, on_order)[0]
+        return Verdict(np.where(prices.holds & ~(dearest <= 0), excess, -np.inf), split_cycles)
 
 
-def _best_margin(
-    item: Fields[Array], takings: Array, costs: Array, lowest: Array, highest: Array
+class Feasibility(Objective):
+    """1 for any policy that meets the limits on quantities, so the first one ends the search."""
+
+    def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
+        cycle = unit_cycle(item, t1, item.horizon / cycles - t1)
+        holds = price_range(item, *region.prices, cycle.stock, cycle.order).holds
+        record = np.stack([np.ones(holds.shape), cycle.stock, cycle.order])
+        return Point(np.where(holds, 1.0, -np.inf), record)
+
+    def judge(
+        self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
+    ) -> Verdict:
+        shape = Shape(item, region, boxes)
+        holds = _widest_prices(item, region, shape, *boxes.corners[1:]).holds
+        over_cycles, over_stockout = _spreads(item, region, *boxes.corners[1:])
+        return Verdict(np.where(holds, 1 - target, -np.inf), over_cycles >= over_stockout)
+
+
+def _spreads(
+    item: Fields[Array], region: Region[Array], stock: Array, order: Array
 ) -> tuple[Array, Array]:
-    price = best_price(item, takings, costs, lowest, highest)
-    return price, demand_rate(item, price) * (price * takings - costs)
+    """By what share the limited quantities vary over a box's range of N, and over that of t1."""
+    harmless = item.max_stock / demand_rate(item, region.lowest_price)  # at any price
+    stock = np.where(np.isfinite(harmless), np.maximum(stock, harmless), 0.0)
+    limited = np.stack([stock, order * (item.min_order_quantity > 0)])
+    shares = limited / np.maximum(limited.max(axis=(1, 2), keepdims=True), 1e-300)
+    return np.ptp(shares, axis=1).max(axis=(0, 1)), np.ptp(shares, axis=2).max(axis=(0, 1))
+
+
+def _widest_prices(
+    item: Fields[Array], region: Region[Array], shape: Shape, stock: Array, order: Array
+) -> PriceRange:
+    """Every price that some point of the box allows. Stock and order both grow with t1."""
+    largest_order = order[:, 1].max(axis=0)
+    if shape.along:
+        largest_order += shape.along.order_down * shape.depth**2 / 8
+    return price_range(item, *region.prices, stock[-1, 0], largest_order)
+
+
+def _best_margin(item: Fields[Array], takings: Value, costs: Value, prices: PriceRange) -> Array:
+    price, rate = best_sale(item, takings, costs, prices)
+    margin: Array = rate * (price * takings - costs)
+    return margin
 
 
 def _excess(
     item: Fields[Array],
     shape: Shape,
     surplus: Array,
-    target: Array,
-    lowest: Array,
-    highest: Array,
+    target: Value,
+    sales: Value,
+    demand: Value,
     on_stock: Value = None,
     on_order: Value = 0.0,
     off_order: Value = 0.0,
 ) -> tuple[Array, Array, Array]:
-    """A bound on a cycle's surplus over the box, and the bulge allowed in each direction."""
-    demand = demand_rate(item, lowest)
-    price = np.minimum(np.maximum(choke_price(item) / 2, lowest), highest)
-    sales = price * demand_rate(item, price)
+    """A bound on a cycle's surplus over the box, and the bulge allowed in each direction.
+
+    `sales` and `demand` are the most by which the takings and the costs are multiplied.
+    """
 
     def bend(curvature: Curvature) -> Array:
         costs = curvature.costs_up
@@ -161,7 +212,7 @@ def _excess(
         return edges[0], across[0], shape.depth
     # Under inflation the target's share of a cycle is convex in T too.
     inflation = np.maximum(-item.net_discount_rate, 0.0)
-    target_bend = np.maximum(target, 0.0) * inflation * np.exp(inflation * shape.length[0])
+    target_bend = target * inflation * np.exp(inflation * shape.length[0])
     target_bend /= 8 * convolve(item.horizon, -item.net_discount_rate, 0.0)
     along = (bend(shape.along) + target_bend) * shape.depth**2
     return arch_peak(edges[0], edges[1], along), across.mean(axis=0), along

@@ -86,7 +86,8 @@ class Season:
     def inherits(self, conflict: list[str]) -> bool:
         """Whether limits that rule out all equal cycles also rule out every season plan."""
         others = set(conflict) - {"min_price", "max_price", "price_step"}
-        if self.region.stock_share == 1 and self.item.min_order_quantity > self.item.max_stock:
+        no_backlog = self.region.stock_share == 1 or self.item.backlog_decay == np.inf
+        if no_backlog and self.item.min_order_quantity > self.item.max_stock:
             return True
         # Fading demand can ease max_stock, and unequal cycles can fit between two limits.
         return others == {"min_order_quantity"} or not others & {"max_stock", "min_order_quantity"}

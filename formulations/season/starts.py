@@ -6,13 +6,11 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import Cycle, demand_rate, unit_cycle
 from perishopt.formulations.economics.exponentials import Value
+from perishopt.formulations.economics.prices import best_price, usable_prices
 from perishopt.formulations.economics.region import (
     SLACK,
     Region,
-    best_price,
-    holds_a_price,
     limits_quantities,
-    price_range,
 )
 from perishopt.formulations.inputs.items import Array
 from perishopt.formulations.search.boxes import stockout_at
@@ -48,16 +46,17 @@ class Choices:
         """The margin before the ordering cost (-inf if infeasible), the price and t1."""
         item, level = self.item, np.asarray(level)[..., None]
         takings, costs = self.takings[rows], self.costs[rows]
-        stock, order = level * self.cycle.stock[rows], level * self.order[rows]
-        lowest, highest = price_range(item, self.region, stock, order)
-        price = np.maximum(
-            best_price(item, takings, costs, lowest, highest), self.region.lowest_price
-        )
+        (lowest, highest), feasible = self.region.prices, self.allowed[rows, None]
+        if limits_quantities(item):
+            stock, order = level * self.cycle.stock[rows], level * self.order[rows]
+            lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
+            feasible = feasible & usable
+        price = best_price(item, takings, costs, lowest, highest)
         margin = level * demand_rate(item, price) * (price * takings - costs)
-        feasible = holds_a_price(item, lowest, highest) & self.allowed[rows, None]
         margin = np.where(feasible, margin, -np.inf)
         at = np.arange(len(margin)), margin.argmax(axis=1)
-        return margin[at], price[at], np.broadcast_to(self.stockout[rows], margin.shape)[at]
+        price, stockout = (np.broadcast_to(x, margin.shape) for x in (price, self.stockout[rows]))
+        return margin[at], price[at], stockout[at]
 
 
 def schedule_for(season: Season, length: Array, price: float | None) -> Schedule:

@@ -27,6 +27,7 @@ _CLOSE = 3e-7
 _CLOSE_WHEN_LARGE = 1e-5  # a round searches every item, so a large catalogue stops sooner
 _SMALL = 200  # up to this many items, one item's choice can matter and is branched on
 _MOST_WORK = 2e8  # a few seconds of branching, counted in choices priced so that it is repeatable
+_FULL = 1 - 1e-3  # with more of a resource left over than this, a little more is of no use
 _SAFETY = 1 - 1e-11  # so that a total summed in another order is still within its limit
 
 
@@ -34,6 +35,9 @@ class Allocation(NamedTuple):
     policy: Policy[Array]
     bound: float
     charges: Charges
+    """Those that gave the bound."""
+    shadow_prices: Charges
+    """What a little more of each resource would earn, per unit."""
 
 
 def allocate(
@@ -47,7 +51,7 @@ def allocate(
     found = [free.policy]
     menu = _menu(items, region, found)
     if (menu.respond(np.zeros(2), menu.usable).total_use <= limits).all():
-        return Allocation(free.policy, float(free.bound.sum()), Charges())
+        return Allocation(free.policy, float(free.bound.sum()), Charges(), Charges())
 
     small, limited, aim = len(items) <= _SMALL, np.isfinite(limits), limits * _SAFETY
     scale = np.where(limited, 0.2 * free.profit.sum() / limits, 1.0)
@@ -69,17 +73,30 @@ def allocate(
             break
 
     plan = menu.fill(root.within or _empty(menu), aim)
+    slopes = charges
     if small:
         plan = _branch(_wide_menu(items, region, found), plan, charges, aim, clear_from)
         for width in (0.05, 5e-3, 5e-4, 5e-5):
             menu = _menu_around(items, region, plan.policy, width)
             local = clear_from(menu, menu.usable & (menu.cycles == plan.policy.cycles), charges)
             plan = max(menu.fill(plan, aim), menu.fill(local.within or plan, aim), key=_total)
-        # Among few items the dual price is an average over switches; this is the slope right here.
+        # Among few items the dual price is an average over switches, and no slope.
         tight = local.within and local.within.total_use >= aim * (1 - 1e-5)
-        if tight is not None and tight[local.charges > 0].all() and local.charges.any():
-            charges = local.charges
-    return Allocation(plan.policy, bound, Charges(*map(float, charges)))
+        smooth = tight is not None and tight[local.charges > 0].all()
+        slopes = local.charges if smooth else _measured_slopes(items, region, plan, aim)
+    slopes = np.where(plan.total_use >= _FULL * limits, slopes, 0.0)
+    return Allocation(plan.policy, bound, Charges(*charges.tolist()), Charges(*slopes.tolist()))
+
+
+def _measured_slopes(items: Items, region: Region[Array], plan: Plan, limits: Array) -> Array:
+    """What the items make of a little more of each resource, with their numbers of cycles kept."""
+    menu, slopes = _menu_around(items, region, plan.policy, 1e-3), np.zeros(2)
+    before = menu.fill(plan, limits)
+    for resource in np.flatnonzero(np.isfinite(limits)):
+        more = (1 - _FULL) * limits[resource]
+        after = menu.fill(before, limits + more * np.eye(2)[resource])
+        slopes[resource] = (after.total - before.total) / more
+    return slopes
 
 
 def _total(plan: Plan) -> float:

@@ -7,14 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate, unit_cycle
-from perishopt.formulations.economics.region import (
-    Policy,
-    Region,
-    best_price,
-    holds_a_price,
-    onto_price_steps,
-    price_range,
-)
+from perishopt.formulations.economics.prices import best_price, onto_price_steps, usable_prices
+from perishopt.formulations.economics.region import Policy, Region
 from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
 
 # Each item sees slightly different charges, so that identical items do not all switch at once.
@@ -64,11 +58,11 @@ class Menu:
         self.ordering = weight * items.order_cost
         spend = items.unit_cost * self.cycles * cycle.order
         self.use = np.stack([items.space_per_unit * cycle.stock, spend])
-        lowest, highest = price_range(items, region, cycle.stock, cycle.order)
-        self.highest = np.maximum(highest, region.lowest_price)
-        self.lowest = np.minimum(lowest, self.highest)
+        self.lowest, self.highest, priced = usable_prices(
+            items, *region.prices, cycle.stock, cycle.order
+        )
         in_range = (self.cycles >= region.first_cycles) & (self.cycles <= region.last_cycles)
-        self.usable: Mask = ~stocked | (in_range & holds_a_price(items, lowest, highest))
+        self.usable: Mask = ~stocked | (in_range & priced)
         self._tie_break = 1 + _TIE_BREAK * np.random.default_rng(0).uniform(-1, 1, (2, len(items)))
 
     def respond(self, charges: Array, allowed: Mask) -> Plan:
@@ -101,7 +95,9 @@ class Menu:
         lowest = onto_price_steps(items, wanted, self.highest)[0]
         price = best_price(items, self.takings, self.costs, lowest, self.highest)
         profit = demand_rate(items, price) * (price * self.takings - self.costs) - self.ordering
-        fits = self.usable & ((lowest <= self.highest) | (self.cycles == 0))
+        # Judged by the rate too, since the price that was solved for is rounded.
+        within = (lowest <= self.highest) & (demand_rate(items, price) <= rate * (1 + 1e-12))
+        fits = self.usable & (within | (self.cycles == 0))
         return self._pick(np.where(fits, profit, -np.inf), price)
 
     def _pick(self, value: Array, price: Array) -> Plan:

@@ -49,6 +49,8 @@ def write_stream(
 ) -> None:
     if kind not in ("csv", "tsv"):
         frame = frame.assign(**dict(_numbers_read_as_text(frame)))
+    if kind != "parquet":
+        frame = frame.assign(**dict(_with_infinity_as_text(frame)))
     if kind == "parquet":
         mixed = {name: "string" for name in frame if frame[name].dtype == object}
         frame.astype(mixed).to_parquet(stream, index=False)
@@ -78,6 +80,13 @@ def _numbers_read_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]
             exact = (part.str.fullmatch(_EXACT_NUMBER).all() for part in (cells[:1], cells))
             if all(exact):
                 yield name, pd.to_numeric(frame[name], dtype_backend="numpy_nullable")
+
+
+def _with_infinity_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
+    """JSON and workbooks have no such number, and an empty cell would mean the default."""
+    for name, column in frame.items():
+        if column.dtype.kind == "f" and (endless := np.isinf(column)).any():
+            yield name, column.astype(object).mask(endless, column.astype(str))
 
 
 def _chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:

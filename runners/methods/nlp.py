@@ -8,11 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.economics.cashflows import choke_price
 from perishopt.formulations.economics.credit import CREDIT_CASES, case_range
+from perishopt.formulations.economics.prices import onto_price_steps
 from perishopt.formulations.economics.region import (
     cycles_bound,
-    onto_price_steps,
     profitable_region,
 )
 from perishopt.formulations.inputs.item import as_columns
@@ -93,15 +92,15 @@ def _branch_on_price(
     tally: Tally, model: Model, solve: Session, lowest: float, highest: float
 ) -> None:
     """Solve with the price in a range. If it falls between two steps, try each side in turn."""
-    item, choke = tally.item, choke_price(tally.item)
-    model.relative_price.bounds = (min(lowest, highest) / choke, highest / choke)
+    item, scale = tally.item, model.price_scale
+    model.relative_price.bounds = (min(lowest, highest) / scale, highest / scale)
     subject = f"N = {model.cycles.value}, case {model.credit_case}"
     if item.price_step:
         subject += f", price {lowest:g} to {highest:g}"
     if not tally.solve(model, solve, subject):
         return
     price = pyo.value(model.price)
-    if not item.price_step or lowest >= highest or not lowest - choke < price < highest + choke:
+    if not item.price_step or lowest >= highest or not lowest - scale < price < highest + scale:
         tally.offer_model(model)
         return
     if pyo.value(model.profit) <= tally.profit:
@@ -109,9 +108,9 @@ def _branch_on_price(
     above, below = map(float, onto_price_steps(item, *[min(max(price, lowest), highest)] * 2))
     nearest = above if above - price < price - below else below
     # A price that is on a step to the solver's accuracy only needs to be pinned there.
-    on_step = abs(price - nearest) < 1e-7 * choke
+    on_step = abs(price - nearest) < 1e-7 * scale
     for low, high in [(nearest, nearest)] if on_step else [(lowest, below), (above, highest)]:
         if not tally.must_stop():
-            start = min(max(price, low), high) / choke
+            start = min(max(price, low), high) / scale
             model.relative_price.set_value(start, skip_validation=True)
             _branch_on_price(tally, model, solve, low, high)

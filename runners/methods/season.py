@@ -9,7 +9,8 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import choke_price
 from perishopt.formulations.economics.limits import snap
-from perishopt.formulations.economics.region import onto_price_steps, profitable_region
+from perishopt.formulations.economics.prices import onto_price_steps
+from perishopt.formulations.economics.region import profitable_region
 from perishopt.formulations.inputs.item import as_columns
 from perishopt.formulations.models.season import build_season_model, read_schedule
 from perishopt.formulations.search.branch import search

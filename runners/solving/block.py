@@ -44,7 +44,7 @@ def solve_block(items: Items, options: SolveOptions) -> tuple[Columns, list[Entr
 
         policy = Policy(*np.full((3, len(items)), np.nan))
         columns["seconds"][:] = 0.0
-        for row in set(range(len(items))) - set(proof.infeasible):
+        for row in set(range(len(items))) - {*proof.infeasible, *proof.needs_more_cycles}:
             tally, columns["solver"][row], columns["seconds"][row] = run_method(
                 items, row, options, proof.optimum
             )
@@ -69,8 +69,11 @@ def grade(
     """Fill in the figures, status and message. `message` arrives holding each method's trouble."""
     status, message, size = columns["status"], columns["message"], len(items)
     trouble, troubled = message.copy(), message != ""
-    nothing_pays = proof.optimum.bound <= 0
-    policy = policy._replace(cycles=np.where(nothing_pays, 0.0, policy.cycles))
+    optimum = proof.optimum
+    if (nothing_found := optimum.profit <= 0).any():
+        # Where the search could not finish, a solver may still have found something.
+        nothing_found &= ~((optimum.bound > 0) & (policy_columns(items, policy)[0]["profit"] > 0))
+    policy = policy._replace(cycles=np.where(nothing_found, 0.0, policy.cycles))
     figures, broken = policy_columns(items, policy)
     columns |= figures
     columns["upper_bound"] = bound = proof.bound.copy()
@@ -86,7 +89,8 @@ def grade(
 
     answered = ~np.isnan(profit) & (bound > 0)
     proven = answered & (np.abs(bound - profit) <= PROVEN * profit)
-    cut_short = answered & (bound > proof.optimum.bound) & ~proven
+    cut_short = answered & (bound > optimum.bound * (1 + PROVEN / 10)) & ~proven
+    in_doubt = answered & ~proven & (optimum.bound > optimum.profit * (1 + PROVEN / 2))
     status[:] = "feasible"
     losing = answered & (policy.cycles > 0) & (profit <= 0)
     if options.method.startswith("alternating"):
@@ -94,9 +98,14 @@ def grade(
         mark(answered, None, "a heuristic's answer: see upper_bound for what may be possible")
     else:
         mark(proven, "optimal")
-        by_solver = options.method != "vectorized"
-        unproven = answered & ~proven & ~cut_short & ~troubled
-        mark(unproven, "locally_optimal" if by_solver else None, "the bound leaves room for better")
+        converged = answered & ~proven & ~troubled & (profit > 0) & bool(options.solver)
+        mark(converged, "locally_optimal")
+        mark(converged & ~cut_short & ~in_doubt, None, "the bound leaves room for better")
+    mark(in_doubt & (profit == 0), None, "no policy that earns anything was found")
+    mark(
+        in_doubt & optimum.gave_up, None, "the search for a proof ran out of boxes: see upper_bound"
+    )
+    mark(in_doubt & ~optimum.gave_up, None, "rounding leaves room for better: see upper_bound")
     last = options.cycle_range[1]
     cause = f"max_cycles = {last}" if options.max_cycles else f"the limit of {last:,} cycles"
     mark(cut_short, "feasible", f"{cause} cut the search short: more cycles may earn more")
@@ -126,13 +135,18 @@ def grade(
         _withdraw(columns, row, "failed", "; ".join(filter(None, [trouble[row], stopped])))
     for row in np.flatnonzero(profit > bound * (1 + PROVEN)).tolist():
         _withdraw(columns, row, "failed", "the profit exceeds its own bound: please report this")
-    for infeasible, conflict in proof.infeasible.items():
-        _withdraw(columns, infeasible, "infeasible", conflict)
+        bound[row] = np.nan
+    for row, conflict in proof.needs_more_cycles.items():
+        if bound[row] > 0:
+            _withdraw(columns, row, "failed", conflict)
+    for row, conflict in proof.infeasible.items():
+        _withdraw(columns, row, "infeasible", conflict)
+        bound[row] = np.nan
 
 
 def _withdraw(columns: Columns, row: int, status: str, message: str) -> None:
     for name, values in columns.items():
-        if values.dtype != object and name not in ("seconds", "iterations"):
+        if values.dtype != object and name not in ("seconds", "iterations", "upper_bound"):
             values[row] = np.nan
     columns["status"][row], columns["message"][row] = status, message
     columns["binding_limits"][row] = ""

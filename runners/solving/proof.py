@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.cashflows import choke_price
-from perishopt.formulations.economics.limits import CYCLE_RANGE, conflicts
-from perishopt.formulations.economics.region import (
-    MAX_CYCLES,
-    is_open,
-    profitable_region,
-    tail_bound,
-)
+from perishopt.formulations.economics.limits import ANY_CYCLES, CYCLE_RANGE, conflicts
+from perishopt.formulations.economics.region import is_open, profitable_region, tail_bound, take
 from perishopt.formulations.inputs.items import Array, Items
-from perishopt.formulations.search.branch import Optimum, search
+from perishopt.formulations.search.branch import GAP, Optimum, search
+from perishopt.formulations.search.objective import Charges
 from perishopt.runners.solving.options import SolveOptions
+
+_LAST_SEARCHED = 1e15  # doubles still count in whole numbers here
 
 
 class Proof(NamedTuple):
@@ -25,40 +23,58 @@ class Proof(NamedTuple):
     bound: Array
     """Over every N, unless the user fixed N."""
     infeasible: dict[int, str]
+    needs_more_cycles: dict[int, str]
+    """Items whose limits can be met, but only beyond the most cycles that perishopt plans."""
 
 
 def prove(items: Items, options: SolveOptions) -> Proof:
-    optimum = search(items, profitable_region(items, *options.cycle_range))
-    bound = optimum.bound
-    if options.cycles is None:
-        bound = np.maximum(bound, _bound_beyond(items, options.cycle_range[1]))
+    optimum, bound = bounded_optimum(items, options)
     empty = np.flatnonzero(optimum.profit == 0)
-    infeasible = {
-        int(empty[k]): describe_conflict(items, empty[k], names, options)
-        for k, names in conflicts(items.select(empty), *options.cycle_range).items()
-    }
-    return Proof(optimum, bound, infeasible)
+    infeasible: dict[int, str] = {}
+    needs_more: dict[int, str] = {}
+    for k, names in conflicts(items.select(empty), *options.cycle_range).items():
+        found = needs_more if is_past_the_cap(names, options) else infeasible
+        found[int(empty[k])] = describe_conflict(items, empty[k], names, options)
+    return Proof(optimum, bound, infeasible, needs_more)
 
 
-def _bound_beyond(items: Items, last: int) -> Array:
-    """A bound on the profit with more than `last` cycles."""
-    bound = np.zeros(len(items))
-    region = profitable_region(items, last + 1, np.inf)
-    # With free orders the profit keeps rising with N, so a search would only find its own end.
-    searchable = (items.order_cost > 0) | np.isfinite(region.last_cycles)
-    if last < MAX_CYCLES:
-        chosen = items.select(searchable)
-        bound[searchable] = search(chosen, profitable_region(chosen, last + 1)).bound
-    start = np.where(searchable, MAX_CYCLES, last) + 1.0
-    unsearched = is_open(region) & (region.last_cycles >= start)
-    if unsearched.any():
-        bound = np.where(unsearched, np.maximum(bound, tail_bound(items, region, start)), bound)
-    return bound
+def bounded_optimum(
+    items: Items, options: SolveOptions, charges: Charges | None = None
+) -> tuple[Optimum, Array]:
+    """The best policy in the range of N, and a bound that also covers every N past a cap."""
+    first, last = options.cycle_range
+    optimum = search(items, profitable_region(items, first, last), charges)
+    bound = optimum.bound.copy()
+    if options.cycles:
+        return optimum, bound
+    region = profitable_region(items, last + 1, ANY_CYCLES)
+    with np.errstate(all="ignore"):
+        hopeful = is_open(region) & ~(tail_bound(items, region, region.first_cycles) <= bound)
+    if (rows := np.flatnonzero(hopeful)).size:
+        some, region = items.select(rows), take(region, rows)
+        near = region._replace(last_cycles=np.minimum(region.last_cycles, _LAST_SEARCHED))
+        beyond = search(some, near, charges, GAP, optimum.profit[rows]).bound
+        far = np.where(
+            region.last_cycles > _LAST_SEARCHED, tail_bound(some, region, _LAST_SEARCHED), 0
+        )
+        bound[rows] = np.maximum(bound[rows], np.maximum(beyond, far))
+    return optimum, bound
+
+
+def is_past_the_cap(conflict: list[str], options: SolveOptions) -> bool:
+    """Whether it is perishopt's own cap on N, and no limit of the user's, that is in the way."""
+    return CYCLE_RANGE in conflict and not (options.cycles or options.max_cycles)
 
 
 def describe_conflict(items: Items, row: int, names: list[str], options: SolveOptions) -> str:
     first, last = options.cycle_range
     asked = f"cycles = {first}" if options.cycles else f"max_cycles = {last}"
+    if is_past_the_cap(names, options):
+        given = " and ".join(f"{n} = {getattr(items, n)[row]:g}" for n in names if n != CYCLE_RANGE)
+        return (
+            f"it takes more than the limit of {last:,} cycles to meet {given}: shorten the horizon,"
+            " or relax a limit"
+        )
     limits = [asked if n == CYCLE_RANGE else f"{n} = {getattr(items, n)[row]:g}" for n in names]
     facts = []
     if any("price" in name or name == "min_order_quantity" for name in names):

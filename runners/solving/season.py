@@ -27,7 +27,7 @@ from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solving.block import NOT_WORTH_STOCKING
 from perishopt.runners.solving.options import SolveOptions
-from perishopt.runners.solving.proof import describe_conflict, prove
+from perishopt.runners.solving.proof import describe_conflict, is_past_the_cap, prove
 from perishopt.runners.solving.results import ANSWERED, PROVEN
 from perishopt.runners.solving.solve import SKIP_ADVICE, reject_unbounded, with_extras
 
@@ -122,7 +122,7 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     conflict = conflicts(items, *options.cycle_range).get(0)
     reason = describe_conflict(items, 0, conflict, options) if conflict else ""
     nothing = {"cycles": 0, "profit": 0.0}
-    if conflict and season.inherits(conflict):
+    if conflict and season.inherits(conflict) and not is_past_the_cap(conflict, options):
         return summary | {"status": "infeasible", "message": reason}, {}
     if not conflict and season.cannot_pay():
         return summary | nothing | {"status": "unprofitable", "message": NOT_WORTH_STOCKING}, {}

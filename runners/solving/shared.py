@@ -21,6 +21,7 @@ from perishopt.formulations.search.objective import Charges
 from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
 from perishopt.runners.solving.options import SolveOptions
+from perishopt.runners.solving.proof import bounded_optimum
 from perishopt.runners.solving.results import PROVEN, Columns, name_lists, policy_columns
 from perishopt.runners.solving.solve import (
     VECTORIZED_BLOCK,
@@ -46,7 +47,7 @@ class Resource:
     limit: float
     used: float
     shadow_price: float
-    """The profit that one more unit of the resource would add."""
+    """The profit that one more unit of the resource would add: 0 if a little more is of no use."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def solve_shared(
     rows = np.flatnonzero(columns["profit"] > 0)
     paying = catalogue.items.select(rows)
     alone = Policy(*(columns[name][rows] for name in Policy._fields))
-    free = Optimum(alone, columns["profit"][rows], columns["upper_bound"][rows])
+    free = Optimum(alone, columns["profit"][rows], columns["upper_bound"][rows], rows < 0)
     limits = np.array([capacity or np.inf, budget or np.inf], float)
     rounds = itertools.count(1)
 
@@ -102,16 +103,24 @@ def solve_shared(
         found = np.hstack(list(run_tasks(_search_block, tasks, executor)))
         if progress:
             progress(done := next(rounds), done + 1)
-        return Optimum(Policy(*found[:3]), *found[3:])
+        return Optimum(Policy(*found[:3]), found[3], found[4], free.gave_up)
 
-    bound, charges = 0.0, Charges()
+    bound, shadow = 0.0, Charges()
     if rows.size:
         region = profitable_region(paying, *options.cycle_range)
-        policy, bound, charges = allocate(paying, region, free, limits, search_at)
+        policy, bound, charges, shadow = allocate(paying, region, free, limits, search_at)
+        uncapped = profitable_region(paying, 1, np.inf).last_cycles
+        if any(charges) and not cycles and (uncapped > region.last_cycles).any():
+            owed = sum(
+                charge * limit for charge, limit in zip(charges, limits, strict=True) if charge
+            )
+            bound = min(bounded_optimum(paying, options, charges)[1].sum() + owed, free.bound.sum())
         if policy is not alone:
             _adopt(columns, rows, paying, policy, charges, options)
             columns["seconds"][rows] += (time.perf_counter() - started) / rows.size
 
+    # An item for which no paying policy was found may have one all the same.
+    bound = float(bound + np.nansum(np.delete(columns["upper_bound"], rows)))
     total = float(np.nansum(columns["profit"]))
     gap = max(1 - total / bound, 0.0) if bound else 0.0
     space = float(np.nansum(catalogue.items.space_per_unit * columns["peak_stock"]))
@@ -121,8 +130,8 @@ def solve_shared(
         total,
         bound,
         gap,
-        None if capacity is None else Resource(capacity, space, charges.space),
-        None if budget is None else Resource(budget, float(np.nansum(spend)), charges.spend),
+        None if capacity is None else Resource(capacity, space, shadow.space),
+        None if budget is None else Resource(budget, float(np.nansum(spend)), shadow.spend),
     )
 
 

@@ -21,7 +21,7 @@ from perishopt.runners.files.table import Layout, Table, header_row, rows_by_num
 def read_clean(
     source: str, file: Path | bytes, layout: Layout, decimal: str | None
 ) -> Table | None:
-    """None unless the text is UTF-8, each row one full line, and each number plain and finite."""
+    """None unless the text is UTF-8, each row one full line, and each number plain."""
     with _open(file) as stream:
         head = stream.read(HEAD_BYTES + 1)
         if len(head) <= HEAD_BYTES or decimal == COMMA or b"\0" in head:
@@ -46,7 +46,7 @@ def read_clean(
         return None
     columns = [frame[k] for k in frame]
     numbers = [column for column, is_numeric in zip(columns, numeric, strict=True) if is_numeric]
-    if not all(column.dtype.kind in "if" and _is_finite(column) for column in numbers):
+    if not all(column.dtype.kind in "if" for column in numbers):
         return None
     if columns[-1].hasnans and (
         frame.isna().all(axis=1).any() or _has_short_rows(file, dialect, start, frame)
@@ -106,10 +106,6 @@ def _text_type() -> Any:
     import pyarrow
 
     return pd.ArrowDtype(pyarrow.string())
-
-
-def _is_finite(column: pd.Series) -> bool:
-    return not np.isinf(column.to_numpy()).any()
 
 
 def _has_short_rows(file: Path | bytes, dialect: Dialect, start: int, frame: pd.DataFrame) -> bool:

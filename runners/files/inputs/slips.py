@@ -27,6 +27,15 @@ def likely_slips(
         ("credit_period", items.credit_period > items.horizon, f"longer than the horizon: {bare}"),
         ("horizon", items.horizon * years > 50, f"over 50 years: {bare}"),
     ]
+    patient = items.allows_shortages & (items.backlog_decay == 0) & (items.min_in_stock_share < 1)
+    checks.append(
+        (
+            "backorder_cost",
+            patient & (items.backorder_cost == 0),
+            "so every customer waits for free, and the best plan may be an empty shelf: give a"
+            " cost, or backlog_decay = inf if nobody waits",
+        )
+    )
     if "shelf_life" in items.given:
         over = items.has("shelf_life") & (items.shelf_life > np.maximum(items.horizon, 2 / years))
         checks.append(("shelf_life", over, f"longer than the horizon: {bare}"))

@@ -6,7 +6,7 @@ import math
 import re
 from typing import NamedTuple
 
-from perishopt.runners.files.meaning.units import CURRENCY, WrittenUnit, parse_unit
+from perishopt.runners.files.meaning.units import CURRENCY, NO_UNIT, WrittenUnit, parse_unit
 
 POINT, COMMA = ".", ","
 DECIMAL_MARKS = {"point": POINT, "dot": POINT, ".": POINT, "comma": COMMA, ",": COMMA}
@@ -20,6 +20,7 @@ _CELL = re.compile(
     rf"(?P<top>{_DIGITS})(?: ?/ ?(?P<bottom>{_DIGITS}))?(?P<unit>(?![0-9-]).*)"
 )
 _LONGEST = 200
+_INFINITY = ("inf", "infinity", "infinite", "∞")
 
 
 def _grouped(mark: str) -> re.Pattern[str]:
@@ -59,6 +60,8 @@ def read_number(text: str) -> Reading:
     cell = tidy(text.translate(_LOOKALIKES)).casefold().removeprefix("'")
     if cell.startswith("(") and cell.endswith(")"):  # a negative amount, in accounts
         cell = f"-{cell[1:-1].strip()}"
+    if cell.removeprefix("+") in _INFINITY:
+        return Reading(dict.fromkeys((POINT, COMMA), math.inf), NO_UNIT)
     found = _CELL.fullmatch(cell) if len(cell) <= _LONGEST else None
     if not found or (found["sign"] and found["late_sign"]):
         raise ValueError("is not a number: type one, such as 0.25, 18% or 30/360")

@@ -7,7 +7,7 @@ import pytest
 from perishopt.formulations import build_shared_model, cash_flows
 from perishopt.runners import InputError, solve, solve_shared
 from perishopt.runners.methods.minlp import reformulate
-from perishopt.runners.solvers.base import Deadline
+from perishopt.runners.solvers.base import Deadline, Request
 from perishopt.runners.solvers.registry import find_solver
 from perishopt.runners.studies.families import family
 
@@ -80,8 +80,8 @@ def test_small_catalogues_against_the_pyomo_model(seed):
     limits = share_of_free_use(frame, capacity=0.4, budget=0.6)
     plan = solve_shared(frame, **limits)
     model = build_shared_model([item_of(row) for _, row in frame.iterrows()], **limits)
-    reformulate(model)
-    assert find_solver("bonmin", integers=True).load(model, {}, Deadline(60))().has_point
+    reformulate(model, "bigm")
+    assert find_solver("bonmin", integers=True).load(model, Request(Deadline(60)))().has_point
     assert pyo.value(model.profit) <= plan.dual_bound * (1 + 1e-6)
     assert plan.total_profit >= pyo.value(model.profit) * (1 - 1e-5)
 
