@@ -30,14 +30,15 @@ def solve_by_minlp(
         if not tally.rules_out(model.cycles.lb):
             # One hard range must leave time for the others.
             _solve_range(tally, model, solver, reformulation, 1 if model is models[-1] else 0.5)
-    missed = tally.to_beat < best_profit * (1 - _MISSED)
-    if missed and not (tally.request.cold or tally.must_stop()):
-        before, own_bound = tally.policy, tally.solver_bound
-        model = build_minlp(tally.item, best_cycles, best_cycles)
-        _solve_range(tally, model, solver, reformulation, 1)
-        tally.solver_bound = own_bound
-        if tally.policy and not (before and before.cycles == tally.policy.cycles):
-            tally.remark = f"the solver found this only when it was given N = {best_cycles}"
+        first, last = model.cycles.bounds
+        missed = first <= best_cycles <= last and tally.to_beat < best_profit * (1 - _MISSED)
+        if missed and not tally.request.cold:
+            before, own_bound = tally.policy, tally.solver_bound
+            given = build_minlp(tally.item, best_cycles, best_cycles)
+            _solve_range(tally, given, solver, reformulation, 0.5)
+            tally.solver_bound = own_bound
+            if tally.policy and not (before and before.cycles == tally.policy.cycles):
+                tally.remark = f"the solver found this only when it was given N = {best_cycles}"
 
 
 def _solve_range(

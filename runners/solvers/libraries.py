@@ -78,6 +78,12 @@ def _scip(name: str, model: Any, request: Request) -> Outcome:
     return pyomo_interfaces.solve(name, model, request, defaults)
 
 
+def _scip_version() -> str:
+    from pyscipopt import Model
+
+    return str(Model().version())
+
+
 def _gurobi(name: str, model: Any, request: Request) -> Outcome:
     defaults = {"MIPGap": GLOBAL_GAP, "FeasibilityTol": 1e-8}
     return pyomo_interfaces.solve(name, model, request, defaults)
@@ -90,7 +96,6 @@ def _xpress(name: str, model: Any, request: Request) -> Outcome:
 
 
 _TUNED = {
-    "scip_direct": _scip,
     "scip_persistent": _scip,
     "gurobi_direct_minlp": _gurobi,
     "xpress_direct_v2": _xpress,
@@ -98,6 +103,7 @@ _TUNED = {
 }
 LIBRARIES = {
     "bonmin": Library(_bonmin, lambda: bundled_version("bonmin")),
+    "scip_direct": Library(partial(_scip, "scip_direct"), _scip_version),
     "appsi_maingo": Library(_maingo, lambda: version("maingopy")),
 }
 

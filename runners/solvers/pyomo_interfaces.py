@@ -52,6 +52,8 @@ def is_available(name: str) -> bool:
 
 
 def _solve_new(solver: Any, model: Any, request: Request) -> Outcome:
+    if "warmstart_discrete_vars" in solver.config:
+        solver.config.warmstart_discrete_vars = not request.cold
     results = solver.solve(
         model,
         tee=request.logged,
@@ -66,7 +68,11 @@ def _solve_new(solver: Any, model: Any, request: Request) -> Outcome:
     condition, extra = results.termination_condition.name, results.extra_info
     stop = stop_for(condition)
     count = next((int(extra[key]) for key in _COUNTS if extra.get(key) is not None), None)
-    bound = -math.inf if condition == "provenInfeasible" else results.objective_bound
+    bound = (
+        -math.inf
+        if condition in ("provenInfeasible", "infeasibleOrUnbounded")
+        else results.objective_bound
+    )
     return Outcome(stop, has_point, condition, count, bound)
 
 
