@@ -64,12 +64,29 @@ def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
         yield None
 
 
+class _Pool(ProcessPoolExecutor):
+    def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
+        # Workers start here. They inherit the mask, and so are deaf to Ctrl-C from the first.
+        masked = hasattr(signal, "pthread_sigmask")
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if masked else ()
+        try:
+            future = super().submit(function, *arguments, **keywords)
+        finally:
+            if masked:
+                signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        # Tasks end with their workers. Python 3.11 prints an error for one that was cancelled too.
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
 @contextlib.contextmanager
 def _process_pool(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     if os.name == "nt":
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _obey_parent)
+    # After an abrupt end Python's tracker frees the pool's semaphores, and need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    pool = _Pool(jobs, multiprocessing.get_context("spawn"), _obey_parent)
     try:
         yield pool
     except BaseException:

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import signal
-import sys
 from typing import Annotated
 
 import typer
 
-from perishopt.formulations.errors import PerishoptError
 from perishopt.runners.cli import about, deciding, solving
-from perishopt.runners.cli.console import error, show_notes
+from perishopt.runners.cli.console import show_notes
+from perishopt.runners.cli.endings import endings
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -60,21 +56,5 @@ def _root(
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # to clean up, as Ctrl-C does
-    with contextlib.suppress(AttributeError):
-        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    try:
+    with endings():
         app()
-    except PerishoptError as fault:
-        error(str(fault))
-        sys.exit(2)
-    except MemoryError:
-        error("out of memory: split the file")
-        sys.exit(2)
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except Exception as fault:
-        if os.environ.get("PERISHOPT_DEBUG"):
-            raise
-        error(f"{fault!r}. This is a bug; PERISHOPT_DEBUG=1 shows the details to report.")
-        sys.exit(1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import secrets
 import shutil
@@ -11,6 +12,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from perishopt.formulations.errors import InputError
+
+_drafts: set[Path] = set()
 
 
 def check_target(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
@@ -39,7 +42,7 @@ def atomic(path: Path) -> Iterator[Path]:
     if _is_stream(path):
         yield path
         return
-    draft = _draft_beside(path)
+    _drafts.add(draft := _draft_beside(path))
     try:
         yield draft
         if path.exists():
@@ -48,6 +51,14 @@ def atomic(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a program that ends without unwinding."""
+    for draft in list(_drafts):
         with contextlib.suppress(OSError):
             draft.unlink()
 
@@ -70,7 +81,7 @@ def _draft_beside(path: Path) -> Path:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path} cannot be written: {error.strerror or error}: check that its folder exists and"
-        " that no other program has it open"
-    )
+    remedy = "check that its folder exists and that no other program has it open"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "free some space, or write elsewhere"
+    return InputError(f"{path} cannot be written: {error.strerror or error}: {remedy}")

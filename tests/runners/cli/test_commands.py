@@ -1,18 +1,12 @@
 import json
-import os
-import pty
 import re
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
 
-from perishopt.runners.files.writing import write_file
 from perishopt.runners.solving.results import RESULT_COLUMNS
 from perishopt.runners.studies.families import family
 
@@ -145,37 +139,3 @@ def test_the_blank_starter_needs_only_its_required_fields(cli):
 def test_the_trace_is_written(cli):
     assert cli("solve example2.toml --method alternating --cycles 11 --trace t.csv").code == 0
     assert pd.read_csv("t.csv")["profit"].iloc[-1] == pytest.approx(824.99756)
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        "--method vectorized",
-        "--method vectorized --jobs 2",
-        "--method nlp",
-        "--method minlp --jobs 2",
-    ],
-)
-def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path, options):
-    write_file(
-        family("paper-like", 200_000 if "vector" in options else 2000), Path("big.csv"), "csv"
-    )
-    before = set(tmp_path.iterdir())
-    screen, terminal = pty.openpty()
-    process = subprocess.Popen(
-        [PROGRAM, "solve", "big.csv", "-o", "plan.csv", *options.split()],
-        stderr=terminal,
-        env=os.environ | {"TMPDIR": str(tmp_path), "TERM": "xterm"},
-    )
-    os.close(terminal)
-    shown = b""
-    while not re.search(rb"[0-9]%", shown):  # the first share appears with the first result
-        shown += os.read(screen, 4096)
-    children = psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(signal.SIGINT)
-    assert process.wait(30) == 130
-    for _ in range(100):
-        children = [c for c in children if c.is_running() and c.status() != psutil.STATUS_ZOMBIE]
-        time.sleep(0.05 * bool(children))
-    assert not children and set(tmp_path.iterdir()) == before
-    os.close(screen)

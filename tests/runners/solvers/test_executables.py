@@ -18,7 +18,7 @@ from perishopt.runners.solvers.points import mend_twins
 from perishopt.runners.solvers.registry import find_solver
 
 from strict_solver import refusal
-from support import EXAMPLE_2, PROGRAM, ROOT, item_of, script
+from support import EXAMPLE_2, PROGRAM, ROOT, heed_signals, item_of, script
 
 
 @pytest.fixture
@@ -179,12 +179,12 @@ def test_solvers_end_with_the_program(strict, starters, tmp_path, ending, jobs):
         [PROGRAM, "solve", "paper.csv", "--jobs", jobs],
         env=os.environ | {"TMPDIR": str(tmp_path / "scratch")},
         stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+        preexec_fn=heed_signals,
     )
     while not (tmp_path / "started").exists() and program.poll() is None:
         time.sleep(0.05)
     family = program.children(recursive=True)
     program.send_signal(ending)
-    alive = psutil.wait_procs([program, *family], timeout=10)[1]
+    alive = psutil.wait_procs([program, *family], timeout=4)[1]
     assert len(family) >= 2 and not [p for p in alive if p.status() != psutil.STATUS_ZOMBIE]
     assert not list((tmp_path / "scratch").glob("perishopt-*"))
