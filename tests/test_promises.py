@@ -1,0 +1,78 @@
+"""Programs and files from a release keep working. tests/data/released is from commit c120939."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import promises
+from support import ROOT
+
+RELEASED = ROOT / "tests/data/released"
+INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+NO_DEFAULT = "<class 'inspect._empty'>"
+# These tell how an answer was reached, or word it.
+UNPROMISED = ["seconds", "iterations", "message", "versions", "solver", "gap", "regret"]
+READERS = {
+    "csv": pd.read_csv,
+    "tsv": lambda path: pd.read_csv(path, sep="\t"),
+    "json": pd.read_json,
+    "xlsx": pd.read_excel,
+    "parquet": pd.read_parquet,
+}
+
+
+@pytest.fixture
+def released(cli, tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+
+
+def test_names_and_signatures():
+    now = promises.names()
+    for name, then in INTERFACE["names"].items():
+        for part in ("bases", "members"):
+            assert set(then.get(part, ())) <= set(now[name].get(part, ())), name
+        before, after = then.get("parameters", []), now[name].get("parameters", [])
+        assert [p for p in before if p not in after] == [], name
+        by_position = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert after[: len(by_position)] == by_position, name
+        added = [p for p in after if p not in before and not p[1].startswith("VAR")]
+        assert [p for p in added if p[2] == NO_DEFAULT] == [], name
+
+
+def test_flags():
+    now = promises.flags()
+    for command, flags in INTERFACE["flags"].items():
+        assert {flag: now[command].get(flag) for flag in flags} == flags
+        assert not [flag for flag, shape in now[command].items() if shape[0] and flag not in flags]
+
+
+@pytest.mark.parametrize("line", (RELEASED / "commands.txt").read_text().splitlines())
+def test_columns_and_figures(cli, released, line):
+    assert cli(line).code == 0
+    name = line.split()[-1]
+    then, now = (READERS[name.split(".")[1]](path) for path in (f"outputs/{name}", name))
+    assert [column for column in now if column in then] == list(then)
+    then = then.drop(columns=UNPROMISED, errors="ignore")
+    pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-5, atol=1e-6, check_dtype=False)
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_stored_plans_open(cli, released, kind):
+    line = "evaluate starters/grocery.csv --method vectorized --format csv --policy"
+    table = cli(line, f"outputs/plan.{kind}").table
+    assert len(table) == 12 and (table["gain"].abs() < 1e-6).all()
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "json"])
+def test_stored_fitted_items_open(cli, released, kind):
+    table = cli(f"solve outputs/fitted.{kind} --method vectorized --format csv").table
+    assert table["profit"].tolist() == pytest.approx(
+        pd.read_csv("outputs/fitted_plan.csv")["profit"].tolist()
+    )
+
+
+def test_the_stored_blank_file_opens(cli, released, tmp_path):
+    filled = (tmp_path / "starters/blank.toml").read_text().replace('""', "1").encode()
+    assert cli("solve - --set a=9 --format csv", stdin=filled).table["name"][0] == "My item"
