@@ -12,13 +12,14 @@ test: .venv/installed-dev
 test-all: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m ""
 
-# mypy cannot follow the package-dir mapping, so it gets a folder of links in its place.
+# mypy and the check of the layers cannot follow the package-dir mapping, so they get a folder of links in its place.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typing/perishopt
-	for part in data formulations runners; do ln -sfn ../../../$$part build/typing/perishopt/$$part; done
+	rm -rf build/typing && mkdir -p build/typing/perishopt
+	cd build/typing/perishopt && ln -sf ../../../data ../../../formulations ../../../runners ../../../perishopt/*.* .
 	$(BIN)/mypy -p perishopt
+	cd build/typing && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 wheel-check: .venv/installed-dev
 	PYTHON=$(BIN)/python bash .ci/check-wheel

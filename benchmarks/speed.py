@@ -19,7 +19,7 @@ from typing import Any
 import pandas as pd
 from baselines import MOST_CYCLES, plain_pyomo, scalar_search
 
-from perishopt.formulations.inputs.fields import FIELDS
+from perishopt.formulations.items.fields import FIELDS
 from perishopt.runners import Item, example, plan_season, read_items, solve, solve_shared
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.solvers.registry import find_solver
@@ -141,8 +141,32 @@ def season() -> Iterator[Finding]:
     yield name, f"{many:.1f} s, {few:.2f} s", many / few, 0, 30
 
 
+def startup() -> Iterator[Finding]:
+    program = Path(sys.executable).with_name("perishopt")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(*command: str | Path) -> None:
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+        for name in ("example2", "grocery"):
+            run(program, "example", name, "-o", ".")
+        lines = {
+            "solve example2.toml": 1.5,
+            "solve grocery.csv": 3,
+            "report example2.toml -o plan.html": 4,
+        }
+        (imports, _), *timed = race(
+            partial(run, sys.executable, "-c", "import pyomo.environ, casadi, pandas"),
+            *(partial(run, program, *line.split()) for line in lines),
+            rounds=7,
+        )
+    for (line, most), (seconds, _) in zip(lines.items(), timed, strict=True):
+        label = f"`perishopt {line}` / importing Pyomo, CasADi and pandas"
+        yield label, f"{seconds:.2f} s, {imports:.2f} s", seconds / imports, 0, most
+
+
 def main() -> int:
-    known = {f.__name__: f for f in (pyomo, vectorized, scale, reading, shared, season)}
+    known = {f.__name__: f for f in (startup, pyomo, vectorized, scale, reading, shared, season)}
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:

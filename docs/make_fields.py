@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from perishopt.formulations.inputs.fields import FIELDS, Field
+from perishopt.formulations.items.fields import FIELDS, Field
 
 INTRODUCTION = """\
 # Fields

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.runners.extras import require
-from perishopt.runners.solvers.processes import clean_up
+from perishopt.runners.solvers.routes.processes import clean_up
 
 T = TypeVar("T")
 Progress: TypeAlias = Callable[[int, int], None]

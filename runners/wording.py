@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.formulations.inputs.fields import FIELDS, LIMITS, SHORTAGE_FIELDS, Field, Unit
-from perishopt.formulations.inputs.item import Item
+from perishopt.formulations.items.fields import FIELDS, LIMITS, SHORTAGE_FIELDS, Field, Unit
+from perishopt.formulations.items.item import Item
 from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.solving.results import ANSWERED, FLOW_COLUMNS, Result
+from perishopt.runners.results import ANSWERED, FLOW_COLUMNS, Result
 
 MISSING = "–"
 ROUTINE = ("", "price_step")

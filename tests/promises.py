@@ -8,7 +8,6 @@ import sys
 import typer.main
 
 from perishopt import formulations, runners
-from perishopt.runners import cli
 
 
 def signature(thing):
@@ -32,8 +31,8 @@ def names():
     }
 
 
-def flags():
-    commands = typer.main.get_command(cli.app).commands
+def flags(app):
+    commands = typer.main.get_command(app).commands
     return {
         name: {
             flag if flag.startswith("-") else "ARGUMENT": [p.required, p.multiple, repr(p.default)]
@@ -45,7 +44,9 @@ def flags():
 
 
 if __name__ == "__main__":
-    record = {"names": names(), "flags": flags()}
+    from perishopt.runners.cli.program import app
+
+    record = {"names": names(), "flags": flags(app)}
     parts = (
         f'"{part}": {{\n'
         + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in entries.items())

@@ -9,8 +9,8 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from perishopt.formulations import Item
-from perishopt.formulations.inputs.fields import SPELLINGS
-from perishopt.formulations.inputs.items import Items
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.items.fields import SPELLINGS
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = pd.read_csv(ROOT / "tests/data/reference_optima.csv")

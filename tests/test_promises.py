@@ -6,6 +6,8 @@ import shutil
 import pandas as pd
 import pytest
 
+from perishopt.runners.cli.program import app
+
 import promises
 from support import ROOT
 
@@ -42,7 +44,7 @@ def test_names_and_signatures():
 
 
 def test_flags():
-    now = promises.flags()
+    now = promises.flags(app)
     for command, flags in INTERFACE["flags"].items():
         assert {flag: now[command].get(flag) for flag in flags} == flags
         assert not [flag for flag, shape in now[command].items() if shape[0] and flag not in flags]

@@ -1,8 +1,8 @@
 """The eight cash flows, written once for floats, arrays and Pyomo expressions.
 
-Every flow but the ordering cost is proportional to the demand rate ``a - b s``. `Cycle` holds
+Every flow but the ordering cost is proportional to the demand rate ``d(s)``. `Cycle` holds
 them per unit of that rate, which leaves the price out: a cycle earns
-``(a - b s) (s * takings - costs) - K``.
+``d(s) (s * takings - costs) - K``.
 """
 
 from __future__ import annotations
@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.exponentials import Value, convolve, exp
-from perishopt.formulations.inputs.fields import Fields
+from perishopt.formulations.economics.exponentials import convolve, exp
+from perishopt.formulations.items.columns import Value
+from perishopt.formulations.items.fields import Fields
 
 
 class Cycle(NamedTuple):
@@ -134,16 +135,6 @@ def _leaving(wait: Value, growth: Value, give_up: Value, waits: Value) -> Value:
     return impatient if waits is True else np.where(waits, impatient, convolve(wait, growth, 0.0))
 
 
-def choke_price(item: Fields[Any]) -> Value:
-    """a / b: the price at which nobody buys."""
-    return item.demand_intercept / item.price_sensitivity
-
-
-def demand_rate(item: Fields[Any], price: Value) -> Value:
-    """a - b s, in a form that is exactly 0 at the choke price."""
-    return item.price_sensitivity * (choke_price(item) - price)
-
-
 def annuity(item: Fields[Any], cycle_length: Value) -> Value:
     """The present value of 1 paid at the start of every cycle."""
     rate = -item.net_discount_rate
@@ -154,7 +145,7 @@ def priced(
     item: Fields[Any], cycle: Cycle, price: Value, weight: Value, demand_level: Value = 1.0
 ) -> CashFlows:
     """The flows of a cycle at a price, times `weight`: a discount factor or an annuity."""
-    volume = weight * demand_level * demand_rate(item, price)
+    volume = weight * demand_level * item.demand.rate(price)
     return CashFlows(
         revenue=volume * price * cycle.revenue,
         interest_earned=volume * price * cycle.interest_earned,

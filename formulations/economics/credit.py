@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from perishopt.formulations.economics.region import Region
-from perishopt.formulations.inputs.item import Item
+from perishopt.formulations.items.item import Item
 
 CREDIT_CASES = (1, 2)
 STOCK_OUTLASTS_CREDIT = 1

@@ -8,14 +8,10 @@ so the order of the rates does not matter and equal rates are an ordinary case.
 from __future__ import annotations
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from perishopt.formulations.inputs.items import Array
-
-Value: TypeAlias = Any
-"""A float, a NumPy array or a Pyomo expression."""
+from perishopt.formulations.items.columns import Array, Value
 
 SATURATION = 500.0
 """Exponents stop here. Such a cost is ruinous but finite, and leaves room to multiply."""
@@ -31,7 +27,7 @@ def exp(x: Value) -> Value:
         return math.exp(min(x, SATURATION))
     if isinstance(x, np.ndarray):
         return np.exp(x if x.max(initial=0.0) <= SATURATION else np.minimum(x, SATURATION))
-    from perishopt.formulations.models.symbolic import exp_expression
+    from perishopt.formulations.economics.symbolic import exp_expression
 
     return exp_expression(x)
 
@@ -42,7 +38,7 @@ def convolve(length: Value, *rates: Value) -> Value:
         if np.ndarray not in map(type, rates):
             return _of_floats(float(length), *rates)
     elif not isinstance(length, np.ndarray):
-        from perishopt.formulations.models.symbolic import convolve_expression
+        from perishopt.formulations.economics.symbolic import convolve_expression
 
         return convolve_expression(length, *rates)
     return _of_two(length, *rates) if len(rates) == 2 else _of_three(length, *rates)

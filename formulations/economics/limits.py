@@ -1,32 +1,14 @@
-"""How a policy stands to an item's limits: which it breaks, which bind, and which conflict."""
+"""How a policy stands to an item's limits."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import choke_price, demand_rate, unit_cycle
-from perishopt.formulations.economics.exponentials import Value
-from perishopt.formulations.economics.prices import usable_prices
-from perishopt.formulations.economics.region import (
-    Policy,
-    Region,
-    allowed_region,
-    limits_quantities,
-    profitable_region,
-)
-from perishopt.formulations.inputs.fields import LIMITS
-from perishopt.formulations.inputs.item import Item
-from perishopt.formulations.inputs.items import Array, Items, Mask
-from perishopt.formulations.search.branch import GAP, has_feasible_policy, search
-from perishopt.formulations.search.objective import Charges
-
-CYCLE_RANGE = "cycles"
-"""Stands for the range of N that the user asked for, among the names of limits."""
-
-ANY_CYCLES = 1e60
-"""More cycles than any limits within the ranges of the fields can need."""
+from perishopt.formulations.economics.cashflows import unit_cycle
+from perishopt.formulations.economics.prices import limits_quantities, usable_prices
+from perishopt.formulations.economics.region import Region
+from perishopt.formulations.items.columns import Array, Items, Value
+from perishopt.formulations.items.item import Item
 
 NOT_FOR_ALTERNATION = ("price_step", "max_stock", "min_order_quantity")
 """These tie s to t1 or make it discrete, so alternation would stall short of the best policy."""
@@ -35,7 +17,6 @@ FEASIBLE = 1e-9
 """No reported policy misses a limit by more than this, relatively."""
 
 _SOLVER_SLOP = 1e-5
-_TOUCHING = 1e-6
 _NUDGES = np.concatenate([[0], np.outer(10.0 ** np.arange(-11, -4), [-1, 1]).ravel()])
 
 
@@ -59,8 +40,8 @@ def slacks(
         "min_in_stock_share": room(items.min_in_stock_share * length, t1),
         "max_stock": room(stock, items.max_stock),
         "min_order_quantity": room(items.min_order_quantity, order),
-        "s >= c": room(np.minimum(items.unit_cost, choke_price(items)), price),
-        "s <= a/b": room(price, choke_price(items)),
+        "s >= c": room(np.minimum(items.unit_cost, items.demand.top_price), price),
+        f"s <= {items.demand.top_name}": room(price, items.demand.top_price),
         "t1 <= T": room(t1, length),
         "no shortages": room(np.where(items.allows_shortages, 0, length), t1),
     }
@@ -90,58 +71,3 @@ def snap(
     prices = np.clip([wanted], lowest, highest)
     close = np.flatnonzero(usable & (np.abs(prices - price) <= _SOLVER_SLOP * region.highest_price))
     return (float(prices[close[0]]), float(stockouts[close[0]])) if close.size else None
-
-
-def binding(
-    items: Items,
-    policy: Policy[Array],
-    cycle_range: tuple[int, int],
-    best: Array | None = None,
-    charges: Charges | None = None,
-) -> dict[str, Mask]:
-    """Where each limit is met with equality, or keeps the `best` profit lower than it could be.
-
-    The second test is needed because N and stepped prices cannot close in on a limit.
-    """
-    limits = {name: items.is_set(name) & (policy.cycles > 0) for name in LIMITS}
-    limits = {name: is_set for name, is_set in limits.items() if is_set.any()}
-    if not limits:
-        return {}
-    length = items.horizon / np.maximum(policy.cycles, 1)
-    cycle = unit_cycle(items, policy.stockout_time, length - policy.stockout_time)
-    rate = demand_rate(items, policy.price)
-    room = slacks(items, length, *policy[1:], rate * cycle.stock, rate * cycle.order)
-    if best is None:
-        best = search(items, profitable_region(items, *cycle_range), charges).profit
-    for name, is_set in limits.items():
-        binds = is_set & (room[name] <= _TOUCHING) & (name != "price_step")
-        unsure = is_set & ~binds & (items.is_set("price_step") | ("price" not in name))
-        freed = items.select(unsure).replace(**{name: np.nan})
-        gain = search(
-            freed, profitable_region(freed, *cycle_range), charges, GAP, best[unsure]
-        ).profit
-        binds[unsure] = gain > best[unsure] * (1 + 1e-7)
-        limits[name] = binds
-    return limits
-
-
-def conflicts(items: Items, first: int = 1, last: float = ANY_CYCLES) -> dict[int, list[str]]:
-    """For each item with no feasible policy, limits that conflict and of which none is spare."""
-    if not len(items):
-        return {}
-    # An item that costs more than anyone pays is unprofitable, whatever its limits.
-    hopeless = items.unit_cost >= choke_price(items)
-    items = items.replace(unit_cost=np.where(hopeless, 0.0, items.unit_cost))
-
-    def feasible(items: Items, first: Any, last: Any) -> Mask:
-        return has_feasible_policy(items, allowed_region(items, first, last))
-
-    rows = np.flatnonzero(~feasible(items, first, last))
-    items = items.select(rows)
-    needed = {CYCLE_RANGE: feasible(items, 1, ANY_CYCLES)}
-    cycles = np.where(needed[CYCLE_RANGE], [[float(first)], [last]], [[1.0], [ANY_CYCLES]])
-    for name in LIMITS:
-        if items.is_set(name).any():
-            needed[name] = feasible(items.replace(**{name: np.nan}), *cycles)
-            items = items.replace(**{name: np.where(needed[name], getattr(items, name), np.nan)})
-    return {int(row): [name for name in needed if needed[name][k]] for k, row in enumerate(rows)}

@@ -9,12 +9,12 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate
-from perishopt.formulations.economics.exponentials import Value, convolve, exp
+from perishopt.formulations.economics.cashflows import annuity
+from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.prices import QUANTITY_SLACK, best_price, onto_price_steps
-from perishopt.formulations.inputs.fields import Fields, V
-from perishopt.formulations.inputs.item import Item, as_columns
-from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
+from perishopt.formulations.items.columns import Array, Items, Mask, Rows, Value
+from perishopt.formulations.items.fields import Fields, V
+from perishopt.formulations.items.item import Item, as_columns
 
 MAX_CYCLES = 1_000_000
 """The most cycles in a policy that is reported. Bounds and proofs reach further."""
@@ -50,11 +50,11 @@ class Policy(NamedTuple, Generic[V]):
 
 def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
     """What the limits allow, with N from `first` to `last`. Quantity limits mostly do not show."""
-    choke = choke_price(items)
+    top = items.demand.top_price
     lowest, highest = onto_price_steps(
         items,
-        np.maximum(np.minimum(items.unit_cost, choke), items.min_price),
-        np.minimum(choke, items.max_price),
+        np.maximum(np.minimum(items.unit_cost, top), items.min_price),
+        np.minimum(top, items.max_price),
     )
     with np.errstate(divide="ignore", over="ignore"):
         most = np.floor(items.horizon / items.min_cycle_length * (1 + SLACK))
@@ -83,7 +83,7 @@ def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) 
         short = np.maximum(1, np.ceil(-items.net_discount_rate * items.horizon))
         earned = items.horizon * margin_rate(items, region, items.horizon / short) * (1 + SLACK)
         paying = np.where(items.order_cost > 0, np.floor(earned / items.order_cost), np.inf)
-        fill_time = items.min_order_quantity / demand_rate(items, region.lowest_price)
+        fill_time = items.min_order_quantity / items.demand.rate(region.lowest_price)
         shortest = np.minimum(fill_time / np.e, 1 / _swell(items))
         filling = np.where(shortest > 0, np.ceil(items.horizon / shortest), np.inf)
     most = np.minimum(np.maximum(paying, short - 1), filling)
@@ -120,11 +120,6 @@ def cycles_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value
     return annuity(item, length) * (sales * margin_rate(item, region, length) - item.order_cost)
 
 
-def limits_quantities(item: Item) -> bool:
-    """Whether the item's range of prices depends on t1 and T."""
-    return bool(item.min_order_quantity or item.max_stock < np.inf)
-
-
 def _swell(items: Items) -> Array:
     swell = items.deterioration_rate - items.demand_decay
     return np.where(swell > 0, swell, 0.0)
@@ -146,14 +141,14 @@ def margin_rate(item: Fields[Any], region: Region[Any], cycle_length: Value) -> 
     """The most that a cycle up to this length earns per time, before the ordering cost."""
     takings = _takings_per_sale(item, cycle_length)
     price = best_price(item, takings, item.unit_cost, region.lowest_price, region.highest_price)
-    return np.maximum(demand_rate(item, price) * (price * takings - item.unit_cost), 0.0)
+    return np.maximum(item.demand.rate(price) * (price * takings - item.unit_cost), 0.0)
 
 
 def _longest_paying_stock(items: Items) -> Array:
     """The t1 beyond which buying or holding what spoils costs more than all the takings."""
     swell, horizon = _swell(items), items.horizon
     sales = convolve(horizon, -items.demand_decay, 0.0)
-    takings = choke_price(items) * _takings_per_sale(items, horizon) * sales
+    takings = items.demand.top_price * _takings_per_sale(items, horizon) * sales
     by_purchase = np.log1p(swell * takings / items.unit_cost) / swell
     head = np.minimum(1 / swell, horizon)
     head_cost = items.holding_cost * convolve(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.region import Region
-from perishopt.formulations.inputs.fields import Fields
-from perishopt.formulations.inputs.items import Array, Mask, Rows
+from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.items.fields import Fields
 from perishopt.formulations.search.curvature import Curvature, Patch
 
 

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, demand_rate, unit_cycle
-from perishopt.formulations.economics.exponentials import Value
-from perishopt.formulations.economics.prices import best_price, usable_prices
+from perishopt.formulations.economics.cashflows import annuity, unit_cycle
+from perishopt.formulations.economics.prices import best_price, limits_quantities, usable_prices
 from perishopt.formulations.economics.region import Policy, Region, is_open, tail_bound, take
-from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
+from perishopt.formulations.items.columns import Array, Items, Mask, Rows, Value
 from perishopt.formulations.search.boxes import Boxes, join, stockout_at
 from perishopt.formulations.search.objective import (
     Charges,
@@ -64,7 +63,7 @@ def search(
     _keep_freed_memory()
     found, gave_up = np.zeros((3, len(items))), np.zeros(len(items), bool)
     to_beat = np.broadcast_to(to_beat, len(items))
-    limited, usable = items.has_quantity_limits, is_open(region)
+    limited, usable = limits_quantities(items), is_open(region)
 
     def run(chosen: Mask, objective: Objective, most_boxes: int, sharp: bool) -> None:
         for rows in _blocks(chosen & usable):
@@ -89,9 +88,9 @@ def search(
 
 def has_feasible_policy(items: Items, region: Region[Array]) -> Mask:
     """False only where it is proven that no policy, profitable or not, meets an item's limits."""
-    feasible = is_open(region)
+    feasible: Mask = is_open(region)
     with np.errstate(all="ignore"):
-        for rows in _blocks(feasible & items.has_quantity_limits):
+        for rows in _blocks(feasible & limits_quantities(items)):
             tree = _Tree(
                 items.select(rows), take(region, rows), Feasibility(), 0.0, _MOST_BOXES // 10
             )
@@ -110,7 +109,7 @@ def _priced(
     costs = cycle.costs + on_stock * cycle.stock + on_order * cycle.order
     lowest, highest, usable = usable_prices(items, *region.prices, cycle.stock, cycle.order)
     price = best_price(items, cycle.takings, costs, lowest, highest)
-    margin = demand_rate(items, price) * (price * cycle.takings - costs)
+    margin = items.demand.rate(price) * (price * cycle.takings - costs)
     profit = weight * (margin - items.order_cost)
     kept = np.where(usable & (cycles > 0) & (profit > 0), [cycles, price, t1, profit], 0.0)
     return Policy(*kept[:3]), kept[3]

@@ -13,8 +13,8 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import patience
 from perishopt.formulations.economics.exponentials import exp
-from perishopt.formulations.inputs.fields import Fields
-from perishopt.formulations.inputs.items import Array
+from perishopt.formulations.items.columns import Array
+from perishopt.formulations.items.fields import Fields
 
 Span = tuple[Array, Array]
 

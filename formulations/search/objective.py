@@ -6,12 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate, unit_cycle
-from perishopt.formulations.economics.exponentials import Value, convolve
-from perishopt.formulations.economics.prices import PriceRange, best_price, best_sale, price_range
+from perishopt.formulations.economics.cashflows import annuity, unit_cycle
+from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations.economics.prices import (
+    PriceRange,
+    best_price,
+    best_sale,
+    limits_quantities,
+    price_range,
+)
 from perishopt.formulations.economics.region import Region
-from perishopt.formulations.inputs.fields import Fields
-from perishopt.formulations.inputs.items import Array, Mask
+from perishopt.formulations.items.columns import Array, Mask, Value
+from perishopt.formulations.items.fields import Fields
 from perishopt.formulations.search.boxes import Boxes, Shape, arch_peak
 from perishopt.formulations.search.curvature import Curvature
 
@@ -55,7 +61,7 @@ class Objective:
         cycle = unit_cycle(item, t1, length - t1)
         takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
         price = best_price(item, takings, costs, *region.prices)
-        margin = demand_rate(item, price) * (price * takings - costs)
+        margin = item.demand.rate(price) * (price * takings - costs)
         weight = np.broadcast_to(annuity(item, length), margin.shape)
         return Point(weight * (margin - item.order_cost), np.stack([weight, margin]))
 
@@ -63,12 +69,12 @@ class Objective:
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
     ) -> Verdict:
         weight, margin = boxes.corners
-        # Costs are never negative, so the best price is at least half the choke price.
+        # Costs are never negative, so the best price is at least that for no costs.
         price = np.minimum(
-            np.maximum(choke_price(item) / 2, region.lowest_price), region.highest_price
+            np.maximum(item.demand.best_price(), region.lowest_price), region.highest_price
         )
         floor = np.maximum(price - item.price_step, region.lowest_price)
-        scale = price * demand_rate(item, price), demand_rate(item, floor)
+        scale = price * item.demand.rate(price), item.demand.rate(floor)
         surplus = margin - item.order_cost - target / weight
         excess, across, along = _excess(item, Shape(item, region, boxes), surplus, target, *scale)
         return Verdict(excess, along >= across)
@@ -120,7 +126,7 @@ class ConstrainedObjective(Objective):
         loose = np.maximum(surplus.max(axis=(0, 1)), 0) / (over_cycles + over_stockout + 1e-300)
         split_cycles = along + loose * over_cycles >= across + loose * over_stockout
 
-        if np.isfinite(item.max_stock).any() or item.min_order_quantity.any():
+        if limits_quantities(item).any():
             # Pricing the limits, in place of imposing them, errs only to second order.
             fine, bonus = _multipliers(item, takings, costs, stock, order)
             allowance = np.where(fine > 0, item.max_stock, 0.0)
@@ -159,7 +165,7 @@ def _spreads(
     item: Fields[Array], region: Region[Array], stock: Array, order: Array
 ) -> tuple[Array, Array]:
     """By what share the limited quantities vary over a box's range of N, and over that of t1."""
-    harmless = item.max_stock / demand_rate(item, region.lowest_price)  # at any price
+    harmless = item.max_stock / item.demand.rate(region.lowest_price)  # at any price
     stock = np.where(np.isfinite(harmless), np.maximum(stock, harmless), 0.0)
     limited = np.stack([stock, order * (item.min_order_quantity > 0)])
     shares = limited / np.maximum(limited.max(axis=(1, 2), keepdims=True), 1e-300)
@@ -225,8 +231,7 @@ def _multipliers(
     takings, costs, stock, order = (x.mean(axis=(0, 1)) for x in (takings, costs, stock, order))
 
     def gain_per_unit(limit: Array, quantity: Array) -> Array:
-        rate = limit / quantity
-        gain = (choke_price(item) - 2 * rate / item.price_sensitivity) * takings - costs
+        gain = item.demand.marginal_revenue(limit / quantity) * takings - costs
         return np.where(np.isfinite(gain / quantity), gain / quantity, 0.0)
 
     return (

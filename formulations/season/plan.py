@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import demand_rate, priced, unit_cycle
-from perishopt.formulations.economics.exponentials import Value, convolve, exp
+from perishopt.formulations.economics.cashflows import priced, unit_cycle
+from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.limits import FEASIBLE, slacks
 from perishopt.formulations.economics.region import Region, allowed_region, margin_rate, region_of
-from perishopt.formulations.inputs.item import Item, as_columns
-from perishopt.formulations.inputs.items import Array
+from perishopt.formulations.items.columns import Array, Value
+from perishopt.formulations.items.item import Item, as_columns
 
 MAX_SEASON_CYCLES = 2000
 
@@ -72,7 +72,7 @@ class Season:
         length, price, t1 = schedule
         cycle, level = unit_cycle(self.item, t1, length - t1), self.demand_level(schedule.start)
         flows = priced(self.item, cycle, price, self.discount(schedule.start), level)
-        rate = level * demand_rate(self.item, price)
+        rate = level * self.item.demand.rate(price)
         return Outcomes(flows.profit, rate * cycle.order, rate * cycle.stock)
 
     def profit(self, schedule: Schedule) -> float:

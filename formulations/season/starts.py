@@ -4,15 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import Cycle, demand_rate, unit_cycle
-from perishopt.formulations.economics.exponentials import Value
-from perishopt.formulations.economics.prices import best_price, usable_prices
-from perishopt.formulations.economics.region import (
-    SLACK,
-    Region,
-    limits_quantities,
-)
-from perishopt.formulations.inputs.items import Array
+from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
+from perishopt.formulations.economics.prices import best_price, limits_quantities, usable_prices
+from perishopt.formulations.economics.region import SLACK, Region
+from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.search.boxes import stockout_at
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
 
@@ -52,7 +47,7 @@ class Choices:
             lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
             feasible = feasible & usable
         price = best_price(item, takings, costs, lowest, highest)
-        margin = level * demand_rate(item, price) * (price * takings - costs)
+        margin = level * item.demand.rate(price) * (price * takings - costs)
         margin = np.where(feasible, margin, -np.inf)
         at = np.arange(len(margin)), margin.argmax(axis=1)
         price, stockout = (np.broadcast_to(x, margin.shape) for x in (price, self.stockout[rows]))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.region import Policy, Region
-from perishopt.formulations.inputs.items import Array, Items, Mask
+from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.formulations.search.boxes import stockout_at
 from perishopt.formulations.search.branch import Optimum
 from perishopt.formulations.search.objective import Charges

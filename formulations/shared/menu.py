@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, choke_price, demand_rate, unit_cycle
+from perishopt.formulations.economics.cashflows import annuity, unit_cycle
 from perishopt.formulations.economics.prices import best_price, onto_price_steps, usable_prices
 from perishopt.formulations.economics.region import Policy, Region
-from perishopt.formulations.inputs.items import Array, Items, Mask, Rows
+from perishopt.formulations.items.columns import Array, Items, Mask, Rows
 
 # Each item sees slightly different charges, so that identical items do not all switch at once.
 _TIE_BREAK = 3e-4
@@ -70,7 +70,7 @@ class Menu:
         space, spend = charges[:, None] * self._tie_break
         costs = self.costs + space * self.use[0] + spend * self.use[1]
         price = best_price(self.items, self.takings, costs, self.lowest, self.highest)
-        value = demand_rate(self.items, price) * (price * self.takings - costs) - self.ordering
+        value = self.items.demand.rate(price) * (price * self.takings - costs) - self.ordering
         return self._pick(np.where(allowed, value, -np.inf), price)
 
     def fill(self, plan: Plan, limits: Array) -> Plan:
@@ -91,19 +91,19 @@ class Menu:
         items = self.items
         with np.errstate(all="ignore"):
             rate = np.fmin.reduce(allowance[:, None] / self.use, initial=np.inf)
-        wanted = np.maximum(self.lowest, choke_price(items) - rate / items.price_sensitivity)
+        wanted = np.maximum(self.lowest, items.demand.price_for(rate))
         lowest = onto_price_steps(items, wanted, self.highest)[0]
         price = best_price(items, self.takings, self.costs, lowest, self.highest)
-        profit = demand_rate(items, price) * (price * self.takings - self.costs) - self.ordering
+        profit = items.demand.rate(price) * (price * self.takings - self.costs) - self.ordering
         # Judged by the rate too, since the price that was solved for is rounded.
-        within = (lowest <= self.highest) & (demand_rate(items, price) <= rate * (1 + 1e-12))
+        within = (lowest <= self.highest) & (items.demand.rate(price) <= rate * (1 + 1e-12))
         fits = self.usable & (within | (self.cycles == 0))
         return self._pick(np.where(fits, profit, -np.inf), price)
 
     def _pick(self, value: Array, price: Array) -> Plan:
         self.work += value.size + _OVERHEAD
         at = value.argmax(axis=0), np.arange(len(self.items))
-        rate = demand_rate(self.items, price[at])
+        rate = self.items.demand.rate(price[at])
         profit = rate * (price[at] * self.takings[at] - self.costs[at]) - self.ordering[at]
         policy = Policy(self.cycles[at], price[at], self.stockout[at])
         return Plan(policy, profit, rate * self.use[:, at[0], at[1]])

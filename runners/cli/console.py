@@ -56,7 +56,13 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+        def show(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if done == total:  # the results may be printed while the workers are still there
+                bar.stop()
+
+        yield show
 
 
 class Page:

@@ -1,10 +1,13 @@
-"""The options that several commands share."""
+"""The options that several commands share, singly and in groups."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import contextlib
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -16,30 +19,24 @@ from perishopt.runners.choices import (
     MOST_ITEMS_FOR_PYOMO,
     REFORMULATIONS,
 )
+from perishopt.runners.cli.console import progress_bar
+
+if TYPE_CHECKING:
+    from perishopt.runners.catalogue.checking import Catalogue
 
 
 def option(help: str, metavar: str | None = None, *names: str, **settings: Any) -> Any:
     return Option(*names, help=help, metavar=metavar, show_default=False, **settings)
 
 
+def flag(help: str, name: str) -> Any:
+    return option(help, None, name)
+
+
 File = Annotated[
     str,
     Argument(metavar="FILE", help="CSV, TSV, xlsx, TOML, JSON or Parquet; - is standard input."),
 ]
-
-Set = Annotated[
-    list[str] | None,
-    option("Give a field one value for all items. Repeatable.", "FIELD=VALUE", "--set"),
-]
-TimeUnit = Annotated[
-    str | None, option("The unit of bare numbers and of results. Default: year.", "|".join(DAYS_IN))
-]
-Decimal = Annotated[
-    str | None, option("The decimal mark, where the file cannot show it.", "point|comma")
-]
-Sheet = Annotated[str | None, option("The sheet of a workbook, by name or number.", "NAME")]
-Encoding = Annotated[str | None, option("The encoding of a text file. Default: detected.", "NAME")]
-SkipInvalid = Annotated[bool, option("Go on past bad rows.", None, "--skip-invalid")]
 
 Method = Annotated[
     str,
@@ -53,35 +50,114 @@ Solver = Annotated[
     str | None,
     option("A solver (see `perishopt solvers`) or an AMPL-protocol executable.", "NAME_OR_PATH"),
 ]
-SolverOption = Annotated[list[str] | None, option("Passed to the solver. Repeatable.", "KEY=VALUE")]
 SolverLog = Annotated[Path | None, option("Write every solve's log; - is standard error.", "FILE")]
 ColdStart = Annotated[
-    bool, option("Start the solver from a plain point, with no hints.", None, "--cold-start")
+    bool, flag("Start the solver from a plain point, with no hints.", "--cold-start")
 ]
 Reformulation = Annotated[
     str | None, option("Of the MINLP's disjunction. Default: bigm.", "|".join(REFORMULATIONS))
 ]
-TimeLimit = Annotated[
-    float | None, option(f"For each item. Default: {DEFAULT_TIME_LIMIT:g}.", "SECONDS")
-]
 Cycles = Annotated[int | None, option("Fix the number of orders.", "N")]
 MaxCycles = Annotated[int | None, option("Try at most this many orders.", "N")]
+SkipInvalid = Annotated[bool, flag("Go on past bad rows.", "--skip-invalid")]
 Capacity = Annotated[
     float | None, option("Shared space: caps the sum of space_per_unit times peak stock.", "W")
 ]
 Budget = Annotated[float | None, option("Shared money: caps all purchases over the horizon.", "B")]
-
-Jobs = Annotated[int, option("Use this many processes.", "N", min=1, max=256)]
-Scheduler = Annotated[str | None, option("Use the Dask cluster at this address.", "ADDRESS")]
-
-Format = Annotated[
-    str | None,
-    option(
-        "table, csv, json, tsv, xlsx or parquet. Default: by the name after -o.", "KIND", "--format"
-    ),
-]
-Output = Annotated[Path | None, option("Write to this file.", "FILE", "--output", "-o")]
+Target = Annotated[Path | None, option("Write to this file.", "FILE", "--output", "-o")]
 Plot = Annotated[Path | None, option("Also draw a plot (.png, .svg or .pdf).", "FILE")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    settings: Annotated[
+        list[str] | None,
+        option("Give a field one value for all items. Repeatable.", "FIELD=VALUE", "--set"),
+    ] = None
+    time_unit: Annotated[
+        str | None,
+        option("The unit of bare numbers and of results. Default: year.", "|".join(DAYS_IN)),
+    ] = None
+    decimal: Annotated[str | None, option("The decimal mark, if it is unclear.", "point|comma")] = (
+        None
+    )
+    sheet: Annotated[str | None, option("A workbook's sheet, by name or number.", "NAME")] = None
+    encoding: Annotated[str | None, option("Of a text file. Default: detected.", "NAME")] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return vars(self) | {"settings": pairs(self.settings, "--set")}
+
+    def catalogue(self, file: str) -> Catalogue:
+        from perishopt.runners.catalogue.loading import load
+
+        return load(file, **self.keywords)
+
+
+@dataclass(frozen=True)
+class Work:
+    solver_option: Annotated[
+        list[str] | None, option("For the solver. Repeatable.", "KEY=VALUE")
+    ] = None
+    time_limit: Annotated[
+        float | None, option(f"For each item. Default: {DEFAULT_TIME_LIMIT:g}.", "SECONDS")
+    ] = None
+    max_cycles: MaxCycles = None
+    skip_invalid: SkipInvalid = False
+    jobs: Annotated[int, option("Use this many processes.", "N", min=1, max=256)] = 1
+    scheduler: Annotated[str | None, option("Use the Dask cluster there.", "ADDRESS")] = None
+
+    @contextlib.contextmanager
+    def started(self, description: str) -> Iterator[dict[str, Any]]:
+        """Starts the workers, and gives the keywords for a function of `perishopt.runners`."""
+        from perishopt.runners.batches import executor_for
+
+        given = pairs(self.solver_option, "--solver-option")
+        with executor_for(self.jobs, self.scheduler) as executor, progress_bar(description) as bar:
+            yield {
+                "solver_options": {key: _typed(text) for key, text in given.items()},
+                **{
+                    name: getattr(self, name)
+                    for name in ("time_limit", "max_cycles", "skip_invalid")
+                },
+                "executor": executor,
+                "progress": bar,
+            }
+
+
+@dataclass(frozen=True)
+class Output:
+    kind: Annotated[
+        str | None,
+        option(
+            "table, csv, json, tsv, xlsx or parquet. Default: by the name after -o.",
+            "KIND",
+            "--format",
+        ),
+    ] = None
+    path: Target = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the options of each group, such as `Reading`, that the command takes."""
+    declared = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)
+    }
+    members = {
+        name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()
+    }
+
+    def run(**given: Any) -> None:
+        for name, keys in members.items():
+            given[name] = groups[name](**{key: given.pop(key) for key in keys})
+        command(**given)
+
+    flat = [p for name, own in declared.items() for p in members.get(name, {name: own}).values()]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    return run
 
 
 def pairs(entries: Iterable[str] | None, flag: str) -> dict[str, str]:
@@ -96,13 +172,8 @@ def pairs(entries: Iterable[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def solver_options(entries: Iterable[str] | None) -> dict[str, str | int | float]:
-    def typed(text: str) -> str | int | float:
-        for kind in (int, float):
-            try:
-                return kind(text)
-            except ValueError:
-                continue
-        return text
-
-    return {key: typed(text) for key, text in pairs(entries, "--solver-option").items()}
+def _typed(text: str) -> str | int | float:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text

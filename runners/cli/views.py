@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 
 from perishopt.runners import wording
+from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.cli.console import Page
-from perishopt.runners.files.inputs.catalogue import Catalogue
-from perishopt.runners.solving.results import ANSWERED
-from perishopt.runners.solving.solve import as_result
+from perishopt.runners.results import ANSWERED, as_result
 from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount, count, percent
 
 _MOST_ROWS = 1000

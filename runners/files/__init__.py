@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""From bytes to tables, and back."""

@@ -7,14 +7,12 @@ import io
 import re
 import sys
 import tomllib
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.extras import require
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats.clean_csv import read_clean
@@ -22,35 +20,12 @@ from perishopt.runners.files.formats.decoding import to_utf8
 from perishopt.runners.files.formats.delimited import read_delimited
 from perishopt.runners.files.formats.documents import read_document
 from perishopt.runners.files.formats.workbook import read_workbook
-from perishopt.runners.files.meaning.numbers import DECIMAL_MARKS
-from perishopt.runners.files.table import Layout, Table, from_frame
+from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
 
 STDIN = "-"
 
 _DELIMITED = (".csv", ".tsv")
 _DOCUMENTS = {".toml": "TOML", ".json": "JSON", ".jsonl": "JSON"}
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    time_unit: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.unit not in DAYS_IN:
-            raise InputError(f"time_unit is {self.time_unit!r}: use {', '.join(DAYS_IN)}")
-        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
-            raise InputError(f"decimal is {self.decimal!r}: use point or comma")
-
-    @property
-    def unit(self) -> str:
-        return self.time_unit or "year"
-
-    @property
-    def decimal_mark(self) -> str | None:
-        return DECIMAL_MARKS.get(self.decimal or "")
 
 
 def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby, starmap
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 import orjson
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.items import Array
-from perishopt.runners.batches import run_tasks
+from perishopt.formulations.items.columns import Array
 from perishopt.runners.extras import require
 from perishopt.runners.files.csv_text import Texts, format_rows, text_cell
-from perishopt.runners.files.table import as_text
-from perishopt.runners.files.target import atomic
+from perishopt.runners.tables.table import as_text, chunks, records
+from perishopt.runners.targets import atomic
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
 
-_CHUNK = 20_000
+Spread: TypeAlias = Callable[[Callable[..., bytes], Iterable[Any]], Iterable[bytes]]
+"""Applies a function to each task, like `starmap`, perhaps in other processes."""
+
 _SHEET_ROWS = 1_048_575
 _EXACT_NUMBER = r"-?(0|[1-9][0-9]{0,14})(\.(0|[0-9]{0,19}[1-9]))?"
 _XML_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -36,16 +36,14 @@ def check_format(kind: str, rows: int = 0) -> None:
         raise InputError(f"a sheet holds at most {_SHEET_ROWS:,} rows: write CSV or Parquet")
 
 
-def write_file(
-    frame: pd.DataFrame, path: Path, kind: str, executor: Executor | None = None
-) -> None:
+def write_file(frame: pd.DataFrame, path: Path, kind: str, spread: Spread = starmap) -> None:
     check_format(kind, len(frame))
     with atomic(path) as draft, draft.open("wb") as stream:
-        write_stream(frame, stream, kind, executor)
+        write_stream(frame, stream, kind, spread)
 
 
 def write_stream(
-    frame: pd.DataFrame, stream: IO[bytes], kind: str, executor: Executor | None = None
+    frame: pd.DataFrame, stream: IO[bytes], kind: str, spread: Spread = starmap
 ) -> None:
     if kind not in ("csv", "tsv"):
         frame = frame.assign(**dict(_numbers_read_as_text(frame)))
@@ -62,14 +60,7 @@ def write_stream(
             stream.write((b",\n" if number else b"\n") + orjson.dumps(record, default=str))
         stream.write(b"\n]\n")
     else:
-        _write_delimited(frame, stream, b"\t" if kind == "tsv" else b",", executor)
-
-
-def records(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """Rows of plain Python values, with None for what is missing."""
-    for chunk in _chunks(frame):
-        columns = [chunk[name].to_numpy(object, na_value=None).tolist() for name in chunk]
-        yield from (dict(zip(chunk, row, strict=True)) for row in zip(*columns, strict=True))
+        _write_delimited(frame, stream, b"\t" if kind == "tsv" else b",", spread)
 
 
 def _numbers_read_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
@@ -89,20 +80,14 @@ def _with_infinity_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series
             yield name, column.astype(object).mask(endless, column.astype(str))
 
 
-def _chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    return (frame.iloc[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
-
-
-def _write_delimited(
-    frame: pd.DataFrame, stream: IO[bytes], mark: bytes, executor: Executor | None
-) -> None:
+def _write_delimited(frame: pd.DataFrame, stream: IO[bytes], mark: bytes, spread: Spread) -> None:
     stream.write(mark.join(text_cell(str(name)) for name in frame) + b"\n")
-    tasks = ((list(_parts(chunk)), mark) for chunk in _chunks(frame))
-    stream.writelines(run_tasks(format_rows, tasks, executor, ahead=8))
+    tasks = ((list(_parts(chunk)), mark) for chunk in chunks(frame))
+    stream.writelines(spread(format_rows, tasks))
 
 
 def _parts(chunk: pd.DataFrame) -> Iterator[Array | Texts]:
-    for are_floats, names in itertools.groupby(chunk, lambda name: chunk[name].dtype.kind == "f"):
+    for are_floats, names in groupby(chunk, lambda name: chunk[name].dtype.kind == "f"):
         if are_floats:
             yield chunk[list(names)].to_numpy(float, na_value=np.nan)
             continue

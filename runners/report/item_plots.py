@@ -9,16 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from perishopt.formulations.economics.cashflows import (
-    cash_flows,
-    choke_price,
-    demand_rate,
-    position,
-)
+from perishopt.formulations.economics.cashflows import cash_flows, position
 from perishopt.formulations.economics.region import MAX_CYCLES, profitable_region
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.item import Item, as_columns
-from perishopt.formulations.inputs.items import Array
+from perishopt.formulations.items.columns import Array
+from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.search.branch import search
 from perishopt.runners.report.figures import (
     BLUE,
@@ -31,7 +26,7 @@ from perishopt.runners.report.figures import (
     one_plot,
     time_scale,
 )
-from perishopt.runners.solving.results import Result
+from perishopt.runners.results import Result
 from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount
 
 _BEST: dict[str, Any] = {
@@ -50,7 +45,7 @@ def plot_cycle(item: Item, result: Result, time_unit: str = "year") -> Figure:
     factor, unit = time_scale(shown * length, time_unit)
     figure, axes = one_plot(f"Time ({unit})", "Stock, or backlog (units)", "Stock and backlog")
     for cycle in range(shown):
-        draw_cycle(axes, item, cycle * length, length, t1, demand_rate(item, price), factor)
+        draw_cycle(axes, item, cycle * length, length, t1, item.demand.rate(price), factor)
     if 0 < item.credit_period < shown * length:
         label = "First payment due (M)"
         axes.axvline(item.credit_period * factor, color=GREY, linestyle=":", label=label)
@@ -92,7 +87,7 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
     figure, axes = one_plot(
         f"Stock-out time t1 ({unit})", "Price (money per unit)", f"Profit with {cycles:,} orders"
     )
-    prices = np.linspace(min(item.unit_cost, 0.9 * price), choke_price(item), 70)
+    prices = np.linspace(min(item.unit_cost, 0.9 * price), item.demand.top_price, 70)
     if item.allows_shortages:
         times = np.linspace(0, length, 70)
         profit = cash_flows(item, cycles=cycles, price=prices[:, None], stockout_time=times).profit

@@ -13,13 +13,12 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners import wording
-from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue
-from perishopt.runners.files.target import atomic, check_target
+from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.report.sections import Section, brief_section, full_section, season_section
-from perishopt.runners.solving.results import ANSWERED
-from perishopt.runners.solving.season import plan_season
-from perishopt.runners.solving.shared import solve_catalogue
-from perishopt.runners.solving.solve import as_result
+from perishopt.runners.results import ANSWERED, as_result
+from perishopt.runners.season.planner import plan_season
+from perishopt.runners.shared.planner import solve_catalogue
+from perishopt.runners.targets import atomic, check_target
 
 _TABLE_ROWS = 20_000
 _LISTED = 25

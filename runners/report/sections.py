@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
-from perishopt.formulations.inputs.fields import FIELDS
-from perishopt.formulations.inputs.item import Item, as_columns
+from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.items.item import Item, as_columns
 from perishopt.runners import wording
-from perishopt.runners.files.inputs.catalogue import from_items
+from perishopt.runners.catalogue.checking import from_items
+from perishopt.runners.equal.planner import solve
 from perishopt.runners.report import item_plots, study_plots
 from perishopt.runners.report.figures import data_uri
-from perishopt.runners.solving.results import Result
-from perishopt.runners.solving.solve import as_result, solve
+from perishopt.runners.results import Result, as_result
 from perishopt.runners.studies.sensitivity import sensitivity
 from perishopt.runners.studies.trace import alternating_trace
 
@@ -65,7 +65,7 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     study = sensitivity(from_items(alone), changes=changes, method="vectorized", **cycle_options)
     section.tornado = _pictures(study_plots.plot_tornado(study))
     fields = study[study["field"] != "base"].groupby("field", sort=False)
-    section.curves = _pictures(*(study_plots.plot_sensitivity(rows, unit) for _, rows in fields))
+    section.curves = _pictures(*(_curve(rows, unit) for _, rows in fields))
 
     if refused := [limit for limit in NOT_FOR_ALTERNATION if alone.is_set(limit)[0]]:
         section.comparison_note = f"The paper's algorithm cannot honour {', '.join(refused)}."
@@ -97,6 +97,13 @@ def _verdict(result: Result, paper: Result) -> str:
     if loss <= 1e-6:
         return "The paper's algorithm does as well on this item."
     return f"The paper's algorithm gives up {wording.percent(loss)} of the profit on this item."
+
+
+def _curve(rows: pd.DataFrame, unit: str) -> Figure:
+    figure = study_plots.plot_sensitivity(rows, unit)
+    figure.set_layout_engine(None)  # finding the margins would take longer than the drawing
+    figure.subplots_adjust(left=0.27, bottom=0.3, right=0.94, top=0.89)
+    return figure
 
 
 def _pictures(*figures: Figure) -> list[tuple[str, str]]:

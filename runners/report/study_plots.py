@@ -10,10 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from perishopt.formulations.economics.cashflows import demand_rate
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.fields import FIELDS
-from perishopt.formulations.inputs.item import Item
+from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.items.item import Item
 from perishopt.formulations.season.plan import Season
 from perishopt.runners.report.figures import (
     BLUE,
@@ -27,7 +26,7 @@ from perishopt.runners.report.figures import (
     time_scale,
 )
 from perishopt.runners.report.item_plots import draw_cycle
-from perishopt.runners.solving.results import PROVEN
+from perishopt.runners.results import PROVEN
 from perishopt.runners.wording import unit_of
 
 _LINES = ("-", "--", "-.", ":")
@@ -92,7 +91,7 @@ def plot_season(item: Item, cycles: pd.DataFrame, time_unit: str = "year") -> Fi
     style(stock, "", "Stock, or backlog (units)", "The season")
     style(prices, f"Time ({unit})", "Price (money)")
     for row in cycles.itertuples():
-        rate = season.demand_level(row.start) * demand_rate(item, row.price)
+        rate = season.demand_level(row.start) * item.demand.rate(row.price)
         draw_cycle(stock, season.item, row.start, row.cycle_length, row.stockout_time, rate, factor)
     edges = np.append(cycles["start"], item.horizon) * factor
     prices.stairs(cycles["price"], edges, baseline=None, color=GREEN, linewidth=2, label="Price")

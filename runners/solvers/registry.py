@@ -14,11 +14,11 @@ import pyomo.environ as pyo
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.extras import install_hint
 from perishopt.runners.solvers.base import Options, Solver
-from perishopt.runners.solvers.embedded import EmbeddedIpopt
-from perishopt.runners.solvers.executable import Executable
-from perishopt.runners.solvers.isolated import Isolated
-from perishopt.runners.solvers.places import executables
 from perishopt.runners.solvers.probe import PROBE_SECONDS, probe
+from perishopt.runners.solvers.routes.embedded import EmbeddedIpopt
+from perishopt.runners.solvers.routes.executable import Executable
+from perishopt.runners.solvers.routes.isolated import Isolated
+from perishopt.runners.solvers.routes.places import executables
 
 log = logging.getLogger("perishopt")
 

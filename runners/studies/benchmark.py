@@ -15,19 +15,19 @@ import pandas as pd
 
 from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.errors import InputError, PerishoptError
-from perishopt.formulations.inputs.item import Item, as_columns
-from perishopt.formulations.inputs.items import Items
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.items.item import Item, as_columns
 from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.choices import FAMILIES, METHODS
-from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
-from perishopt.runners.methods.run import solver_for
+from perishopt.runners.equal.grading import solve_block
+from perishopt.runners.equal.methods.run import solver_for
+from perishopt.runners.equal.options import DEFAULT_SOLVERS, SolveOptions
+from perishopt.runners.equal.planner import admit
+from perishopt.runners.equal.proof import prove
+from perishopt.runners.results import PROVEN
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
-from perishopt.runners.solving.block import solve_block
-from perishopt.runners.solving.options import DEFAULT_SOLVERS, SolveOptions
-from perishopt.runners.solving.proof import prove
-from perishopt.runners.solving.results import PROVEN
-from perishopt.runners.solving.solve import admit
 from perishopt.runners.studies.families import family
 
 _KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.runners.files.inputs.catalogue import Source, as_catalogue
-from perishopt.runners.files.inputs.policies import read_policy
-from perishopt.runners.solving.results import FLOW_COLUMNS, name_lists, policy_columns
-from perishopt.runners.solving.solve import indexed_like, solve
+from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.catalogue.policies import read_policy
+from perishopt.runners.equal.figures import policy_columns
+from perishopt.runners.equal.planner import indexed_like, solve
+from perishopt.runners.results import FLOW_COLUMNS, name_lists
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.items import Array
+from perishopt.formulations.items.columns import Array
 from perishopt.runners.choices import FAMILIES
 
 _PAPER_LIKE = {

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from perishopt.formulations.demand import DemandLine, Unfit, fit_line
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.fields import FIELDS
-from perishopt.runners.files.inputs.catalogue import from_table
-from perishopt.runners.files.inputs.columns import ITEM_LAYOUT
-from perishopt.runners.files.inputs.sales import SalesColumns, name_key, read_sales
-from perishopt.runners.files.inputs.settings import Settings, parse_settings
-from perishopt.runners.files.meaning.headers import NAME, field_of
-from perishopt.runners.files.reading import ReadOptions, read_table
-from perishopt.runners.files.table import from_frame
+from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.regression import DemandLine, Unfit, fit_line
+from perishopt.runners.catalogue.checking import from_table
+from perishopt.runners.catalogue.columns import ITEM_LAYOUT
+from perishopt.runners.catalogue.sales import SalesColumns, name_key, read_sales
+from perishopt.runners.catalogue.settings import Settings, parse_settings
+from perishopt.runners.files.reading import read_table
+from perishopt.runners.tables.headers import NAME, field_of
+from perishopt.runners.tables.table import ReadOptions, from_frame
 
 log = logging.getLogger("perishopt")
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.fields import SPELLINGS
+from perishopt.formulations.items.fields import SPELLINGS
 from perishopt.runners.batches import Progress
-from perishopt.runners.solving.results import name_lists
-from perishopt.runners.solving.solve import solve
+from perishopt.runners.equal.planner import solve
+from perishopt.runners.results import name_lists
 
 # The paper's symbol, the result field, and how far apart they may be: a unit of the last printed
 # digit, or 1.5 for the times, which the paper sometimes rounds and sometimes cuts off.

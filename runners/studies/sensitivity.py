@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.cashflows import choke_price
 from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.inputs.fields import FIELDS, Field, Range
-from perishopt.formulations.inputs.items import Array, Items, Rows
+from perishopt.formulations.items.columns import Array, Items, Rows
+from perishopt.formulations.items.fields import FIELDS, Field, Range
 from perishopt.runners.batches import Progress
+from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
+from perishopt.runners.catalogue.settings import field_for_option, option_value
+from perishopt.runners.equal.figures import policy_columns
+from perishopt.runners.equal.options import SolveOptions
+from perishopt.runners.equal.planner import admit, solve
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.inputs.catalogue import Catalogue, Source, as_catalogue, from_items
-from perishopt.runners.files.inputs.settings import field_for_option, option_value
-from perishopt.runners.solving.options import SolveOptions
-from perishopt.runners.solving.results import name_lists, policy_columns
-from perishopt.runners.solving.solve import admit, solve
+from perishopt.runners.results import name_lists
 
 DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
 
@@ -167,9 +167,9 @@ def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str,
 
     cycles = np.where(solved["status"] == "invalid", np.nan, of_base("cycles"))
     with np.errstate(all="ignore"):
-        # A changed horizon stretches the cycles, and a price above a/b simply sells nothing.
+        # A changed horizon stretches the cycles, and a price above the top simply sells nothing.
         t1 = of_base("stockout_time") / of_base("cycle_length") * items.horizon / cycles
-        kept = Policy(cycles, np.minimum(of_base("price"), choke_price(items)), t1)
+        kept = Policy(cycles, np.minimum(of_base("price"), items.demand.top_price), t1)
         figures, broken = policy_columns(items, kept)
     return {
         "profit_change": solved["profit"] - of_base("profit"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from perishopt.formulations.economics.cashflows import annuity, cash_flows, demand_rate, unit_cycle
+from perishopt.formulations.economics.cashflows import annuity, cash_flows, unit_cycle
 from perishopt.formulations.economics.region import (
     allowed_region,
     cycles_bound,
@@ -38,7 +38,7 @@ def sampled_profits(item, random, near, charges):
     price = np.clip(price, item.min_price, max(item.min_price, item.max_price))
     if item.price_step:
         price = np.rint(price / item.price_step) * item.price_step
-    cycle, rate = unit_cycle(item, t1, length - t1), demand_rate(item, price)
+    cycle, rate = unit_cycle(item, t1, length - t1), item.demand.rate(price)
     feasible = (
         (price >= max(item.unit_cost, item.min_price))
         & (price <= min(choke, item.max_price))

@@ -14,8 +14,8 @@ import pandas as pd
 
 from perishopt.runners.files.formats.dialect import HEAD_BYTES, Dialect, check_size, sniff
 from perishopt.runners.files.formats.grid import says_total
-from perishopt.runners.files.meaning.numbers import COMMA, tidy
-from perishopt.runners.files.table import Layout, Table, header_row, rows_by_number
+from perishopt.runners.tables.numbers import COMMA, tidy
+from perishopt.runners.tables.table import Layout, Table, header_row, rows_by_number
 
 
 def read_clean(

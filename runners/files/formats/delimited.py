@@ -10,7 +10,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats.dialect import check_size, sniff, split_rows
 from perishopt.runners.files.formats.grid import Grid, from_grid
-from perishopt.runners.files.table import Layout, Table
+from perishopt.runners.tables.table import Layout, Table
 
 
 def read_delimited(source: str, data: bytes, layout: Layout) -> Table:

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.table import HEADER_SEARCH_ROWS, Layout
+from perishopt.runners.tables.table import HEADER_SEARCH_ROWS, Layout
 
 HEAD_BYTES = 200_000
 

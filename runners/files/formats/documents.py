@@ -12,8 +12,8 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.meaning.headers import field_of
-from perishopt.runners.files.table import Table
+from perishopt.runners.tables.headers import field_of
+from perishopt.runners.tables.table import Table
 
 Record = dict[str, Any]
 

@@ -10,9 +10,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.files.meaning.numbers import read_number, tidy
-from perishopt.runners.files.meaning.units import parse_unit
-from perishopt.runners.files.table import (
+from perishopt.runners.tables.numbers import read_number, tidy
+from perishopt.runners.tables.table import (
     HEADER_SEARCH_ROWS,
     Layout,
     Table,
@@ -23,6 +22,7 @@ from perishopt.runners.files.table import (
     is_comment,
     rows_by_number,
 )
+from perishopt.runners.tables.units import parse_unit
 
 Grid: TypeAlias = list[tuple[int, list[Any]]]
 """Rows with their numbers as the user's editor shows them."""

@@ -11,8 +11,8 @@ from typing import Any
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats.grid import Grid, from_grid
-from perishopt.runners.files.meaning.units import parse_unit
-from perishopt.runners.files.table import HEADER_SEARCH_ROWS, Formatted, Layout, Table
+from perishopt.runners.tables.table import HEADER_SEARCH_ROWS, Formatted, Layout, Table
+from perishopt.runners.tables.units import parse_unit
 
 UNCALCULATED = "a formula with no saved value (open the workbook in a spreadsheet and save it)"
 

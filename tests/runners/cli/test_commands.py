@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from perishopt.runners.solving.results import RESULT_COLUMNS
+from perishopt.runners.results import RESULT_COLUMNS
 from perishopt.runners.studies.families import family
 
 from support import PROGRAM

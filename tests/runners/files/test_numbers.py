@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perishopt.formulations.inputs.fields import Unit
-from perishopt.runners.files.meaning.cells import read_value
-from perishopt.runners.files.reading import ReadOptions
+from perishopt.formulations.items.fields import Unit
+from perishopt.runners.tables.cells import read_value
+from perishopt.runners.tables.table import ReadOptions
 
 STYLES = [(",", "."), (".", ","), ("\xa0", ","), ("\u202f", "."), ("'", "."), ("", ","), ("", ".")]
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from perishopt.runners import InputError, Item, read_items
+from perishopt.runners.catalogue.columns import ITEM_LAYOUT
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats.clean_csv import read_clean
-from perishopt.runners.files.inputs.columns import ITEM_LAYOUT
 
 from support import item_of
 

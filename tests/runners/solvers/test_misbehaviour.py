@@ -106,7 +106,7 @@ def test_a_hanging_solver_is_killed_with_its_children(cli, tmp_path, scratch, po
 
 def test_a_library_that_crashes_takes_nothing_with_it():
     find_solver("scip", integers=True).version()  # starts the helper
-    helpers = [p for p in psutil.Process().children() if "solvers.helper" in " ".join(p.cmdline())]
+    helpers = [p for p in psutil.Process().children() if ".helper" in " ".join(p.cmdline())]
     killer = threading.Timer(1, lambda: [os.kill(p.pid, signal.SIGSEGV) for p in helpers])
     killer.start()
     result = solve(EXAMPLE_2, method="minlp", solver="scip", max_cycles=15, time_limit=4)

@@ -1,0 +1,9 @@
+from .economics.cashflows import CashFlows as CashFlows
+from .economics.cashflows import cash_flows as cash_flows
+from .equal.minlp import build_minlp as build_minlp
+from .equal.nlp import build_nlp as build_nlp
+from .errors import InputError as InputError
+from .errors import PerishoptError as PerishoptError
+from .errors import SolverError as SolverError
+from .items.item import Item as Item
+from .shared.model import build_shared_model as build_shared_model

@@ -1,0 +1,1 @@
+"""Equal cycles: the Pyomo NLP and MINLP, and the paper's algorithm."""

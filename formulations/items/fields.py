@@ -1,0 +1,194 @@
+"""The table of item fields. It drives validation, file reading, templates and the reference."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar, overload
+
+from perishopt.formulations.items.demand import Demand
+
+V = TypeVar("V")
+
+LARGEST = 1e15
+"""No value may be larger, so that products of several values stay finite."""
+
+
+class Unit(Enum):
+    """What a number measures. It decides which written units a cell may carry."""
+
+    MONEY = "money"
+    MONEY_PER_UNIT = "money per unit"
+    MONEY_PER_UNIT_TIME = "money per unit per time"
+    UNITS = "units"
+    UNITS_PER_TIME = "units per time"
+    UNITS_PER_TIME_MONEY = "units per time per money"
+    TIME = "time"
+    RATE = "per time"
+    SHARE = "share"
+    NUMBER = "number"
+
+    @property
+    def time_power(self) -> int:
+        """1 for a duration, -1 for anything per time, else 0."""
+        return 1 if self is Unit.TIME else -1 if "per time" in self.value else 0
+
+
+class Range(Enum):
+    """The values a field may take, worded for error messages."""
+
+    POSITIVE = "above 0"
+    NON_NEGATIVE = "0 or more"
+    FRACTION = "from 0 to 1"
+    ANY = "any number"
+
+
+@dataclass
+class Field:
+    """What is known of a field."""
+
+    symbol: str | None
+    unit: Unit
+    help: str
+    default: float | None = None
+    range: Range = Range.NON_NEGATIVE
+    aliases: tuple[str, ...] = ()
+    name: str = ""
+    infinite: bool = False
+    """Whether inf is a value, as it is of any field whose default it is."""
+
+    @property
+    def may_be_infinite(self) -> bool:
+        return self.infinite or self.default == math.inf
+
+    @property
+    def required(self) -> bool:
+        return self.default is None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.symbol})" if self.symbol else self.name
+
+
+class _Row(Field):
+    """One row of the table. On an item it reads as that item's value."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, item: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, item: Fields[V], owner: type) -> V: ...
+    def __get__(self, item: Fields[Any] | None, owner: type) -> Any:
+        if item is None:
+            return self
+        value = item.__dict__[self.name] = item._value_of(self)
+        return value
+
+
+class Fields(Generic[V]):
+    """The fields of an item: floats on one item, arrays on a catalogue."""
+
+    # fmt: off
+    demand_intercept = _Row(
+        "a", Unit.UNITS_PER_TIME, "Demand just after a delivery, at a price of zero",
+        range=Range.POSITIVE)
+    price_sensitivity = _Row(
+        "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1",
+        range=Range.POSITIVE, aliases=("demand_slope",))
+    order_cost = _Row(
+        "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"))
+    unit_cost = _Row(
+        "c", Unit.MONEY_PER_UNIT, "What one unit costs to buy",
+        aliases=("purchase_cost", "purchasing_cost"))
+    holding_cost = _Row(
+        "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
+        aliases=("carrying_cost",))
+    horizon = _Row(
+        "H", Unit.TIME, "Length of the plan", range=Range.POSITIVE, aliases=("planning_horizon",))
+    demand_decay = _Row(
+        "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
+        aliases=("λ", "lambda_"))
+    deterioration_rate = _Row(
+        "theta", Unit.RATE, "How fast stock spoils", 0.0,
+        aliases=("θ", "spoilage_rate", "deterioration"))
+    credit_period = _Row(
+        "M", Unit.TIME, "Time until the supplier must be paid", 0.0, aliases=("trade_credit",))
+    interest_charged = _Row(
+        "Ic", Unit.RATE, "Interest on stock still held after the credit period", 0.0)
+    interest_earned = _Row(
+        "Ie", Unit.RATE, "Interest on takings during the credit period", 0.0)
+    net_discount_rate = _Row(
+        "R", Unit.RATE, "Discount rate less inflation", 0.0, Range.ANY)
+    discount_rate = _Row(
+        "r", Unit.RATE, "Discount rate before inflation: R = r - f", 0.0, Range.ANY)
+    inflation_rate = _Row(
+        "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",))
+    backlog_decay = _Row(
+        "delta", Unit.RATE, "How fast customers give up waiting: with 0 all wait, with inf none",
+        0.0, aliases=("δ",), infinite=True)
+    backorder_cost = _Row(
+        "c2", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit of demand waiting", 0.0,
+        aliases=("shortage_cost", "backlog_cost"))
+    lost_sale_cost = _Row(
+        "c0", Unit.MONEY_PER_UNIT, "Cost of one lost sale, beyond the lost margin", 0.0,
+        aliases=("lost_sales_cost",))
+    min_price = _Row(
+        None, Unit.MONEY_PER_UNIT, "Lowest price allowed", 0.0, aliases=("minimum_price",))
+    max_price = _Row(
+        None, Unit.MONEY_PER_UNIT, "Highest price allowed", math.inf, Range.POSITIVE,
+        aliases=("maximum_price",))
+    price_step = _Row(
+        None, Unit.MONEY_PER_UNIT, "The price is a multiple of this", 0.0)
+    shelf_life = _Row(
+        None, Unit.TIME, "Stock runs out no later than this after delivery", math.inf,
+        Range.POSITIVE)
+    min_cycle_length = _Row(
+        None, Unit.TIME, "Shortest time between deliveries", 0.0,
+        aliases=("minimum_cycle_length",))
+    min_in_stock_share = _Row(
+        None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, Range.FRACTION)
+    max_stock = _Row(
+        None, Unit.UNITS, "Most stock just after a delivery", math.inf, Range.POSITIVE,
+        aliases=("maximum_stock",))
+    min_order_quantity = _Row(
+        None, Unit.UNITS, "Smallest order the supplier takes", 0.0,
+        aliases=("moq", "minimum_order_quantity"))
+    space_per_unit = _Row(
+        None, Unit.NUMBER, "Shared capacity that one unit takes up", 1.0)
+    season_decay = _Row(
+        "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
+        aliases=("μ",))
+    # fmt: on
+
+    @cached_property
+    def demand(self) -> Demand:
+        return Demand(self.demand_intercept, self.price_sensitivity)
+
+    def _value_of(self, field: Field) -> V:
+        raise NotImplementedError
+
+
+FIELDS: dict[str, Field] = {
+    name: field for name, field in vars(Fields).items() if isinstance(field, Field)
+}
+SPELLINGS = {
+    spelling: field
+    for field in FIELDS.values()
+    for spelling in (field.name, field.symbol, *field.aliases)
+    if spelling
+}
+SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
+LIMITS = (
+    "min_price",
+    "max_price",
+    "price_step",
+    "shelf_life",
+    "min_cycle_length",
+    "min_in_stock_share",
+    "max_stock",
+    "min_order_quantity",
+)

@@ -1,0 +1,112 @@
+"""The rules that an item must meet, checked on whole columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.formulations.items.fields import FIELDS, LARGEST, Field, Range
+
+_LARGEST_EXPONENT = 100.0
+
+
+class Breach(NamedTuple):
+    """One rule, the rows that break it, and what to tell the owner of such a row."""
+
+    field: str
+    rows: Mask
+    explain: Callable[[int], str]
+
+
+def breaches(items: Items) -> Iterator[Breach]:
+    """Yield every rule that at least one item breaks."""
+    with np.errstate(all="ignore"):
+        found = [rule for field in FIELDS.values() for rule in _field_rules(items, field)]
+        found += _joint_rules(items)
+    return (breach for breach in found if breach.rows.any())
+
+
+def check_shared_limits(capacity: float | None, budget: float | None) -> None:
+    for name, limit in (("capacity", capacity), ("budget", budget)):
+        if limit is not None and not 0 < limit < np.inf:
+            raise InputError(f"{name} is {limit:g}: give an amount above 0")
+
+
+def _field_rules(items: Items, field: Field) -> Iterator[Breach]:
+    values = items.given.get(field.name)
+    if values is not None and values.size:
+        # Most columns are sound, and their two extremes show it. A NaN fails these comparisons.
+        least = 1 / LARGEST if field.range is Range.POSITIVE else 0.0
+        most = 1.0 if field.range is Range.FRACTION else LARGEST
+        if least <= values.min() and values.max() <= most:
+            return
+    if field.required:
+        remedy = f"is missing: give it a value ({field.help.lower()})"
+        yield Breach(field.name, ~items.has(field.name), lambda _: remedy)
+    if values is None:
+        return
+    huge = (np.abs(values) > LARGEST) & ~((values == np.inf) & field.may_be_infinite)
+    if field.range is Range.POSITIVE:
+        huge |= (values > 0) & (values < 1 / LARGEST)
+    yield Breach(
+        field.name,
+        _outside(values, field.range),
+        lambda row: f"is {values[row]:g}: it must be {field.range.value}",
+    )
+    yield Breach(
+        field.name,
+        huge & ~_outside(values, field.range),
+        lambda row: (
+            f"is {values[row]:g}: use a finite size from {1 / LARGEST:g} to {LARGEST:g},"
+            " in other units if need be"
+        ),
+    )
+
+
+def _outside(values: Array, allowed: Range) -> Mask:
+    if allowed is Range.POSITIVE:
+        return values <= 0
+    if allowed is Range.NON_NEGATIVE:
+        return values < 0
+    if allowed is Range.FRACTION:
+        return (values < 0) | (values > 1)
+    return np.zeros(len(values), bool)
+
+
+def _joint_rules(items: Items) -> Iterator[Breach]:
+    net, horizon = items.net_discount_rate, items.horizon
+    if "discount_rate" in items.given or "inflation_rate" in items.given:
+        implied = items.discount_rate - items.inflation_rate
+        stated = items.has("discount_rate") | items.has("inflation_rate")
+        yield Breach(
+            "net_discount_rate",
+            stated & ~np.isclose(net, implied, rtol=1e-9, atol=1e-12),
+            lambda row: (
+                f"is {net[row]:g}, but discount_rate (r) less inflation_rate (f) is"
+                f" {implied[row]:g}: give either R, or r and f"
+            ),
+        )
+    yield Breach(
+        "net_discount_rate",
+        -net * horizon > _LARGEST_EXPONENT,
+        lambda row: (
+            f"is {net[row]:g}, so money would grow by exp({-net[row] * horizon[row]:g}) over the"
+            " horizon: check that the rate and the horizon share one time unit"
+        ),
+    )
+    if items.size and items.unit_cost.min() > 1 / LARGEST:
+        return
+    growth = (items.deterioration_rate - items.demand_decay) * np.minimum(horizon, items.shelf_life)
+    yield Breach(
+        "unit_cost",
+        (np.abs(items.unit_cost) + np.abs(items.holding_cost) < 1 / LARGEST)
+        & (growth > _LARGEST_EXPONENT),
+        lambda _: (
+            "and holding_cost are both 0, so nothing limits the order of an item that spoils"
+            " this fast: give one of them a value, or give shelf_life"
+        ),
+    )

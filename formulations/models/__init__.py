@@ -1,1 +1,0 @@
-"""Unsolved Pyomo models."""

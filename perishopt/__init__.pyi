@@ -1,0 +1,2 @@
+from .formulations import *
+from .runners import *

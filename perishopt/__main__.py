@@ -1,0 +1,4 @@
+from perishopt.runners.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,160 @@
+"""From a table of cells to validated items, with every fault traced to its cell."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overridden
+from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.items.item import Item, item_at
+from perishopt.formulations.items.validation import breaches
+from perishopt.runners.catalogue.columns import extras_in, names_in, sort_columns
+from perishopt.runners.catalogue.faults import Faults
+from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
+from perishopt.runners.catalogue.slips import likely_slips
+from perishopt.runners.tables.cells import Wanted, read_columns
+from perishopt.runners.tables.table import ReadOptions, Table, from_frame
+
+log = logging.getLogger("perishopt")
+
+
+@dataclass
+class Catalogue:
+    """Items as they were read. Rows with a fault are still here, and marked in `faults`."""
+
+    items: Items
+    names: pd.Series
+    extras: pd.DataFrame
+    """The columns that are not fields."""
+    faults: Faults
+    where: Callable[[int, str | None], str]
+    """Names a row, or one field of it, for a message."""
+    table: Table
+    options: ReadOptions
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def item(self, row: int) -> Item:
+        return item_at(self.items, row, self.names.iloc[row])
+
+    def select(self, rows: Rows) -> Catalogue:
+        """Some of the rows. Their messages still name their places in the file."""
+        faults, messages = Faults(len(rows)), self.faults.by_row()
+        faults.add(self.faults.rows[rows], lambda row: messages[rows[row]])
+        return replace(
+            self,
+            items=self.items.select(rows),
+            names=self.names.iloc[rows].reset_index(drop=True),
+            extras=self.extras.reindex(rows).reset_index(drop=True),
+            faults=faults,
+            where=lambda row, field: self.where(int(rows[row]), field),
+        )
+
+    def reject(self, field: str, rows: Mask, reason: str) -> None:
+        self.faults.add(rows, lambda row: f"{self.where(row, field)} {reason}")
+
+    def to_frame(self) -> pd.DataFrame:
+        fields = pd.DataFrame({"name": self.names, **self.items.given}, copy=False)
+        return pd.concat([fields, self.extras], axis=1)
+
+
+Source: TypeAlias = Item | pd.DataFrame | Catalogue
+
+
+def as_catalogue(source: Source, time_unit: str | None = None) -> Catalogue:
+    if isinstance(source, Catalogue):
+        return source
+    if isinstance(source, Item):
+        table = from_frame(pd.DataFrame([source.to_dict()]), f"item {source.name!r}")
+        table.place = lambda *_: ""
+    elif isinstance(source, pd.DataFrame):
+        table = from_frame(source)
+    else:
+        raise InputError(
+            f"items must be an Item or a DataFrame, not {type(source).__name__}:"
+            " read a file with read_items"
+        )
+    return from_table(table, ReadOptions(time_unit))
+
+
+def from_items(items: Items) -> Catalogue:
+    """Items that perishopt made itself, such as variations of the user's."""
+    table, faults = from_frame(pd.DataFrame(index=range(len(items)))), Faults(len(items))
+
+    def where(row: int, field: str | None) -> str:
+        return FIELDS[field].label if field else ""
+
+    for breach in breaches(items):
+        faults.add(breach.rows, _prefixed(where, breach.field, breach.explain))
+    names = pd.Series(np.arange(1, len(items) + 1)).astype(str)
+    return Catalogue(items, names, pd.DataFrame(), faults, where, table, ReadOptions())
+
+
+def from_table(
+    table: Table, options: ReadOptions, settings: Settings | None = None, complete: bool = True
+) -> Catalogue:
+    """Unless `complete`, a required field may be absent from the table."""
+    if not len(table):
+        raise InputError(f"{table.source} has no items: add a row under the header")
+    options = with_declared_unit(table, options)
+    fixed = parse_settings(settings or {}, options)
+    known, others = sort_columns(table, fixed, complete)
+    faults = Faults(len(table))
+
+    def where(row: int, field: str | None) -> str:
+        if field in fixed:
+            return f"--set {field}:"
+        columns = [k for k, header in known.items() if header.field.name == field]
+        place = ", ".join(
+            filter(None, [table.source, table.place(row, min(columns, default=None))])
+        )
+        return f"{place}: {FIELDS[field].label}" if field else place
+
+    wanted = {
+        k: Wanted(header.field.unit, header.written)
+        for k, header in known.items()
+        if header.field.name in FIELDS and header.field.name not in fixed
+    }
+    given: dict[str, Array] = {}
+    unreadable: dict[str, Mask] = {}
+    for k, (values, bad, explain) in read_columns(table, wanted, options).items():
+        name = known[k].field.name
+        faults.add(bad, _prefixed(where, name, explain))
+        unreadable[name] = unreadable.get(name, False) | bad
+        if name in given:
+            twice = ~np.isnan(given[name]) & ~np.isnan(values)
+            faults.add(twice, _prefixed(where, name, lambda _: "is given twice: keep one"))
+            values = np.where(np.isnan(values), given[name], values)
+        given[name] = values
+    empty = {name: np.count_nonzero(np.isnan(v) & ~unreadable[name]) for name, v in given.items()}
+
+    columns = {name: np.full(len(table), value) for name, value in fixed.items()}
+    items = Items(overridden(given, columns), len(table))
+    for breach in breaches(items):
+        rows = breach.rows & ~unreadable.get(breach.field, np.False_)
+        if breach.field in fixed and rows.all():
+            raise InputError(f"{where(0, breach.field)} {breach.explain(0)}")
+        if complete or breach.field in given:
+            faults.add(rows, _prefixed(where, breach.field, breach.explain))
+    table.notes += likely_slips(items, ~faults.rows, options.unit, where)
+    for note in table.notes:
+        log.warning("%s", note)
+    if counts := [f"{name} {n:,}" for name, n in empty.items() if n and not FIELDS[name].required]:
+        log.info("empty cells that take their default: %s", ", ".join(counts))
+    return Catalogue(
+        items, names_in(table), extras_in(table, others), faults, where, table, options
+    )
+
+
+def _prefixed(
+    where: Callable[[int, str], str], field: str, explain: Callable[[int], str]
+) -> Callable[[int], str]:
+    return lambda row: f"{where(row, field)} {explain(row)}"

@@ -1,0 +1,107 @@
+"""The columns of a table of items: its fields, its names, and those only passed on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.fields import FIELDS
+from perishopt.runners.results import RESULT_COLUMNS
+from perishopt.runners.tables.headers import (
+    CASE_HINT,
+    NAME,
+    POLICY_FIELDS,
+    Header,
+    field_of,
+    lookalike,
+    parse_header,
+    squash,
+)
+from perishopt.runners.tables.table import Layout, Table, plain_column, text_column
+
+_TYPO, _SIMILAR = 0.8, 0.7
+
+
+ITEM_LAYOUT = Layout(
+    is_known=lambda header: field_of(header) is not None,
+    is_numeric=lambda header: getattr(field_of(header), "name", None) in FIELDS,
+    expected="name, a, b, K, c, h and H",
+    may_be_list=True,
+)
+
+
+def sort_columns(
+    table: Table, fixed: Iterable[str], complete: bool
+) -> tuple[dict[int, Header], list[int]]:
+    """The columns that are fields, and the others. Raises if the header itself is at fault."""
+    parsed = {k: parse_header(text) for k, text in enumerate(table.headers)}
+    known = {k: h for k, h in parsed.items() if h and h.field.name not in POLICY_FIELDS}
+    others = [k for k in parsed if k not in known]
+    present = {header.field.name for header in known.values()} | set(fixed)
+    faults = [f"column {table.headers[k]!r}: {h.fault}" for k, h in known.items() if h.fault]
+
+    table.notes += [
+        f"column {table.headers[k]!r} is read as {header.field.name}, by its symbol"
+        for k, header in known.items()
+        if header.by_symbol
+    ]
+
+    for name in sorted(present):
+        texts = [table.headers[k] for k, header in known.items() if header.field.name == name]
+        if len(texts) > 1 and not table.keyed:
+            hint = f" (case matters: {CASE_HINT})" if set(texts) & set("hHrR") else ""
+            faults.append(
+                f"{name} is given twice, as {' and '.join(map(repr, texts))}{hint}: keep one"
+            )
+    for text in (table.headers[k] for k in others if not parsed[k]):
+        field, likeness = lookalike(text)
+        if field.name in present or _is_deliberate(text):
+            continue
+        if likeness >= _TYPO:
+            faults.append(
+                f"column {text!r} looks like {field.name}: rename it to that, or start it with #"
+                " if it is something else"
+            )
+        elif likeness >= _SIMILAR:
+            table.notes.append(f"column {text!r} is not used: rename it if it is {field.name}")
+    for field in FIELDS.values():
+        if complete and field.required and field.name not in present:
+            hint = f" (case matters: {CASE_HINT})" if field.symbol in ("h", "H") else ""
+            faults.append(
+                f"{field.label} is missing: add it, or give --set {field.symbol}=VALUE{hint}"
+            )
+    if faults:
+        raise InputError("\n".join(f"{table.source}: {fault}" for fault in faults))
+    return known, others
+
+
+def names_in(table: Table) -> pd.Series:
+    """An item with no name is called by its number."""
+    names = None
+    for column in (table.columns[k] for k, h in enumerate(table.headers) if field_of(h) is NAME):
+        text = text_column(column)
+        names = text if names is None else names.where(names != "", text)
+    if names is None:
+        return pd.Series(np.arange(1, len(table) + 1)).astype(str)
+    unnamed = names.index[names == ""]
+    names.loc[unnamed] = (unnamed + 1).astype(str)
+    return names
+
+
+def extras_in(table: Table, others: list[int]) -> pd.DataFrame:
+    extras: dict[str, pd.Series] = {}
+    for k in others:
+        header = table.headers[k]
+        while header in extras:
+            header += "_"
+        extras[header] = plain_column(table.columns[k])
+    return pd.DataFrame(extras, index=pd.RangeIndex(len(table)))
+
+
+def _is_deliberate(header: str) -> bool:
+    """A result's own name, such as order_quantity, is no typo of min_order_quantity."""
+    bare = squash(header.partition("(")[0])
+    return header.startswith("#") or bare in map(squash, RESULT_COLUMNS)

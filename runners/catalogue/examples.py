@@ -1,0 +1,66 @@
+"""The starter files that ship with perishopt."""
+
+from __future__ import annotations
+
+from importlib.resources import as_file, files
+from typing import TYPE_CHECKING, NamedTuple
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.fields import FIELDS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Example(NamedTuple):
+    file: str
+    about: str
+
+
+EXAMPLES = {
+    "example1": Example("example1.toml", "Example 1 of the paper"),
+    "example2": Example("example2.toml", "Example 2 of the paper"),
+    "example3": Example("example3.toml", "Example 3 of the paper"),
+    "paper": Example("paper.csv", "The paper's three examples in one table"),
+    "blank": Example("blank.toml", "Every field with its meaning, to fill in"),
+    "grocery": Example("grocery.csv", "A grocer's catalogue, with limits (synthetic)"),
+    "season": Example("season.toml", "A product whose demand fades (synthetic)"),
+    "sales": Example("sales.csv", "Two years of weekly sales, for fit (synthetic)"),
+    "costs": Example("costs.csv", "The costs of the items in sales (synthetic)"),
+}
+
+
+def example_bytes(name: str) -> bytes:
+    if name == "blank":
+        return _blank().encode()
+    return files("perishopt.data").joinpath(file_of(name)).read_bytes()
+
+
+def _blank() -> str:
+    lines = [
+        "# Fill in the required fields, and remove the # before any other that you need.",
+        '# Bare numbers are in years. Quoted values may carry units: "30 days", "18%", "2%/day".',
+        'name = "My item"',
+    ]
+    for name, field in FIELDS.items():
+        start = f'{"" if field.required else "# "}{name} = ""'
+        lines.append(f"{start:<27}# {field.help} [{field.unit.value}]")
+    return "\n".join(lines) + "\n"
+
+
+def file_of(name: str) -> str:
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name!r}: use {', '.join(EXAMPLES)}")
+    return EXAMPLES[name].file
+
+
+def example(name: str) -> pd.DataFrame:
+    """A starter file as a DataFrame: example1 to example3, paper, grocery, season, sales, costs."""
+    import pandas as pd
+
+    from perishopt.runners.catalogue.loading import read_items
+
+    if name == "blank":
+        raise InputError("the blank example has no values: write it with `perishopt example blank`")
+    with as_file(files("perishopt.data").joinpath(file_of(name))) as path:
+        return pd.read_csv(path, comment="#") if name in ("sales", "costs") else read_items(path)

@@ -1,0 +1,44 @@
+"""Items from a file."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+import pandas as pd
+
+from perishopt.runners.catalogue.checking import Catalogue, from_table
+from perishopt.runners.catalogue.columns import ITEM_LAYOUT
+from perishopt.runners.catalogue.settings import Settings
+from perishopt.runners.files.reading import read_table
+from perishopt.runners.tables.table import ReadOptions
+
+log = logging.getLogger("perishopt")
+
+
+def read_items(
+    path: str | Path,
+    *,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    settings: Settings | None = None,
+) -> pd.DataFrame:
+    """Read and check a file of items. Columns get their full names, and values `time_unit`.
+
+    `settings` gives fields one value for every item, as ``--set`` does.
+    """
+    catalogue = load(
+        path, settings, time_unit=time_unit, decimal=decimal, sheet=sheet, encoding=encoding
+    )
+    catalogue.faults.raise_any()
+    return catalogue.to_frame()
+
+
+def load(path: str | Path, settings: Settings | None = None, **reading: str | None) -> Catalogue:
+    options = ReadOptions(**reading)
+    catalogue = from_table(read_table(path, ITEM_LAYOUT, options), options, settings)
+    if others := list(catalogue.extras):
+        log.info("columns that are not fields, and are only passed on: %s", ", ".join(others))
+    return catalogue

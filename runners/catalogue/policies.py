@@ -1,0 +1,136 @@
+"""The policy that a user follows today, from columns, options or the output of `solve`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.economics.region import MAX_CYCLES, Policy
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.runners.catalogue.checking import Catalogue
+from perishopt.runners.catalogue.columns import names_in
+from perishopt.runners.catalogue.settings import option_value, with_declared_unit
+from perishopt.runners.files.reading import read_table
+from perishopt.runners.tables.cells import Wanted, read_columns
+from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, parse_header
+from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
+
+_LAYOUT = Layout(
+    is_known=lambda header: field_of(header) in (NAME, *POLICY_FIELDS.values()),
+    is_numeric=lambda header: field_of(header) in POLICY_FIELDS.values(),
+    expected="name, price, cycles and stockout_time",
+)
+_ROUNDED = 1e-3  # a stock-out time this little past the cycle's end was rounded by whoever typed it
+
+
+def read_policy(
+    catalogue: Catalogue,
+    source: pd.DataFrame | str | Path | None,
+    typed: Mapping[str, float | str | None],
+) -> Policy[Array]:
+    """NaN cycles where an item has no policy. Faults are added to the catalogue's."""
+    options, table, rows = catalogue.options, catalogue.table, np.arange(len(catalogue))
+    if source is not None:
+        options = ReadOptions(options.unit, options.decimal, encoding=options.encoding)
+        is_frame = isinstance(source, pd.DataFrame)
+        table = (
+            from_frame(source, "the policy") if is_frame else read_table(source, _LAYOUT, options)
+        )
+        with_declared_unit(table, options)
+        rows = _matching_rows(catalogue, table)
+
+    headers = {k: header for k, text in enumerate(table.headers) if (header := parse_header(text))}
+    # The item's own fields are read too, since they may be what settles the decimal mark.
+    wanted = {
+        k: Wanted(header.field.unit, header.written)
+        for k, header in headers.items()
+        if header.field is not NAME and not header.fault
+    }
+    numbers = read_columns(table, wanted, options)
+    values = {name: np.full(len(catalogue), np.nan) for name in POLICY_FIELDS}
+    places: dict[str, Callable[[int], str]] = {}
+
+    def reject(name: str, bad: Mask, explain: Callable[[int], str]) -> None:
+        place = places.get(name, lambda row: catalogue.where(row, None))
+        catalogue.faults.add(bad, lambda row: f"{place(row)}: {name} {explain(row)}")
+
+    for k, header in headers.items():
+        name = header.field.name
+        if name not in POLICY_FIELDS or typed.get(name) is not None:
+            continue
+        if header.fault or name in places:
+            reason = header.fault or "it is given twice: keep one"
+            raise InputError(f"{table.source}: column {table.headers[k]!r}: {reason}")
+        places[name] = _place(table, rows, k)
+        values[name] = np.where(rows >= 0, numbers[k].values[rows], np.nan)
+        reject(name, numbers[k].bad[rows] & (rows >= 0), _via(rows, numbers[k].explain))
+    for name, text in typed.items():
+        if text is not None:
+            option = f"--{name.replace('_', '-')}"
+            values[name][:] = option_value(text, POLICY_FIELDS[name], option, options)
+    return _checked(catalogue, Policy(**values), reject)
+
+
+def _place(table: Table, rows: Rows, column: int) -> Callable[[int], str]:
+    return lambda row: f"{table.source}, {table.place(int(rows[row]), column)}"
+
+
+def _via(rows: Rows, explain: Callable[[int], str]) -> Callable[[int], str]:
+    return lambda row: explain(int(rows[row]))
+
+
+def _matching_rows(catalogue: Catalogue, table: Table) -> Rows:
+    """For each item, its row in the table, or -1."""
+    names = names_in(table)
+    if names.tolist() == catalogue.names.tolist():
+        return np.arange(len(names))
+    if names.duplicated().any():
+        repeated = names[names.duplicated()].iloc[0]
+        raise InputError(f"{table.source} has {repeated!r} more than once: keep one row of each")
+    rows: Rows = pd.Index(names).get_indexer(catalogue.names)
+    if (rows < 0).all():
+        raise InputError(f"no name in {table.source} is the name of an item: check the files")
+    return rows
+
+
+def _checked(
+    catalogue: Catalogue,
+    policy: Policy[Array],
+    reject: Callable[[str, Mask, Callable[[int], str]], None],
+) -> Policy[Array]:
+    items, (cycles, price, t1) = catalogue.items, policy
+    sound = ~catalogue.faults.rows
+    if np.isnan(cycles).all() and sound.all():
+        raise InputError(
+            "there is no policy to evaluate: give price and cycles as columns, as --price and"
+            " --cycles, or in a --policy file"
+        )
+    with np.errstate(all="ignore"):
+        length, top = items.horizon / cycles, items.demand.top_price
+        stocked = sound & (cycles > 0)
+        whole = (cycles == np.rint(cycles)) & (cycles >= 0) & (cycles <= MAX_CYCLES)
+    reject("cycles", sound & np.isnan(cycles) & ~np.isnan(price), lambda _: "is missing: give it")
+    reject(
+        "cycles",
+        sound & ~np.isnan(cycles) & ~whole,
+        lambda row: f"is {cycles[row]:g}: it must be a whole number from 0 to {MAX_CYCLES:,}",
+    )
+    reject("price", stocked & np.isnan(price), lambda _: "is missing: give it")
+    reject(
+        "price",
+        stocked & ((price < 0) | (price > top)),
+        lambda row: (
+            f"is {price[row]:g}: it must be from 0 to {items.demand.top_name} = {top[row]:g},"
+            " where sales end"
+        ),
+    )
+    reject(
+        "stockout_time",
+        stocked & ((t1 < 0) | (t1 > length * (1 + _ROUNDED))),
+        lambda row: f"is {t1[row]:g}: it must be from 0 to the cycle length, {length[row]:g}",
+    )
+    return Policy(np.where(catalogue.faults.rows, np.nan, cycles), price, np.fmin(t1, length))

@@ -1,0 +1,69 @@
+"""Values that apply to a whole run: --set, other typed values, and a declared time unit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.fields import FIELDS, Field
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.tables.cells import read_value
+from perishopt.runners.tables.headers import Header, lookalike, parse_header, squash
+from perishopt.runners.tables.table import ReadOptions, Table, text_column
+
+Settings: TypeAlias = Mapping[str, float | str]
+"""Values for every item, by any spelling of a field."""
+
+
+def with_declared_unit(table: Table, options: ReadOptions) -> ReadOptions:
+    """A `time_unit` column, such as `fit` writes, says what the file's bare numbers are in."""
+    columns = zip(table.headers, table.columns, strict=True)
+    declared = {
+        unit.casefold().removesuffix("s")
+        for header, column in columns
+        if squash(header) == "timeunit"
+        for unit in text_column(column).unique()
+    } - {""}
+    if not declared:
+        return options
+    unit = declared.pop()
+    if declared or unit not in DAYS_IN:
+        raise InputError(
+            f"{table.source}: time_unit must be one of {', '.join(DAYS_IN)}, in all rows"
+        )
+    if options.time_unit not in (None, unit):
+        raise InputError(
+            f"{table.source} has time_unit {unit}, but the run is in {options.time_unit}s:"
+            f" use --time-unit {unit}"
+        )
+    return replace(options, time_unit=unit)
+
+
+def parse_settings(settings: Mapping[str, Any], options: ReadOptions) -> dict[str, float]:
+    values = {}
+    for key, text in settings.items():
+        field = field_for_option(key, f"--set {key}")
+        if field.name in values:
+            raise InputError(f"--set gives {field.label} twice: keep one")
+        values[field.name] = option_value(text, field, f"--set {key}", options)
+    return values
+
+
+def field_for_option(key: str, option: str) -> Field:
+    header = parse_header(key)
+    if header is None or header.field.name not in FIELDS:
+        raise InputError(
+            f"{option}: there is no such field: did you mean {lookalike(key)[0].name}?"
+        )
+    if header != Header(header.field):
+        raise InputError(f"{option}: put the unit after the value, as in M='30 days'")
+    return header.field
+
+
+def option_value(text: Any, field: Field, option: str, options: ReadOptions) -> float:
+    try:
+        return read_value(text, field.unit, options)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None

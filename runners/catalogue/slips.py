@@ -1,0 +1,53 @@
+"""Values that are valid but probably not what the user meant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from perishopt.formulations.items.columns import Items, Mask
+from perishopt.runners.choices import DAYS_IN
+
+_FINANCIAL_RATES = (
+    "interest_charged",
+    "interest_earned",
+    "net_discount_rate",
+    "discount_rate",
+    "inflation_rate",
+)
+
+
+def likely_slips(
+    items: Items, valid: Mask, time_unit: str, where: Callable[[int, str], str]
+) -> Iterator[str]:
+    years = DAYS_IN[time_unit] / DAYS_IN["year"]
+    bare = f"a bare number is in {time_unit}s, so write '30 days' if that is meant"
+    checks = [
+        ("credit_period", items.credit_period > items.horizon, f"longer than the horizon: {bare}"),
+        ("horizon", items.horizon * years > 50, f"over 50 years: {bare}"),
+    ]
+    patient = items.allows_shortages & (items.backlog_decay == 0) & (items.min_in_stock_share < 1)
+    checks.append(
+        (
+            "backorder_cost",
+            patient & (items.backorder_cost == 0),
+            "so every customer waits for free, and the best plan may be an empty shelf: give a"
+            " cost, or backlog_decay = inf if nobody waits",
+        )
+    )
+    if "shelf_life" in items.given:
+        over = items.has("shelf_life") & (items.shelf_life > np.maximum(items.horizon, 2 / years))
+        checks.append(("shelf_life", over, f"longer than the horizon: {bare}"))
+    for name in _FINANCIAL_RATES:
+        if name in items.given:
+            reason = (
+                f"over 100% a year: a bare rate is per {time_unit}, so 18% a year is '18%/year'"
+            )
+            checks.append((name, np.abs(items.given[name]) / years > 1, reason))
+    for name, suspect, reason in checks:
+        rows = np.flatnonzero(suspect & valid)
+        if rows.size:
+            more = f" (and {rows.size - 1:,} more rows)" if rows.size > 1 else ""
+            value = getattr(items, name)[rows[0]]
+            yield f"{where(int(rows[0]), name)} is {value:g}, {reason}{more}"

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+from perishopt.runners.cli import options as o
+from perishopt.runners.cli.options import option
+
+
+def evaluate(
+    file: o.File,
+    *,
+    price: Annotated[str | None, option("Your price.", "S")] = None,
+    cycles: Annotated[str | None, option("Your number of orders over the horizon.", "N")] = None,
+    stockout_time: Annotated[
+        str | None, option("When your stock runs out. Default: it never does.", "TIME")
+    ] = None,
+    policy: Annotated[
+        Path | None, option("Take these by name from a file, such as solve writes.", "FILE")
+    ] = None,
+    method: o.Method = "auto",
+    solver: o.Solver = None,
+    work: o.Work,
+    reading: o.Reading,
+    output: o.Output,
+) -> None:
+    """Price your present policy beside the optimum.
+
+    The policy comes from the options, from --policy, or from the columns price, cycles and
+    stockout_time of FILE.
+    """
+    from perishopt.runners import evaluate
+    from perishopt.runners.cli import delivery, views
+
+    destination, catalogue = delivery.Destination(output, file, policy), reading.catalogue(file)
+    with work.started("Solving") as keywords:
+        keywords |= {"price": price, "cycles": cycles, "stockout_time": stockout_time}
+        table = evaluate(catalogue, policy, method=method, solver=solver, **keywords)
+    unit = catalogue.options.unit
+    destination.deliver(table, lambda page: views.show_evaluation(page, table, unit))
+    delivery.finish(table["status"].where(table["profit"].notna()))

@@ -1,0 +1,44 @@
+"""The figures of a policy. Every one that is reported is recomputed here by the cash flows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from perishopt.formulations.economics.cashflows import annuity, lost_units, priced, unit_cycle
+from perishopt.formulations.economics.limits import FEASIBLE, slacks
+from perishopt.formulations.economics.region import Policy
+from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.runners.results import FLOW_COLUMNS, Columns
+
+
+def policy_columns(items: Items, policy: Policy[Array]) -> tuple[Columns, dict[str, Mask]]:
+    """What each policy yields, and which limits it breaks.
+
+    Zero cycles means "do not stock", and NaN cycles means that there is no policy.
+    """
+    stocked = policy.cycles > 0
+    cycles, price, t1 = (np.where(stocked, values, np.nan) for values in policy)
+    with np.errstate(all="ignore"):
+        length = items.horizon / cycles
+        cycle, rate = unit_cycle(items, t1, length - t1), items.demand.rate(price)
+        flows = priced(items, cycle, price, annuity(items, length))
+        amounts = {
+            "cycles": cycles,
+            "order_quantity": rate * cycle.order,
+            "profit": flows.profit,
+            "peak_stock": rate * cycle.stock,
+            "spoiled_units": rate * np.maximum(cycle.stock - cycle.sold, 0.0),
+            "backlogged_units": rate * cycle.backlog,
+            "lost_units": rate * lost_units(items, t1, length - t1),
+            **dict(zip(FLOW_COLUMNS, flows, strict=True)),
+        }
+    room = slacks(items, length, price, t1, amounts["peak_stock"], amounts["order_quantity"])
+    # Adding 0.0 turns -0.0 into 0.0.
+    columns = {name: np.where(policy.cycles == 0, 0, x + 0.0) for name, x in amounts.items()}
+    columns |= {
+        "price": price,
+        "stockout_time": t1,
+        "cycle_length": length,
+        "credit_case": np.where(stocked, 1.0 + (t1 < items.credit_period), np.nan),
+    }
+    return columns, {name: stocked & ~(left >= -FEASIBLE) for name, left in room.items()}

@@ -1,0 +1,87 @@
+"""The minlp method: the disjunctive model, solved on successive ranges of N."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pyomo.environ as pyo
+
+from perishopt.formulations.blocks import Model
+from perishopt.formulations.economics.credit import CREDIT_CASES
+from perishopt.formulations.equal.minlp import build_minlp, start_in, start_plainly
+from perishopt.runners.equal.methods.tally import Tally
+from perishopt.runners.solvers.base import Deadline, Solver
+
+_MISSED = 5e-7
+
+
+def solve_by_minlp(
+    tally: Tally, solver: Solver, reformulation: str | None, best_cycles: int, best_profit: float
+) -> None:
+    """Each range spans a factor of two: few peaks for a local solver, tight bounds for any.
+
+    The last two arguments are the search's optimum, for a solver that misses it.
+    """
+    models = [build_minlp(tally.item, *span) for span in _spans(tally)]
+    if not tally.request.cold:
+        models.sort(key=lambda model: -pyo.value(model.profit))
+    for model in models:
+        if not tally.rules_out(model.cycles.lb):
+            # One hard range must leave time for the others.
+            _solve_range(tally, model, solver, reformulation, 1 if model is models[-1] else 0.5)
+        first, last = model.cycles.bounds
+        missed = first <= best_cycles <= last and tally.to_beat < best_profit * (1 - _MISSED)
+        if missed and not tally.request.cold:
+            before, own_bound = tally.policy, tally.solver_bound
+            given = build_minlp(tally.item, best_cycles, best_cycles)
+            _solve_range(tally, given, solver, reformulation, 0.5)
+            tally.solver_bound = own_bound
+            if tally.policy and not (before and before.cycles == tally.policy.cycles):
+                tally.remark = f"the solver found this only when it was given N = {best_cycles}"
+
+
+def _solve_range(
+    tally: Tally, model: Model, solver: Solver, reformulation: str | None, time_share: float
+) -> None:
+    if solver.is_global and tally.to_beat:
+        # Showing that a range cannot win is far quicker than finding its own optimum.
+        least = tally.to_beat / model.money_scale
+        model.beats_best = pyo.Constraint(expr=model.objective.expr >= least)
+    if not solver.takes_disjunctions:
+        reformulate(model, reformulation)
+    for start in _starts(tally, model, solver):
+        if tally.must_stop():
+            return
+        request = replace(tally.request, deadline=Deadline(time_share * tally.deadline.left))
+        if tally.solve(model, solver.load(model, request), subject_of(model) + start):
+            tally.offer_model(model)
+
+
+def reformulate(model: Model, reformulation: str | None) -> None:
+    """Replace the disjunctions with constraints that any MINLP solver takes."""
+    pyo.TransformationFactory(f"gdp.{reformulation or 'bigm'}").apply_to(model)
+
+
+def subject_of(model: Model) -> str:
+    first, last = model.cycles.bounds
+    return f"N = {first}{f' to {last}' * (last > first)}, case 1 or 2"
+
+
+def _spans(tally: Tally) -> Iterator[tuple[int, int]]:
+    first, last = int(tally.region.first_cycles), int(tally.region.last_cycles)
+    while first <= last:
+        yield first, min(2 * first - 1, last)
+        first *= 2
+
+
+def _starts(tally: Tally, model: Model, solver: Solver) -> Iterator[str]:
+    """Profit can peak on each side of t1 = M, so a local solver is started on both."""
+    if tally.request.cold:
+        start_plainly(model, tally.item)
+    if tally.request.cold or solver.is_global or solver.takes_disjunctions:
+        yield ""
+        return
+    for case in CREDIT_CASES:
+        if start_in(model, tally.item, (case,)):
+            yield f", starting in case {case}"

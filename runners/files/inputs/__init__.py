@@ -1,1 +1,0 @@
-"""From tables to checked items, policies and sales."""

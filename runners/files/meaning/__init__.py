@@ -1,1 +1,0 @@
-"""What a cell or a header means: numbers, units, dates and field names."""

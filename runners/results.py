@@ -1,0 +1,83 @@
+"""What a solve gives back: its columns and statuses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from perishopt.formulations.economics.cashflows import CashFlows
+from perishopt.formulations.items.columns import Mask
+from perishopt.runners.tables.table import records
+
+Columns: TypeAlias = dict[str, NDArray[Any]]
+
+PROVEN = 1e-6
+"""`optimal` means that a valid upper bound is this close to the profit, relatively."""
+
+ANSWERED = ("optimal", "locally_optimal", "feasible", "unprofitable")
+FLOW_COLUMNS = tuple(f"pv_{name}" for name in CashFlows._fields)
+COUNT_COLUMNS = ("cycles", "credit_case", "iterations")
+TEXT_COLUMNS = ("status", "method", "solver", "message", "binding_limits")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One item's answer; docs/results.md explains each field. None means "does not apply"."""
+
+    name: str
+    status: str
+    cycles: int | None
+    price: float | None
+    stockout_time: float | None
+    cycle_length: float | None
+    order_quantity: float | None
+    profit: float | None
+    upper_bound: float | None
+    credit_case: int | None
+    method: str
+    solver: str
+    seconds: float
+    message: str
+    binding_limits: str
+    peak_stock: float | None
+    spoiled_units: float | None
+    backlogged_units: float | None
+    lost_units: float | None
+    pv_revenue: float | None
+    pv_interest_earned: float | None
+    pv_ordering: float | None
+    pv_purchase: float | None
+    pv_holding: float | None
+    pv_backorders: float | None
+    pv_lost_sales: float | None
+    pv_interest_charged: float | None
+    iterations: int | None
+    solver_bound: float | None
+
+
+RESULT_COLUMNS = tuple(field.name for field in fields(Result))
+
+
+def blank_columns(size: int) -> Columns:
+    return {
+        name: np.full(size, "", object) if name in TEXT_COLUMNS else np.full(size, np.nan)
+        for name in RESULT_COLUMNS[1:]
+    }
+
+
+def name_lists(flags: dict[str, Mask], size: int) -> NDArray[np.object_]:
+    """For each row, the names whose flag is set, as text. Equal rows share one string."""
+    codes = np.zeros(size, np.int64)
+    for bit, flagged in enumerate(flags.values()):
+        codes |= flagged.astype(np.int64) << bit
+    distinct, which = np.unique(codes, return_inverse=True)
+    texts = [", ".join(n for bit, n in enumerate(flags) if code >> bit & 1) for code in distinct]
+    return np.array(texts, object)[which]
+
+
+def as_result(frame: pd.DataFrame, row: int = 0) -> Result:
+    return Result(**next(records(frame.iloc[row : row + 1][list(RESULT_COLUMNS)])))

@@ -1,0 +1,210 @@
+"""Season plans for an item or a catalogue."""
+
+from __future__ import annotations
+
+import datetime
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.economics.region import is_open
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.item import as_columns
+from perishopt.formulations.search.conflicts import conflicts
+from perishopt.formulations.season.plan import MAX_SEASON_CYCLES, Schedule, Season
+from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.equal.grading import NOT_WORTH_STOCKING
+from perishopt.runners.equal.methods.run import solver_for
+from perishopt.runners.equal.options import SolveOptions
+from perishopt.runners.equal.planner import SKIP_ADVICE, reject_unbounded, with_extras
+from perishopt.runners.equal.proof import describe_conflict, is_past_the_cap, prove
+from perishopt.runners.results import ANSWERED, PROVEN
+from perishopt.runners.season.polishing import Candidate, Planner
+from perishopt.runners.solvers.base import Options
+from perishopt.runners.solvers.logs import open_log
+
+_CYCLE_COLUMNS = (
+    "name", "cycle", "start", "cycle_length", "stockout_time", "price", "order_quantity", "profit",
+    "peak_stock", "credit_case", "status", "message",
+)  # fmt: skip
+_SUMMARY_COLUMNS = (
+    "name", "status", "cycles", "profit", "equal_cycles", "equal_profit", "gain", "upper_bound",
+    "solver", "seconds", "message",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class SeasonPlan:
+    cycles: pd.DataFrame
+    """One row for each cycle. An item with no plan has a single row that says why."""
+    summary: pd.DataFrame
+    """One row for each item, with the `gain` in profit over the best plan of equal cycles."""
+
+    def by_item(self) -> Iterator[tuple[Any, pd.DataFrame]]:
+        """Each item's row of the summary, with its cycles. Names need not be unique."""
+        owners = (self.cycles["cycle"].fillna(0) <= 1).cumsum()
+        parts = (part for _, part in self.cycles.groupby(owners))
+        return zip(self.summary.itertuples(index=False), parts, strict=True)
+
+
+def plan_season(
+    items: Source,
+    *,
+    one_price: bool = False,
+    equal_cycles: bool = False,
+    start_date: datetime.date | str | None = None,
+    solver: str | Path | None = None,
+    solver_options: Options | None = None,
+    solver_log: str | Path | None = None,
+    time_limit: float | None = None,
+    max_cycles: int | None = None,
+    time_unit: str | None = None,
+    skip_invalid: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> SeasonPlan:
+    """Plan cycles of unequal length, each with its own price, for demand that fades.
+
+    `start_date` (a date, or text such as 2027-03-01) adds calendar dates, with times taken to be
+    in `time_unit`. The arguments after it are those of `solve`.
+    """
+    options = SolveOptions(
+        "nlp", solver, solver_options or {}, time_limit, None, max_cycles, solver_log
+    )
+    options, first_day = options.settled(1), _as_date(start_date)
+    catalogue = as_catalogue(items, time_unit)
+    reject_unbounded(catalogue, options)
+    if not skip_invalid:
+        catalogue.faults.raise_any(SKIP_ADVICE)
+    solver_for(options)
+
+    most = min(max_cycles or MAX_SEASON_CYCLES, MAX_SEASON_CYCLES)
+    valid = np.flatnonzero(~catalogue.faults.rows).tolist()
+    tasks = ((Season(catalogue.item(row), one_price, equal_cycles, most), options) for row in valid)
+    plans: dict[int, tuple[dict[str, Any], dict[str, Any]]] = {
+        row: ({"status": "invalid", "message": message}, {})
+        for row, message in catalogue.faults.by_row().items()
+    }
+    with open_log(solver_log) as write_log:
+        for done, plan in enumerate(run_tasks(_plan_item, tasks, executor)):
+            plans[valid[done]] = plan
+            write_log(catalogue.names[valid[done]], plan[0]["solver"], plan[0].pop("log", ()))
+            if progress:
+                progress(done + 1, len(valid))
+
+    summaries = [{"name": name, **plans[row][0]} for row, name in enumerate(catalogue.names)]
+    parts = [_cycle_rows(summary, plans[row][1]) for row, summary in enumerate(summaries)]
+    cycles = pd.concat(parts, ignore_index=True).reindex(columns=_CYCLE_COLUMNS)
+    cycles = cycles.astype({"cycle": "Int64", "credit_case": "Int64"})
+    if first_day:
+        _add_dates(cycles, first_day, DAYS_IN[catalogue.options.unit])
+    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    summary = pd.DataFrame(summaries, columns=_SUMMARY_COLUMNS)
+    return SeasonPlan(
+        with_extras(cycles, catalogue.extras.iloc[owners].reset_index(drop=True)),
+        summary.astype({"cycles": "Int64", "equal_cycles": "Int64"}),
+    )
+
+
+def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The item's summary, and the columns of its cycles."""
+    started, solver, items = time.perf_counter(), solver_for(options), as_columns(season.item)
+    assert solver
+    summary: dict[str, Any] = {"solver": solver.name}
+    conflict = conflicts(items, *options.cycle_range).get(0)
+    reason = describe_conflict(items, 0, conflict, options) if conflict else ""
+    nothing = {"cycles": 0, "profit": 0.0}
+    if conflict and season.inherits(conflict) and not is_past_the_cap(conflict, options):
+        return summary | {"status": "infeasible", "message": reason}, {}
+    if not conflict and season.cannot_pay():
+        return summary | nothing | {"status": "unprofitable", "message": NOT_WORTH_STOCKING}, {}
+    if not is_open(season.region):
+        message = reason or f"the limits need more than the {MAX_SEASON_CYCLES} cycles of a season"
+        return summary | {"status": "failed", "message": message}, {}
+
+    planner = Planner(season, solver, options.request())
+    best, equal = planner.plan()
+    summary |= {"seconds": time.perf_counter() - started, "log": planner.log}
+    if best.profit == -np.inf:
+        message = "no plan was found that meets the limits in every cycle"
+        message += f"; with equal cycles {reason}" if reason else ": relax one"
+        return summary | {"status": "failed", "message": message}, {}
+    summary |= _grade(season, best, planner, options)
+    if best.profit <= 0:
+        return summary | nothing, {}
+    summary |= {"cycles": best.cycles, "profit": best.profit}
+    if equal.profit > -np.inf:
+        gain = max(best.profit - max(equal.profit, 0.0), 0.0)
+        summary |= {"equal_cycles": equal.cycles, "equal_profit": equal.profit, "gain": gain}
+    return summary, _cycle_columns(season, best.schedule)
+
+
+def _grade(
+    season: Season, best: Candidate, planner: Planner, options: SolveOptions
+) -> dict[str, Any]:
+    if season.equal_cycles and not season.original.season_decay:  # the model that `solve` proves
+        bound = float(prove(as_columns(season.item), options).bound[0])
+        if bound <= 0:
+            return {"status": "unprofitable", "message": NOT_WORTH_STOCKING, "upper_bound": 0.0}
+        if bound - best.profit <= PROVEN * best.profit:
+            return {"status": "optimal", "message": "", "upper_bound": bound}
+    if best.profit <= 0:
+        message = "no plan that earns anything was found: do not stock"
+    elif best.cycles >= 0.95 * season.most_cycles:
+        message = f"the cap of {season.most_cycles} cycles cut the search short"
+    elif planner.deadline.passed or not best.converged:
+        message = planner.trouble or "the solver did not improve on the best plan of the grid"
+    else:
+        return {"status": "locally_optimal", "message": ""}
+    return {"status": "feasible", "message": message}
+
+
+def _cycle_columns(season: Season, schedule: Schedule) -> dict[str, Any]:
+    return {
+        "cycle": np.arange(1, len(schedule.length) + 1),
+        "start": schedule.start,
+        "cycle_length": schedule.length,
+        "stockout_time": schedule.stockout_time,
+        "price": schedule.price,
+        "credit_case": 1 + (schedule.stockout_time < season.item.credit_period),
+        **season.outcomes(schedule)._asdict(),
+    }
+
+
+def _cycle_rows(summary: dict[str, Any], columns: dict[str, Any]) -> pd.DataFrame:
+    zero = [0.0 if summary["status"] in ANSWERED else np.nan]
+    columns = columns or dict.fromkeys(("cycle", "order_quantity", "profit"), zero)
+    return pd.DataFrame(columns | {key: summary[key] for key in ("name", "status", "message")})
+
+
+def _as_date(value: datetime.date | str | None) -> datetime.date | None:
+    if not isinstance(value, str):
+        return value
+    try:
+        return datetime.date.fromisoformat(value.strip())
+    except ValueError:
+        raise InputError(f"the start date is {value!r}: write it as 2027-03-31") from None
+
+
+def _add_dates(cycles: pd.DataFrame, first_day: datetime.date, days_per_unit: float) -> None:
+    def date_at(time: float) -> str | None:
+        if np.isnan(time):
+            return None
+        try:
+            return datetime.date.fromordinal(
+                first_day.toordinal() + int(time * days_per_unit + 1e-6)
+            ).isoformat()
+        except (ValueError, OverflowError):
+            raise InputError("the plan runs past the year 9999: check the time unit") from None
+
+    cycles.insert(2, "start_date", [date_at(time) for time in cycles["start"]])
+    stockouts = cycles["start"] + cycles["stockout_time"]
+    cycles.insert(3, "stockout_date", [date_at(time) for time in stockouts])

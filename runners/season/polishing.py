@@ -1,0 +1,175 @@
+"""Plan one item's season: start from the grids, polish, and try other numbers of cycles."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.economics.limits import snap
+from perishopt.formulations.economics.prices import onto_price_steps
+from perishopt.formulations.economics.region import profitable_region
+from perishopt.formulations.items.item import as_columns
+from perishopt.formulations.search.branch import search
+from perishopt.formulations.season.model import build_season_model, read_schedule
+from perishopt.formulations.season.plan import Schedule, Season, starts_of
+from perishopt.formulations.season.starts import best_equal, best_on_grid, recut, schedule_for
+from perishopt.runners.solvers.base import Request, Solver, Stop
+from perishopt.runners.solvers.logs import Entry
+from perishopt.runners.solvers.points import without_solver
+
+_MOST_RESTARTS = 4
+
+
+class Candidate(NamedTuple):
+    profit: float
+    schedule: Schedule
+    converged: bool = False
+
+    @property
+    def cycles(self) -> int:
+        return len(self.schedule.length)
+
+
+def _profit(candidate: Candidate) -> float:
+    # Rounding alone must not put a start ahead of its own polished form.
+    return candidate.profit + 1e-10 * abs(candidate.profit) * candidate.converged
+
+
+class Planner:
+    def __init__(self, season: Season, solver: Solver, request: Request) -> None:
+        self.season, self.solver, self.request = season, solver, request
+        self.deadline = request.deadline
+        self.log: list[Entry] = []
+        self.trouble = ""
+
+    def plan(self) -> tuple[Candidate, Candidate]:
+        """The best plan found, and the best with equal cycles. A profit of -inf means none."""
+        season, items = self.season, as_columns(self.season.item)
+        steady = search(items, profitable_region(items, last=season.most_cycles)).policy
+        typical = int(max(steady.cycles[0], season.region.first_cycles))
+
+        equal_season = replace(season, equal_cycles=True)
+        prices = self._prices_to_try(typical)
+        starts = [best_equal(equal_season, typical, price) for price in prices]
+        if steady.cycles[0]:
+            policy = season.item.horizon / typical, steady.price[0], steady.stockout_time[0]
+            starts.append(Schedule(*(np.full(typical, value) for value in policy)))
+        equal = self._climb(equal_season, starts)
+        if season.equal_cycles:
+            return equal, equal
+        gridded = (best_on_grid(season, typical, price) for price in prices)
+        best = self._climb(season, [equal.schedule, *filter(None, gridded)])
+        return max(best, equal._replace(converged=False), key=_profit), equal
+
+    def _prices_to_try(self, typical: int) -> list[float | None]:
+        """With one price all season: a spread of those that the cycles would choose."""
+        if not self.season.one_price:
+            return [None]
+        item, region = self.season.item, self.season.region
+        free = replace(self.season, one_price=False)
+        chosen = (best_on_grid(free, typical, None) or best_equal(free, typical, None)).price
+        selling = chosen[chosen < item.demand.top_price]
+        spread = np.quantile(selling if selling.size else chosen, [0, 0.25, 0.5, 0.75, 1])
+        prices = np.clip(onto_price_steps(item, spread, spread), *region[:2])
+        return [float(price) for price in np.unique(prices)]
+
+    def _climb(self, season: Season, starts: list[Schedule]) -> Candidate:
+        """Polish the best start, then move to other numbers of cycles while that pays."""
+        start = max((Candidate(season.profit(s), s) for s in starts), key=_profit)
+        best = self._polish(season, start.schedule)
+        tried = {best.cycles: best}
+        counts = range(int(season.region.first_cycles), int(season.region.last_cycles) + 1)
+        while best.profit > -np.inf:
+            around = [
+                n for n in (best.cycles - 1, best.cycles + 1) if n in counts and n not in tried
+            ]
+            if not around or self._out_of_time():
+                break
+            centre = best.cycles
+            for count in around:
+                tried[count] = self._polish(season, recut(season, best.schedule, count))
+            leap = _vertex({n: tried[n].profit for n in tried if abs(n - centre) <= 1})
+            if leap and leap in counts and leap not in tried:
+                tried[leap] = self._polish(season, recut(season, best.schedule, leap))
+            best = max(tried.values(), key=_profit)
+        return best
+
+    def _polish(self, season: Season, start: Schedule) -> Candidate:
+        """Solve, and again while some cycle would rather have another credit case or step."""
+        best = Candidate(season.profit(start), start)
+        for _ in range(_MOST_RESTARTS):
+            solved = None if self._out_of_time() else self._solve(season, start)
+            if solved is None or _profit(solved) <= _profit(best):
+                break
+            best = solved
+            if (restart := _other_choices(season, best.schedule)) is None:
+                break
+            start = restart
+        return best
+
+    def _solve(self, season: Season, start: Schedule) -> Candidate | None:
+        model = build_season_model(season, start)
+        outcome = without_solver(model) or self.solver.load(model, self.request)()
+        if self.request.logged:
+            late = int((start.stockout_time >= season.item.credit_period).sum())
+            shape = "equal" if season.equal_cycles else "unequal"
+            self.log.append(Entry(f"N = {len(start.length)} {shape}, case 1 in {late}", outcome))
+        if not outcome.has_point:
+            self.trouble = f"the solver {outcome.stop.value} ({outcome.detail})"
+            return None
+        schedule = _snapped(season, read_schedule(model))
+        return schedule and Candidate(
+            season.profit(schedule), schedule, outcome.stop is Stop.CONVERGED
+        )
+
+    def _out_of_time(self) -> bool:
+        if self.deadline.passed:
+            self.trouble = f"the time limit of {self.deadline.seconds:g} s ran out"
+        return self.deadline.passed
+
+
+def _vertex(profits: dict[int, float]) -> int | None:
+    """The top of the parabola through three successive numbers of cycles."""
+    if len(profits) < 3 or not np.isfinite(list(profits.values())).all():
+        return None
+    (_, left), (centre, middle), (_, right) = sorted(profits.items())
+    bend = 2 * middle - left - right
+    shift = (right - left) / (2 * bend) if bend > 0 else 0.0
+    return centre + round(float(np.clip(shift, -0.2 * centre, 0.2 * centre)))
+
+
+def _snapped(season: Season, schedule: Schedule) -> Schedule | None:
+    if not (np.isfinite(schedule).all() and (schedule.length > 0).all()):
+        return None
+    length = schedule.length * (season.item.horizon / schedule.length.sum())
+    if season.equal_cycles:
+        length = np.full(len(length), season.item.horizon / len(length))
+    levels = season.demand_level(starts_of(length))
+    cycles = zip(length, schedule.price, schedule.stockout_time, levels, strict=True)
+    points = [snap(season.item, season.region, *cycle) for cycle in cycles]
+    if None in points:
+        return None
+    price, t1 = np.array(points).T
+    if season.one_price:  # snapping may have parted the prices in their last digits
+        price[:] = price[np.abs(price - schedule.price).argmax()]
+    return Schedule(length, price, t1)
+
+
+def _other_choices(season: Season, schedule: Schedule) -> Schedule | None:
+    """The schedule with the discrete choices that now look better, if there are any."""
+    credit, (length, price, t1) = season.item.credit_period, schedule
+    fresh = schedule_for(season, length, float(price[0]) if season.one_price else None)
+    profit = season.outcomes(schedule).profit
+    better = season.outcomes(fresh).profit - profit > 1e-9 * np.abs(profit)
+    # The kink at t1 = M is convex, so a cycle that has come to rest there gains by crossing.
+    stuck = (np.abs(t1 - credit) < 1e-6 * length) & (credit > 0)
+    if not (better | stuck).any():
+        return None
+    crossed = np.where(t1 >= credit, credit * (1 - 1e-9), credit)
+    return Schedule(
+        length,
+        np.where(better, fresh.price, price),
+        np.where(better, fresh.stockout_time, np.where(stuck, crossed, t1)),
+    )

@@ -1,0 +1,1 @@
+"""The planner of catalogues under shared limits."""

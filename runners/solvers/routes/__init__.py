@@ -1,0 +1,1 @@
+"""The ways to a solver: in this process, as an executable, or in a helper process."""

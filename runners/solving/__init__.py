@@ -1,1 +1,0 @@
-"""From items to results: options, batches and the check of every answer."""

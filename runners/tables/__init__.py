@@ -1,0 +1,1 @@
+"""Tables of cells, and what a cell or a header means: numbers, units, dates and fields."""

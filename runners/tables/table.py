@@ -1,0 +1,161 @@
+"""A table of cells as a file holds them, before anything is understood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.tables.numbers import DECIMAL_MARKS, tidy
+
+HEADER_SEARCH_ROWS = 100
+
+_CHUNK = 20_000
+_PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff"
+
+
+class Formatted(NamedTuple):
+    """A workbook's number whose format shows a unit, such as 0.18 shown as 18%."""
+
+    value: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    time_unit: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit not in DAYS_IN:
+            raise InputError(f"time_unit is {self.time_unit!r}: use {', '.join(DAYS_IN)}")
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
+            raise InputError(f"decimal is {self.decimal!r}: use point or comma")
+
+    @property
+    def unit(self) -> str:
+        return self.time_unit or "year"
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMAL_MARKS.get(self.decimal or "")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the caller knows of the columns, by which a reader finds the header."""
+
+    is_known: Callable[[str], bool]
+    is_numeric: Callable[[str], bool]
+    expected: str
+    """Names some of the columns, for the message when none is found."""
+    may_be_list: bool = False
+
+    def score(self, cells: Sequence[Any]) -> int:
+        return sum(isinstance(cell, str) and self.is_known(cell) for cell in cells)
+
+
+@dataclass
+class Table:
+    source: str
+    headers: list[str]
+    columns: list[pd.Series]
+    place: Callable[[int, int | None], str]
+    """Where a cell (row, column), or a whole row, is in the user's editor."""
+    point_is_default: bool = True
+    """Whether 1.200 has a decimal point when nothing else in the file says."""
+    keyed: bool = False
+    """Whether each row has its own keys, so that two spellings of a field can be in use."""
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not tidy(cell))
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, Formatted):
+        cell = cell.value
+    if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def text_column(column: pd.Series) -> pd.Series:
+    """Cells as trimmed text, without the quote that guards a formula in the CSV that we write."""
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype(object).map(as_text).astype(str)
+    text = column.fillna("").str.strip(_PADDING)
+    guarded = text.str.startswith("'")
+    if guarded.any():
+        text = text.str.replace(r"^'([-=+@])", r"\1", regex=True)
+    return text
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """A column to pass on: as it was, but with empty cells missing and workbook formats undone."""
+
+    def plain(cell: Any) -> Any:
+        if isinstance(cell, Formatted):
+            return f"{cell.value:.12g} {cell.unit.strip()}".replace(" %", "%")
+        return (cell.strip(_PADDING) or None) if isinstance(cell, str) else cell
+
+    return column.map(plain).infer_objects() if column.dtype == object else column
+
+
+def column_letter(index: int) -> str:
+    return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+
+
+def from_frame(frame: pd.DataFrame, source: str = "the table") -> Table:
+    """Rows are named by their index label, as pandas shows them."""
+    labels = frame.index
+    frame = frame.reset_index(drop=labels.name != "name" or "name" in frame)
+    return Table(
+        source,
+        [str(header) for header in frame.columns],
+        [frame.iloc[:, index] for index in range(frame.shape[1])],
+        lambda row, _: f"row {labels[row]}",
+    )
+
+
+def rows_by_number(numbers: Any, columns: Sequence[int]) -> Callable[[int, int | None], str]:
+    def place(row: int, column: int | None) -> str:
+        letter = "" if column is None else f", column {column_letter(columns[column])}"
+        return f"row {numbers[row]}{letter}"
+
+    return place
+
+
+def header_row(source: str, rows: Sequence[Sequence[Any]], layout: Layout) -> int:
+    scores = [0 if is_comment(row) else layout.score(row) for row in rows[:HEADER_SEARCH_ROWS]]
+    if not any(scores):
+        raise InputError(
+            f"{source}: no header was found: name the columns, such as {layout.expected}"
+        )
+    return int(np.argmax(scores))
+
+
+def is_comment(row: Sequence[Any]) -> bool:
+    return len(row) > 0 and isinstance(row[0], str) and row[0].lstrip().startswith("# ")
+
+
+def records(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Rows of plain Python values, with None for what is missing."""
+    for chunk in chunks(frame):
+        columns = [chunk[name].to_numpy(object, na_value=None).tolist() for name in chunk]
+        yield from (dict(zip(chunk, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (frame.iloc[start : start + _CHUNK] for start in range(0, len(frame), _CHUNK))
