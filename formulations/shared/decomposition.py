@@ -27,7 +27,7 @@ _CLOSE = 3e-7
 _CLOSE_WHEN_LARGE = 1e-5  # a round searches every item, so a large catalogue stops sooner
 _SMALL = 200  # up to this many items, one item's choice can matter and is branched on
 _MOST_WORK = 2e8  # a few seconds of branching, counted in choices priced so that it is repeatable
-_FULL = 1 - 1e-3  # with more of a resource left over than this, a little more is of no use
+_LITTLE = 1e-3  # the share of a resource that counts as a little more
 _SAFETY = 1 - 1e-11  # so that a total summed in another order is still within its limit
 
 
@@ -75,7 +75,8 @@ def allocate(
     plan = menu.fill(root.within or _empty(menu), aim)
     slopes = charges
     if small:
-        plan = _branch(_wide_menu(items, region, found), plan, charges, aim, clear_from)
+        wide = _wide_menu(items, region, found)
+        plan = _branch(wide, plan, charges, aim, clear_from)
         for width in (0.05, 5e-3, 5e-4, 5e-5):
             menu = _menu_around(items, region, plan.policy, width)
             local = clear_from(menu, menu.usable & (menu.cycles == plan.policy.cycles), charges)
@@ -83,17 +84,21 @@ def allocate(
         # Among few items the dual price is an average over switches, and no slope.
         tight = local.within and local.within.total_use >= aim * (1 - 1e-5)
         smooth = tight is not None and tight[local.charges > 0].all()
-        slopes = local.charges if smooth else _measured_slopes(items, region, plan, aim)
-    slopes = np.where(plan.total_use >= _FULL * limits, slopes, 0.0)
+        slopes = local.charges
+        if not (smooth and slopes.any()):
+            near = _menu_around(items, region, plan.policy, 1e-3)
+            slopes = np.maximum(*(_measured_slopes(each, plan, aim) for each in (near, wide)))
+    elif menu.fill(plan, aim * (1 + _LITTLE)).total <= plan.total:
+        slopes = np.zeros(2)
+    slopes = np.where(plan.total_use * (1 + _LITTLE) >= limits, slopes, 0.0)
     return Allocation(plan.policy, bound, Charges(*charges.tolist()), Charges(*slopes.tolist()))
 
 
-def _measured_slopes(items: Items, region: Region[Array], plan: Plan, limits: Array) -> Array:
-    """What the items make of a little more of each resource, with their numbers of cycles kept."""
-    menu, slopes = _menu_around(items, region, plan.policy, 1e-3), np.zeros(2)
-    before = menu.fill(plan, limits)
+def _measured_slopes(menu: Menu, plan: Plan, limits: Array) -> Array:
+    """What the items make of a little more of each resource."""
+    before, slopes = menu.fill(plan, limits), np.zeros(2)
     for resource in np.flatnonzero(np.isfinite(limits)):
-        more = (1 - _FULL) * limits[resource]
+        more = _LITTLE * limits[resource]
         after = menu.fill(before, limits + more * np.eye(2)[resource])
         slopes[resource] = (after.total - before.total) / more
     return slopes

@@ -18,6 +18,17 @@ _FINANCIAL_RATES = (
 )
 
 
+FREE_WAITING = (
+    "so every customer waits for free, and the best plan may be an empty shelf: give a cost, or"
+    " backlog_decay = inf if nobody waits"
+)
+
+
+def waits_for_free(items: Items) -> Mask:
+    may_wait = items.allows_shortages & (items.min_in_stock_share < 1)
+    return np.asarray(may_wait & (items.backlog_decay == 0) & (items.backorder_cost == 0))
+
+
 def likely_slips(
     items: Items, valid: Mask, time_unit: str, where: Callable[[int, str], str]
 ) -> Iterator[str]:
@@ -26,16 +37,8 @@ def likely_slips(
     checks = [
         ("credit_period", items.credit_period > items.horizon, f"longer than the horizon: {bare}"),
         ("horizon", items.horizon * years > 50, f"over 50 years: {bare}"),
+        ("backorder_cost", waits_for_free(items), FREE_WAITING),
     ]
-    patient = items.allows_shortages & (items.backlog_decay == 0) & (items.min_in_stock_share < 1)
-    checks.append(
-        (
-            "backorder_cost",
-            patient & (items.backorder_cost == 0),
-            "so every customer waits for free, and the best plan may be an empty shelf: give a"
-            " cost, or backlog_decay = inf if nobody waits",
-        )
-    )
     if "shelf_life" in items.given:
         over = items.has("shelf_life") & (items.shelf_life > np.maximum(items.horizon, 2 / years))
         checks.append(("shelf_life", over, f"longer than the horizon: {bare}"))

@@ -73,6 +73,8 @@ def plot_sensitivity(study: pd.DataFrame, time_unit: str = "year") -> Figure:
             itertools.cycle(PALETTE), cases.groupby(curve, sort=False)
         ):
             axes.plot(line["value"], line["profit"], ".-", color=colour, label=label)
+            for profit in line["profit"][np.isinf(line["value"])]:  # it has no place on the axis
+                axes.axhline(profit, color=colour, linestyle=":", label=f"{label}, at inf")
         if curve.nunique() == 1:
             axes.plot(cases["value"], cases["kept_profit"], "--", color=ORANGE, label="Policy kept")
         axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -46,11 +46,14 @@ def _set_all(variables: Any, value: float) -> None:
 
 
 def broken_constraints(model: Any) -> list[Any]:
-    def is_broken(row: Any, value: float | None) -> bool:
+    def is_broken(row: Any) -> bool:
+        try:
+            value = pyo.value(row.body, exception=False)
+        except ArithmeticError:
+            return True
         return value is not None and (
             (row.has_lb() and value < row.lb - _VIOLATION * max(abs(row.lb), 1))
             or (row.has_ub() and value > row.ub + _VIOLATION * max(abs(row.ub), 1))
         )
 
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    return [row for row in rows if is_broken(row, pyo.value(row.body, exception=False))]
+    return list(filter(is_broken, model.component_data_objects(pyo.Constraint, active=True)))

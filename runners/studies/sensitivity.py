@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -17,11 +18,14 @@ from perishopt.formulations.items.fields import FIELDS, Field, Range
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.catalogue.settings import field_for_option, option_value
+from perishopt.runners.catalogue.slips import FREE_WAITING, waits_for_free
 from perishopt.runners.equal.figures import policy_columns
 from perishopt.runners.equal.options import SolveOptions
 from perishopt.runners.equal.planner import admit, solve
 from perishopt.runners.files import size_limits
 from perishopt.runners.results import name_lists
+
+log = logging.getLogger("perishopt")
 
 DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
 
@@ -67,6 +71,9 @@ def sensitivity(
     admit(catalogue, options, skip_invalid)
     valid = np.flatnonzero(~catalogue.faults.rows)
     base = catalogue.items.select(valid)
+    if (nobody_waits := np.isinf(base.backlog_decay)).any():  # and a backorder cost changes nothing
+        stated = base.given.get("backlog_decay", np.nan)
+        base = base.replace(backlog_decay=np.where(nobody_waits, np.inf, stated))
     axes = _axes(catalogue, base, vary, changes)
     if grid and len(axes) != 2:
         raise InputError("a grid needs exactly two fields: give --vary twice")
@@ -84,6 +91,8 @@ def sensitivity(
     table, given = (pd.concat(parts).sort_index(kind="stable") for parts in (labels, inputs))
     owner: Rows = table.index.to_numpy()
     varied = Items({name: given[name].to_numpy(float) for name in given}, len(given))
+    if (count := waits_for_free(varied).sum()) and not waits_for_free(base).all():
+        log.warning("in %d scenario(s) backorder_cost is 0, %s", count, FREE_WAITING)
     solved = solve(
         from_items(varied), skip_invalid=True, executor=executor, progress=progress, **solve_options
     )
@@ -152,10 +161,10 @@ def _apply(
             change,
         )
     changed = items.replace(**{setting.field: setting.values for setting in scenario})
-    if kind:
-        label["backlogging"] = kind
     if kind == "complete":
         changed = changed.replace(backlog_decay=0.0)
+    if kind:
+        label["backlogging"] = np.where(np.isinf(changed.backlog_decay), "none", kind)
     applies = ~np.isnan([np.zeros(len(items)), *(s.values for s in scenario)]).any(axis=0)
     return label[applies], changed
 

@@ -8,7 +8,16 @@ import pandas as pd
 import pytest
 
 from perishopt.formulations.search import branch
-from perishopt.runners import Item, evaluate, plan_season, read_items, solve, solve_shared
+from perishopt.runners import (
+    Item,
+    evaluate,
+    plan_season,
+    plot_sensitivity,
+    read_items,
+    sensitivity,
+    solve,
+    solve_shared,
+)
 
 import oracle
 import wide
@@ -153,6 +162,17 @@ class TestShared:
         plan = solve_shared(frame_of(rigid), capacity=room)
         assert (plan.results["cycles"][0], plan.capacity.shadow_price) == (20, 0)
 
+    def test_many_rigid_items_have_no_shadow_price_between_two_of_them(self):
+        rigid = Item(a=500, b=150, K=10, c=0.5, h=0.4, H=1, min_price=2, max_price=2)
+        assert solve_shared(frame_of(*[rigid] * 201), budget=10_001).budget.shadow_price == 0
+
+    def test_a_gain_from_another_number_of_cycles_is_a_shadow_price(self):
+        items = pd.DataFrame({"a": [500, 600, 600], "b": [60, 90, 60], "K": [28, 7, 14]})
+        items = items.assign(c=0.5, h=0.4, H=4, theta=0.2, price_step=0.25)
+        plan, more = (solve_shared(items, budget=budget) for budget in (1474, 1474 * 1.001))
+        slope = (more.total_profit - plan.total_profit) / 1.474
+        assert plan.budget.shadow_price == pytest.approx(slope, rel=0.01) and slope > 1
+
 
 class TestNobodyWaits:
     EMPTIES = EXAMPLE_2.replace(delta=np.inf, c0=0.1, theta=3, K=15, min_cycle_length=0.9, H=3)
@@ -174,6 +194,14 @@ class TestNobodyWaits:
         assert LETTUCE.backlog_decay == np.inf and LETTUCE.replace(c2=1).backlog_decay == 0
         result = solve(LETTUCE, time_unit="day")
         assert (result.cycles, result.stockout_time) == (12, pytest.approx(28 / 12))
+
+    def test_a_study_keeps_it_so_or_warns(self, caplog):
+        study = sensitivity(LETTUCE, {"c2": [0, 1]}, time_unit="day", method="vectorized")
+        assert study["profit"].nunique() == 1 and not caplog.text
+        study = sensitivity(LETTUCE, {"K": [5]}, complete_backlog=True, time_unit="day")
+        assert set(study["backlogging"]) == {"none", "complete"} and "for free" in caplog.text
+        figure = plot_sensitivity(sensitivity(LETTUCE, {"delta": [1, "inf"]}, time_unit="day"))
+        assert "Re-optimised, at inf" in [text.get_text() for text in figure.legends[0].texts]
 
     def test_seasons_shared_limits_and_evaluate(self):
         season = plan_season(self.EMPTIES, equal_cycles=True).summary.iloc[0]

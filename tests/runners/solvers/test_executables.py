@@ -133,8 +133,8 @@ def test_a_stale_twin_is_mended(stale):
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(initialize=2), pyo.Var(initialize=2)
     model.twins = pyo.Constraint(expr=model.x == model.y)
-    model.square = pyo.Constraint(expr=model.x**2 == 4)
-    model.component(stale).set_value(7)
+    model.square = pyo.Constraint(expr=8 / model.x == 4)
+    model.component(stale).set_value(0)
     mend_twins(model)
     assert (model.x.value, model.y.value) == (2, 2)
 
