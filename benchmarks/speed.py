@@ -116,6 +116,41 @@ def reading() -> Iterator[Finding]:
             yield name, f"{ours:.2f} s, {theirs:.2f} s", ours / theirs, 0, 2
 
 
+def formats() -> Iterator[Finding]:
+    items = family("grocery", 200_000)
+    with tempfile.TemporaryDirectory() as folder:
+        european, with_units, workbook = (Path(folder) / n for n in ("e.csv", "u.csv", "w.xlsx"))
+        units = {"a": "/year", "K": " €", "c": " €", "h": " €/year", "H": " years", "M": " years"}
+        cells = {name: items[name].round(4).astype(str) + unit for name, unit in units.items()}
+        shares = {
+            name: (100 * items[name]).round(2).astype(str) + "%" for name in ("Ic", "Ie", "R")
+        }
+        items.round(4).to_csv(european, sep=";", decimal=",", index=False)
+        items.round(4).assign(**cells, **shares).to_csv(with_units, index=False)
+        write_file(items.head(100_000).round(4), workbook, "xlsx")
+        for label, path, peer, most in (
+            (
+                "200,000 rows, decimal commas",
+                european,
+                partial(pd.read_csv, sep=";", decimal=","),
+                3,
+            ),
+            ("200,000 rows, units in 9 of 15 columns", with_units, pd.read_csv, 10),
+            ("100,000 rows of xlsx", workbook, partial(pd.read_excel, engine="openpyxl"), 1 / 3),
+        ):
+            rounds = 1 if path is workbook else 7
+            (ours, _), (theirs, _) = race(
+                partial(read_items, path), partial(peer, path), rounds=rounds
+            )
+            yield (
+                f"{label}: read_items / pandas",
+                f"{ours:.2f} s, {theirs:.2f} s",
+                ours / theirs,
+                0,
+                most,
+            )
+
+
 def shared() -> Iterator[Finding]:
     items = family("paper-like", 10_000)
     free = solve(items)
@@ -166,12 +201,14 @@ def startup() -> Iterator[Finding]:
 
 
 def main() -> int:
-    known = {f.__name__: f for f in (startup, pyomo, vectorized, scale, reading, shared, season)}
+    known = {
+        f.__name__: f for f in (startup, pyomo, vectorized, scale, reading, formats, shared, season)
+    }
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:
         for label, detail, ratio, low, high in known[name]():
-            target = f"at least {low:g}" if low else f"at most {high:g}"
+            target = f"at least {low:g}" if low else f"at most {high:.3g}"
             verdict = "met" if low <= ratio <= high else "missed"
             missed |= verdict == "missed"
             print(f"| {label} | {detail} | {ratio:.3g} | {target} | {verdict} |", flush=True)

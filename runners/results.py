@@ -57,15 +57,19 @@ class Result:
     pv_interest_charged: float | None
     iterations: int | None
     solver_bound: float | None
+    time_unit: str = "year"
 
 
 RESULT_COLUMNS = tuple(field.name for field in fields(Result))
+LAST_COLUMNS = RESULT_COLUMNS[RESULT_COLUMNS.index("time_unit") :]
+"""These follow the user's own columns, which so stay where the first release put them."""
 
 
 def blank_columns(size: int) -> Columns:
     return {
         name: np.full(size, "", object) if name in TEXT_COLUMNS else np.full(size, np.nan)
         for name in RESULT_COLUMNS[1:]
+        if name != "time_unit"
     }
 
 

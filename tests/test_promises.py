@@ -20,7 +20,7 @@ READERS = {
     "csv": pd.read_csv,
     "tsv": lambda path: pd.read_csv(path, sep="\t"),
     "json": pd.read_json,
-    "xlsx": pd.read_excel,
+    "xlsx": lambda path: pd.read_excel(path, engine="openpyxl"),
     "parquet": pd.read_parquet,
 }
 
@@ -78,3 +78,16 @@ def test_stored_fitted_items_open(cli, released, kind):
 def test_the_stored_blank_file_opens(cli, released, tmp_path):
     filled = (tmp_path / "starters/blank.toml").read_text().replace('""', "1").encode()
     assert cli("solve - --set a=9 --format csv", stdin=filled).table["name"][0] == "My item"
+
+
+@pytest.mark.parametrize(("plan", "unit"), [("plan.csv", "day"), ("plan_days.csv", "year")])
+def test_a_stored_plan_in_another_unit_opens_with_a_warning(cli, released, plan, unit):
+    line = "evaluate starters/grocery.csv --set Ic=12%/year --set Ie=3%/year --set R=4%/year"
+    run = cli(
+        line,
+        "--method=vectorized",
+        "--format=csv",
+        f"--time-unit={unit}",
+        f"--policy=outputs/{plan}",
+    )
+    assert (run.table["gain"].abs() < 1e-6).all() and "does not state its time unit" in run.err

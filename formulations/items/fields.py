@@ -56,6 +56,8 @@ class Field:
     range: Range = Range.NON_NEGATIVE
     aliases: tuple[str, ...] = ()
     name: str = ""
+    stand_ins: tuple[str, ...] = ()
+    """Headers that are taken for the field only in a file that does not have it."""
     infinite: bool = False
     """Whether inf is a value, as it is of any field whose default it is."""
 
@@ -103,7 +105,8 @@ class Fields(Generic[V]):
         "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"))
     unit_cost = _Row(
         "c", Unit.MONEY_PER_UNIT, "What one unit costs to buy",
-        aliases=("purchase_cost", "purchasing_cost"))
+        aliases=("purchase_cost", "purchasing_cost"),
+        stand_ins=("purchase_price", "cost_price", "buying_price", "wholesale_price", "buy_price"))
     holding_cost = _Row(
         "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
         aliases=("carrying_cost",))

@@ -21,15 +21,18 @@ class Item(Fields[float]):
 
     Fields go by name or by symbol: ``Item(demand_intercept=500, ...)`` or ``Item(a=500, ...)``,
     with ``lambda_`` for lambda. ``None`` means not given. All rates and times share one time
-    unit. Shortages are allowed only if one of delta, c2 and c0 is given.
+    unit, which `time_unit` may state. Shortages are allowed only if delta, c2 or c0 is given.
     """
 
     name: str
     _given: dict[str, float]
+    _time_unit: str | None
 
-    def __init__(self, name: str = "1", **values: float | None) -> None:
+    def __init__(
+        self, name: str = "1", *, time_unit: str | None = None, **values: float | None
+    ) -> None:
         given = {key: value for key, value in _by_name(values).items() if value is not None}
-        self.__dict__.update(name=str(name), _given=given)
+        self.__dict__.update(name=str(name), _given=given, _time_unit=time_unit)
         faults = [f"{FIELDS[b.field].label} {b.explain(0)}" for b in breaches(as_columns(self))]
         if faults:
             raise InputError("\n".join(faults))
@@ -40,12 +43,13 @@ class Item(Fields[float]):
 
     def to_dict(self) -> dict[str, Any]:
         """The name and the values that were given; ``Item(**item.to_dict())`` equals the item."""
-        return {"name": self.name, **self._given}
+        stated = {"time_unit": self._time_unit} if self._time_unit else {}
+        return {"name": self.name, **self._given, **stated}
 
     def replace(self, name: str | None = None, **changes: float | None) -> Item:
         """A copy with some fields changed. ``None`` returns a field to its default."""
         values = overridden(self._given, _by_name(changes))
-        return Item(self.name if name is None else name, **values)
+        return Item(self.name if name is None else name, time_unit=self._time_unit, **values)
 
     def _value_of(self, field: Field) -> float:
         return float(getattr(as_columns(self), field.name)[0])
@@ -71,7 +75,11 @@ def as_columns(item: Item) -> Items:
 def item_at(items: Items, row: int, name: str = "1") -> Item:
     """One row of a catalogue as an item."""
     given = {key: float(column[row]) for key, column in items.given.items()}
-    return Item(name, **{key: value for key, value in given.items() if not math.isnan(value)})
+    return Item(
+        name,
+        time_unit=None,
+        **{key: value for key, value in given.items() if not math.isnan(value)},
+    )
 
 
 def field_named(spelling: str) -> Field:

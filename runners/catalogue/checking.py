@@ -15,11 +15,14 @@ from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overr
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.items.item import Item, item_at
 from perishopt.formulations.items.validation import breaches
-from perishopt.runners.catalogue.columns import extras_in, names_in, sort_columns
+from perishopt.runners.catalogue.columns import extras_in, name_columns, names_in, sort_columns
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
 from perishopt.runners.catalogue.slips import likely_slips
 from perishopt.runners.tables.cells import Wanted, read_columns
+from perishopt.runners.tables.headers import squash
+from perishopt.runners.tables.keys import rounded_codes
+from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import ReadOptions, Table, from_frame
 
 log = logging.getLogger("perishopt")
@@ -63,7 +66,8 @@ class Catalogue:
 
     def to_frame(self) -> pd.DataFrame:
         fields = pd.DataFrame({"name": self.names, **self.items.given}, copy=False)
-        return pd.concat([fields, self.extras], axis=1)
+        frame = pd.concat([fields, self.extras], axis=1)
+        return frame.assign(time_unit=self.options.unit) if self.options.file_unit else frame
 
 
 Source: TypeAlias = Item | pd.DataFrame | Catalogue
@@ -85,7 +89,7 @@ def as_catalogue(source: Source, time_unit: str | None = None) -> Catalogue:
     return from_table(table, ReadOptions(time_unit))
 
 
-def from_items(items: Items) -> Catalogue:
+def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
     """Items that perishopt made itself, such as variations of the user's."""
     table, faults = from_frame(pd.DataFrame(index=range(len(items)))), Faults(len(items))
 
@@ -95,7 +99,7 @@ def from_items(items: Items) -> Catalogue:
     for breach in breaches(items):
         faults.add(breach.rows, _prefixed(where, breach.field, breach.explain))
     names = pd.Series(np.arange(1, len(items) + 1)).astype(str)
-    return Catalogue(items, names, pd.DataFrame(), faults, where, table, ReadOptions())
+    return Catalogue(items, names, pd.DataFrame(), faults, where, table, ReadOptions(time_unit))
 
 
 def from_table(
@@ -144,14 +148,17 @@ def from_table(
             raise InputError(f"{where(0, breach.field)} {breach.explain(0)}")
         if complete or breach.field in given:
             faults.add(rows, _prefixed(where, breach.field, breach.explain))
-    table.notes += likely_slips(items, ~faults.rows, options.unit, where)
+    if table.is_file:
+        note_repeats(table, list(given.values()), "each counts in the totals")
+        for k in name_columns(table):
+            table.notes += filter(None, [rounded_codes(table.columns[k], table.locator(k))])
+    table.notes += likely_slips(items, ~faults.rows, options, where)
     for note in table.notes:
         log.warning("%s", note)
     if counts := [f"{name} {n:,}" for name, n in empty.items() if n and not FIELDS[name].required]:
         log.info("empty cells that take their default: %s", ", ".join(counts))
-    return Catalogue(
-        items, names_in(table), extras_in(table, others), faults, where, table, options
-    )
+    extras = extras_in(table, [k for k in others if squash(table.headers[k]) != "timeunit"])
+    return Catalogue(items, names_in(table), extras, faults, where, table, options)
 
 
 def _prefixed(

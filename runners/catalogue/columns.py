@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -19,10 +20,20 @@ from perishopt.runners.tables.headers import (
     lookalike,
     parse_header,
     squash,
+    standing_in,
 )
+from perishopt.runners.tables.keys import is_key, key_columns
 from perishopt.runners.tables.table import Layout, Table, plain_column, text_column
 
-_TYPO, _SIMILAR = 0.8, 0.7
+_SIMILAR = 0.7
+_FROM_FIT = (
+    "demand_intercept_se",
+    "price_sensitivity_se",
+    "r_squared",
+    "observations",
+    "period_days",
+)
+_OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_FIT, "time_unit")}
 
 
 ITEM_LAYOUT = Layout(
@@ -39,8 +50,13 @@ def sort_columns(
     """The columns that are fields, and the others. Raises if the header itself is at fault."""
     parsed = {k: parse_header(text) for k, text in enumerate(table.headers)}
     known = {k: h for k, h in parsed.items() if h and h.field.name not in POLICY_FIELDS}
-    others = [k for k in parsed if k not in known]
     present = {header.field.name for header in known.values()} | set(fixed)
+    for field, k in itertools.product((f for f in FIELDS.values() if f.stand_ins), parsed):
+        if field.name not in present and (header := standing_in(table.headers[k], field)):
+            known[k] = header
+            present.add(field.name)
+            table.notes.append(f"column {table.headers[k]!r} is read as {field.name}")
+    others = [k for k in parsed if k not in known]
     faults = [f"column {table.headers[k]!r}: {h.fault}" for k, h in known.items() if h.fault]
 
     table.notes += [
@@ -57,10 +73,10 @@ def sort_columns(
                 f"{name} is given twice, as {' and '.join(map(repr, texts))}{hint}: keep one"
             )
     for text in (table.headers[k] for k in others if not parsed[k]):
-        field, likeness = lookalike(text)
-        if field.name in present or _is_deliberate(text):
+        field, likeness, is_typo = lookalike(text)
+        if field.name in present or text.startswith("#") or is_own(text):
             continue
-        if likeness >= _TYPO:
+        if is_typo:
             faults.append(
                 f"column {text!r} looks like {field.name}: rename it to that, or start it with #"
                 " if it is something else"
@@ -78,11 +94,18 @@ def sort_columns(
     return known, others
 
 
+def name_columns(table: Table) -> list[int]:
+    """Those headed name, or else the first key that tells all the items apart."""
+    keys = key_columns(table)
+    if names := [k for k in keys if field_of(table.headers[k]) is NAME]:
+        return names
+    return sorted(keys, key=lambda k: not table.columns[k].is_unique)[:1] if len(keys) > 1 else keys
+
+
 def names_in(table: Table) -> pd.Series:
     """An item with no name is called by its number."""
     names = None
-    for column in (table.columns[k] for k, h in enumerate(table.headers) if field_of(h) is NAME):
-        text = text_column(column)
+    for text in (text_column(table.columns[k]) for k in name_columns(table)):
         names = text if names is None else names.where(names != "", text)
     if names is None:
         return pd.Series(np.arange(1, len(table) + 1)).astype(str)
@@ -97,11 +120,15 @@ def extras_in(table: Table, others: list[int]) -> pd.DataFrame:
         header = table.headers[k]
         while header in extras:
             header += "_"
-        extras[header] = plain_column(table.columns[k])
+        column = table.columns[k]
+        if table.is_file and is_key(header):
+            column = text_column(column)
+        elif table.is_file and column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
+            column = column.convert_dtypes()  # a workbook holds every number as a float
+        extras[header] = plain_column(column)
     return pd.DataFrame(extras, index=pd.RangeIndex(len(table)))
 
 
-def _is_deliberate(header: str) -> bool:
-    """A result's own name, such as order_quantity, is no typo of min_order_quantity."""
-    bare = squash(header.partition("(")[0])
-    return header.startswith("#") or bare in map(squash, RESULT_COLUMNS)
+def is_own(header: str) -> bool:
+    """Whether perishopt writes such a column. Its order_quantity is no typo of a field."""
+    return squash(header.partition("(")[0]) in _OWN

@@ -39,8 +39,9 @@ def example_bytes(name: str) -> bytes:
 def _blank() -> str:
     lines = [
         "# Fill in the required fields, and remove the # before any other that you need.",
-        '# Bare numbers are in years. Quoted values may carry units: "30 days", "18%", "2%/day".',
+        '# Bare numbers are in time_unit. Quoted values may carry units: "30 days", "2%/day".',
         'name = "My item"',
+        'time_unit = "year"',
     ]
     for name, field in FIELDS.items():
         start = f'{"" if field.required else "# "}{name} = ""'
@@ -63,4 +64,5 @@ def example(name: str) -> pd.DataFrame:
     if name == "blank":
         raise InputError("the blank example has no values: write it with `perishopt example blank`")
     with as_file(files("perishopt.data").joinpath(file_of(name))) as path:
-        return pd.read_csv(path, comment="#") if name in ("sales", "costs") else read_items(path)
+        frame = pd.read_csv(path, comment="#") if name in ("sales", "costs") else read_items(path)
+    return frame.drop(columns="time_unit", errors="ignore")  # it is the default

@@ -8,9 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from perishopt.runners.catalogue.checking import Catalogue, from_table
-from perishopt.runners.catalogue.columns import ITEM_LAYOUT
+from perishopt.runners.catalogue.columns import ITEM_LAYOUT, is_own, name_columns
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import read_table
+from perishopt.runners.tables.headers import field_of
 from perishopt.runners.tables.table import ReadOptions
 
 log = logging.getLogger("perishopt")
@@ -39,6 +40,9 @@ def read_items(
 def load(path: str | Path, settings: Settings | None = None, **reading: str | None) -> Catalogue:
     options = ReadOptions(**reading)
     catalogue = from_table(read_table(path, ITEM_LAYOUT, options), options, settings)
-    if others := list(catalogue.extras):
+    used = [catalogue.table.headers[k] for k in name_columns(catalogue.table)]
+    if others := [
+        name for name in catalogue.extras if not (is_own(name) or name in used or field_of(name))
+    ]:
         log.info("columns that are not fields, and are only passed on: %s", ", ".join(others))
     return catalogue

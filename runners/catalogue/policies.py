@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +14,19 @@ from perishopt.formulations.economics.region import MAX_CYCLES, Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.runners.catalogue.checking import Catalogue
-from perishopt.runners.catalogue.columns import names_in
+from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
+from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.tables.cells import Wanted, read_columns
+from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
 from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, parse_header
+from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
 
+log = logging.getLogger("perishopt")
+
 _LAYOUT = Layout(
-    is_known=lambda header: field_of(header) in (NAME, *POLICY_FIELDS.values()),
+    is_known=lambda header: is_key(header) or field_of(header) in (NAME, *POLICY_FIELDS.values()),
     is_numeric=lambda header: field_of(header) in POLICY_FIELDS.values(),
     expected="name, price, cycles and stockout_time",
 )
@@ -38,10 +44,14 @@ def read_policy(
         options = ReadOptions(options.unit, options.decimal, encoding=options.encoding)
         is_frame = isinstance(source, pd.DataFrame)
         table = (
-            from_frame(source, "the policy") if is_frame else read_table(source, _LAYOUT, options)
+            from_frame(source, "the policy", True)
+            if is_frame
+            else read_table(source, _LAYOUT, options)
         )
-        with_declared_unit(table, options)
-        rows = _matching_rows(catalogue, table)
+        rows = matching_rows(catalogue.table, table)
+        options = with_declared_unit(table, options)
+        if not options.file_unit and typed.get("stockout_time") is None:
+            options = replace(options, file_unit=_unit_of_plan(catalogue, table, rows))
 
     headers = {k: header for k, text in enumerate(table.headers) if (header := parse_header(text))}
     # The item's own fields are read too, since they may be what settles the decimal mark.
@@ -75,26 +85,37 @@ def read_policy(
     return _checked(catalogue, Policy(**values), reject)
 
 
+def _unit_of_plan(catalogue: Catalogue, table: Table, rows: Rows) -> str | None:
+    """A plan of the first release states no unit, but its cycles add up to the horizon."""
+    if not {"cycles", "cycle_length", "stockout_time"} <= set(table.headers):
+        return None
+    cycles, length = (
+        bare_numbers(table.columns[table.headers.index(n)]) for n in ("cycles", "cycle_length")
+    )
+    with np.errstate(all="ignore"):
+        days = catalogue.items.horizon * DAYS_IN[catalogue.options.unit] / (cycles * length)[rows]
+    days = days[(rows >= 0) & np.isfinite(days)]
+    # The user may have edited some rows, or the horizon.
+    unit = next((u for u, d in DAYS_IN.items() if 2 * np.isclose(days, d).sum() > days.size), None)
+    if unit != catalogue.options.unit and days.size:
+        how = (
+            f"{unit}s, as its cycles then fill the horizon"
+            if unit
+            else f"{catalogue.options.unit}s"
+        )
+        log.warning(
+            "%s does not state its time unit, and is read in %s: add a column time_unit to be sure",
+            *(table.source, how),
+        )
+    return unit
+
+
 def _place(table: Table, rows: Rows, column: int) -> Callable[[int], str]:
     return lambda row: f"{table.source}, {table.place(int(rows[row]), column)}"
 
 
 def _via(rows: Rows, explain: Callable[[int], str]) -> Callable[[int], str]:
     return lambda row: explain(int(rows[row]))
-
-
-def _matching_rows(catalogue: Catalogue, table: Table) -> Rows:
-    """For each item, its row in the table, or -1."""
-    names = names_in(table)
-    if names.tolist() == catalogue.names.tolist():
-        return np.arange(len(names))
-    if names.duplicated().any():
-        repeated = names[names.duplicated()].iloc[0]
-        raise InputError(f"{table.source} has {repeated!r} more than once: keep one row of each")
-    rows: Rows = pd.Index(names).get_indexer(catalogue.names)
-    if (rows < 0).all():
-        raise InputError(f"no name in {table.source} is the name of an item: check the files")
-    return rows
 
 
 def _checked(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,9 +18,11 @@ from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns
-from perishopt.runners.tables.dates import read_dates
+from perishopt.runners.tables.dates import Hints, looks_like_date, read_dates
 from perishopt.runners.tables.headers import squash
-from perishopt.runners.tables.numbers import read_number, tidy
+from perishopt.runners.tables.keys import loose_key, rounded_codes
+from perishopt.runners.tables.numbers import read_number
+from perishopt.runners.tables.surplus import ONLY_TOTAL, note_repeats
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame, text_column
 
 log = logging.getLogger("perishopt")
@@ -58,10 +59,14 @@ def read_sales(
         raise InputError("one column is given for two roles: check the column names")
     days = _period_days(period) if period else None
     table = _table(source, columns, options)
-    rows = _rows(table, columns, date_order, options, skip_invalid)
+    rows = _rows(table, columns, Hints(columns.date or "", date_order, days), options, skip_invalid)
     if columns.date:
         rows = _add_up(rows)
-        days = _periods_from_dates(rows) if days is None else days
+        if days is None:
+            days = _periods_from_dates(rows)
+            log.info("each row is read as the sales of %.4g day(s)", days.mode()[0])
+        else:
+            _check_period(rows, days)
     rows = rows.drop(columns="date", errors="ignore")
     rows.insert(2, "rate", rows.pop("quantity") * DAYS_IN[options.unit] / days)
     rows.insert(3, "period_days", days)
@@ -70,7 +75,7 @@ def read_sales(
 
 def _table(source: pd.DataFrame | str | Path, columns: SalesColumns, options: ReadOptions) -> Table:
     if isinstance(source, pd.DataFrame):
-        return from_frame(source, "the sales")
+        return from_frame(source, "the sales", with_index=True)
     known, numeric = (
         set(map(_key, columns.all)),
         {_key(columns.price), _key(columns.quantity)},
@@ -91,6 +96,11 @@ def _key(header: str) -> str:
 def _find(table: Table, name: str) -> int:
     exact = [k for k, header in enumerate(table.headers) if header == name]
     found = exact or [k for k, header in enumerate(table.headers) if _key(header) == _key(name)]
+    if not found and len(dates := list(filter(looks_like_date, table.headers))) > 2:
+        raise InputError(
+            f"{table.source} has a column for each date ({dates[0]} to {dates[-1]}), which is a"
+            " wide table: unpivot it, so that each row has one item, date, price and quantity"
+        )
     if len(found) != 1:
         count = "several columns" if found else "no column"
         raise InputError(f"{table.source} has {count} {name!r}: it has {', '.join(table.headers)}")
@@ -98,7 +108,7 @@ def _find(table: Table, name: str) -> int:
 
 
 def _rows(
-    table: Table, columns: SalesColumns, order: str | None, options: ReadOptions, skip: bool
+    table: Table, columns: SalesColumns, hints: Hints, options: ReadOptions, skip: bool
 ) -> pd.DataFrame:
     at, faults = {name: _find(table, name) for name in columns.all}, Faults(len(table))
     if not len(table):
@@ -128,7 +138,7 @@ def _rows(
         }
     )
     if date := columns.date:
-        dates = read_dates(table.columns[at[date]], order, lambda row: where(row, date))
+        dates = read_dates(table.columns[at[date]], hints, table.locator(at[date]), table.notes)
         rows["date"] = checked(date, dates)
     for name in columns.controls:
         control = numbers[at[name]]
@@ -136,6 +146,21 @@ def _rows(
             rows[f"control {name}"] = checked(name, control)
         else:
             rows = rows.join(_categories(table.columns[at[name]], name))
+    for k in (at[name] for name in columns.item):
+        if fault := rounded_codes(table.columns[k], table.locator(k)):
+            raise InputError(fault)
+    # Totals may stand anywhere, such as all at the end, where no rows beside them add up to them.
+    is_total = rows["name"].isin(list(filter(ONLY_TOTAL.fullmatch, rows["name"].unique())))
+    if is_total.any():
+        table.notes.append(
+            f"{table.source}: {is_total.sum():,} row(s) are left out, as they are called totals"
+        )
+    if columns.date:  # with no dates, two periods may well be alike
+        note_repeats(
+            table,
+            [price, rows["quantity"].to_numpy(), rows["date"].to_numpy()],
+            "they are added up, so delete them if the sales were exported twice",
+        )
     rows["name"] = _one_spelling(rows["name"])
     for note in table.notes:
         log.warning("%s", note)
@@ -146,14 +171,14 @@ def _rows(
         raise InputError(f"{table.source} has no row with an item, a price and a quantity")
     if not usable.all():
         log.warning("rows left out for an empty or bad cell, or no price: %d", (~usable).sum())
-    return rows[usable]
+    return rows[usable & ~is_total]
 
 
 def _one_spelling(names: pd.Series) -> pd.Series:
     """Names that differ only in case, spacing or the encoding of accents are one item."""
     usual: dict[str, str] = {}
     spellings = {
-        name: usual.setdefault(name_key(name), name) for name in names.value_counts().index
+        name: usual.setdefault(loose_key(name), name) for name in names.value_counts().index
     }
     if merged := [name for name, spelling in spellings.items() if name != spelling]:
         log.warning(
@@ -161,10 +186,6 @@ def _one_spelling(names: pd.Series) -> pd.Series:
             *(len(merged), merged[0], spellings[merged[0]]),
         )
     return names.map(spellings) if merged else names
-
-
-def name_key(name: str) -> str:
-    return tidy(unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _categories(column: pd.Series, name: str) -> pd.DataFrame:
@@ -191,11 +212,28 @@ def _add_up(rows: pd.DataFrame) -> pd.DataFrame:
     return merged.drop(columns=["sold", "takings"]).reset_index()
 
 
-def _periods_from_dates(rows: pd.DataFrame) -> pd.Series:
-    """The usual gap between dates. An item that keeps a steady rhythm of its own gets that."""
+def _gaps(rows: pd.DataFrame) -> pd.Series:
     gaps = rows.sort_values("date").groupby("name")["date"].diff().dropna()
     for shortest, longest, days in _CALENDAR_GAPS:
         gaps = gaps.mask(gaps.between(shortest, longest) & (gaps != 28).any(), days)
+    return gaps
+
+
+def _check_period(rows: pd.DataFrame, days: float) -> None:
+    if (gaps := _gaps(rows)).empty:
+        return
+    usual = gaps.mode().min()
+    gap = "a day" if usual == 1 else f"{usual:.4g} days"
+    apart = f"--period is {days:.4g} day(s), but the dates are {gap} apart"
+    if usual < 0.75 * days and (gaps == usual).mean() >= 0.4:
+        raise InputError(f"{apart}: leave --period out, or correct it")
+    if not 0.95 * days <= usual <= 1.05 * days:
+        log.warning("%s: check that each row holds the sales of that period", apart)
+
+
+def _periods_from_dates(rows: pd.DataFrame) -> pd.Series:
+    """The usual gap between dates. An item that keeps a steady rhythm of its own gets that."""
+    gaps = _gaps(rows)
     if gaps.empty or (gaps == (usual := gaps.mode().min())).mean() < 0.4:
         raise InputError("the dates follow no regular period: give it too, as in --period 7days")
     names = rows["name"][gaps.index]

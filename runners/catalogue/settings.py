@@ -18,7 +18,10 @@ Settings: TypeAlias = Mapping[str, float | str]
 
 
 def with_declared_unit(table: Table, options: ReadOptions) -> ReadOptions:
-    """A `time_unit` column, such as `fit` writes, says what the file's bare numbers are in."""
+    """A `time_unit` column, such as `fit` writes, says what the file's bare numbers are in.
+
+    The run takes that unit too, unless it has one of its own.
+    """
     columns = zip(table.headers, table.columns, strict=True)
     declared = {
         unit.casefold().removesuffix("s")
@@ -33,12 +36,7 @@ def with_declared_unit(table: Table, options: ReadOptions) -> ReadOptions:
         raise InputError(
             f"{table.source}: time_unit must be one of {', '.join(DAYS_IN)}, in all rows"
         )
-    if options.time_unit not in (None, unit):
-        raise InputError(
-            f"{table.source} has time_unit {unit}, but the run is in {options.time_unit}s:"
-            f" use --time-unit {unit}"
-        )
-    return replace(options, time_unit=unit)
+    return replace(options, time_unit=options.time_unit or unit, file_unit=unit)
 
 
 def parse_settings(settings: Mapping[str, Any], options: ReadOptions) -> dict[str, float]:

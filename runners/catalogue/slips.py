@@ -8,6 +8,7 @@ import numpy as np
 
 from perishopt.formulations.items.columns import Items, Mask
 from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.tables.table import ReadOptions
 
 _FINANCIAL_RATES = (
     "interest_charged",
@@ -30,9 +31,9 @@ def waits_for_free(items: Items) -> Mask:
 
 
 def likely_slips(
-    items: Items, valid: Mask, time_unit: str, where: Callable[[int, str], str]
+    items: Items, valid: Mask, options: ReadOptions, where: Callable[[int, str], str]
 ) -> Iterator[str]:
-    years = DAYS_IN[time_unit] / DAYS_IN["year"]
+    years, time_unit = DAYS_IN[options.unit] / DAYS_IN["year"], options.file_unit or options.unit
     bare = f"a bare number is in {time_unit}s, so write '30 days' if that is meant"
     checks = [
         ("credit_period", items.credit_period > items.horizon, f"longer than the horizon: {bare}"),

@@ -20,6 +20,7 @@ from perishopt.runners.files.writing import FORMATS, check_format, write_file, w
 from perishopt.runners.results import ANSWERED
 from perishopt.runners.targets import atomic, check_target
 
+_NOT_WRITTEN = (".toml", ".xls", ".xlsb", ".ods", ".html", ".yaml", ".yml", ".gz", ".zip")
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
@@ -43,7 +44,7 @@ class Destination:
             and (by_name or not path)
         ):
             raise InputError(f"--format {self.kind} needs -o with a name that ends in .{self.kind}")
-        if path and not kind and path.suffix.lower() in (".toml", ".xls", ".ods", ".html"):
+        if path and not kind and path.suffix.lower() in _NOT_WRITTEN:
             raise InputError(f"{path}: results are written as {', '.join(FORMATS)} or .txt")
         check_format(self.kind)
         targets = [target for target in (path, *also) if target and target != Path("-")]

@@ -35,7 +35,10 @@ def flag(help: str, name: str) -> Any:
 
 File = Annotated[
     str,
-    Argument(metavar="FILE", help="CSV, TSV, xlsx, TOML, JSON or Parquet; - is standard input."),
+    Argument(
+        metavar="FILE",
+        help="CSV, a workbook, TOML, JSON, YAML, .dat or Parquet; - is standard input.",
+    ),
 ]
 
 Method = Annotated[

@@ -84,4 +84,8 @@ def solve_model(
     own_bound, columns["solver_bound"][0] = columns["solver_bound"][0], np.nan
     grade(items, policy, prove(items, options), options, columns)
     columns["solver_bound"][0] = own_bound if chosen.is_global else np.nan
-    return as_result(result_frame(from_items(items), columns).assign(name=item.name))
+    return as_result(
+        result_frame(from_items(items, item.to_dict().get("time_unit")), columns).assign(
+            name=item.name
+        )
+    )

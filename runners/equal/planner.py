@@ -17,7 +17,7 @@ from perishopt.runners.equal.grading import solve_block
 from perishopt.runners.equal.options import SolveOptions
 from perishopt.runners.results import (
     COUNT_COLUMNS,
-    RESULT_COLUMNS,
+    LAST_COLUMNS,
     Columns,
     Result,
     as_result,
@@ -172,9 +172,11 @@ def columns_with_faults(catalogue: Catalogue) -> Columns:
 
 def result_frame(catalogue: Catalogue, columns: Columns) -> pd.DataFrame:
     data: dict[str, Any] = {"name": catalogue.names}
-    for name in RESULT_COLUMNS[1:]:
-        data[name] = pd.array(columns[name], "Int64") if name in COUNT_COLUMNS else columns[name]
-    return with_extras(pd.DataFrame(data, copy=False), catalogue.extras)
+    for name, values in columns.items():
+        data[name] = pd.array(values, "Int64") if name in COUNT_COLUMNS else values
+    frame = pd.DataFrame(data, copy=False).assign(time_unit=catalogue.options.unit)
+    frame = with_extras(frame, catalogue.extras)
+    return frame[[*frame.columns.drop(list(LAST_COLUMNS)), *LAST_COLUMNS]]
 
 
 def with_extras(frame: pd.DataFrame, extras: pd.DataFrame) -> pd.DataFrame:

@@ -2,100 +2,89 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
-import re
 import sys
-import tomllib
-from pathlib import Path
-from typing import IO
+from pathlib import Path, PurePath
 
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.extras import require
 from perishopt.runners.files import size_limits
+from perishopt.runners.files.containers import PACKED, WORKBOOKS, kind_of, read_up_to, unpack
 from perishopt.runners.files.formats.clean_csv import read_clean
 from perishopt.runners.files.formats.decoding import to_utf8
 from perishopt.runners.files.formats.delimited import read_delimited
 from perishopt.runners.files.formats.documents import read_document
-from perishopt.runners.files.formats.workbook import read_workbook
+from perishopt.runners.files.formats.syntaxes import syntax_of
+from perishopt.runners.tables.surplus import without_surplus_rows
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
 
 STDIN = "-"
 
-_DELIMITED = (".csv", ".tsv")
-_DOCUMENTS = {".toml": "TOML", ".json": "JSON", ".jsonl": "JSON"}
+_MOST_WRAPPINGS = 2
 
 
 def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     """The format is told by the content where it can be, since files are often misnamed."""
-    source = "standard input" if str(path) == STDIN else str(path)
-    file, mark = Path(path), options.decimal_mark
-    suffix = file.suffix.lower()
-    limit = size_limits.DOCUMENT_BYTES if suffix in _DOCUMENTS else size_limits.TABLE_BYTES
-    plain = False
+    table = _read(Path(path), layout, options)
+    table.is_file = True
+    for k, column in enumerate(table.columns):
+        if (
+            isinstance(column.dtype, pd.StringDtype)
+            and not layout.is_numeric(table.headers[k])
+            and len(column)
+        ):
+            lengths = column.str.len().fillna(0)
+            where = f"{table.source}, {table.place(int(lengths.argmax()), k)}"
+            size_limits.check_cell(where, int(lengths.max()))
+    return without_surplus_rows(table, layout)
+
+
+def _read(file: Path, layout: Layout, options: ReadOptions) -> Table:
+    source, limit = (
+        "standard input" if str(file) == STDIN else str(file),
+        size_limits.bytes_for(file),
+    )
+    plain = file.suffix.lower() in (".csv", ".tsv") and not options.encoding
     try:
-        if str(path) == STDIN:
-            data = _read_up_to(source, sys.stdin.buffer, limit)
+        if str(file) == STDIN:
+            data = read_up_to(source, sys.stdin.buffer, limit)
         else:
             size_limits.check(source, file.stat().st_size, limit, "bytes")
-            plain = suffix in _DELIMITED and file.is_file() and not options.encoding
-            if plain and (table := read_clean(source, file, layout, mark)):
+            if plain and file.is_file() and (table := read_clean(source, file, layout, options)):
                 return table
             with file.open("rb") as stream:
-                data = _read_up_to(source, stream, limit)
+                data = read_up_to(source, stream, limit)
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}: check the path") from None
-    return _parse(source, data, suffix, layout, options, found_unclean=plain)
 
+    name, raw, wrappings = PurePath(file), data, 0
+    while (kind := kind_of(source, data)) and kind in PACKED:
+        size_limits.check(
+            source, wrappings := wrappings + 1, _MOST_WRAPPINGS, "layers of packing", "unpack it"
+        )
+        name, data = unpack(source, name, data, kind)
+    suffix = name.suffix.lower()
+    if kind in WORKBOOKS:
+        from perishopt.runners.files.workbooks.sheets import read_workbook
 
-def _parse(
-    source: str, data: bytes, suffix: str, layout: Layout, options: ReadOptions, found_unclean: bool
-) -> Table:
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(source, data, layout, options.sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old or password-protected workbook: save it as xlsx")
-    if data.startswith(b"PAR1"):
+        return read_workbook(source, data, kind, layout, options.sheet)
+    if kind:
         return _read_parquet(source, data)
-    if suffix in (".xlsx", ".parquet"):
+    if suffix in (".xlsx", ".xlsb", ".ods", ".parquet"):
         raise InputError(f"{source} is not a valid {suffix[1:]} file: save it again, or rename it")
-    raw = data
-    data, notes = to_utf8(source, raw, options.encoding)
+    data, notes = to_utf8(source, data, options.encoding)
     if not data or data.isspace():
         raise InputError(f"{source} is empty: it needs the fields of at least one item")
-    kind = _DOCUMENTS.get(suffix) or (None if suffix in _DELIMITED else _document_kind(data))
-    if kind:
-        table = read_document(source, data, kind)
-    elif found_unclean and data == raw:  # decoding changed nothing, so it is still unclean
-        table = read_delimited(source, data, layout)
+    if syntax := syntax_of(suffix, data):
+        table = read_document(source, data, syntax, layout)
     else:
-        clean = read_clean(source, data, layout, options.decimal_mark)
+        found_unclean = plain and file.is_file() and data == raw
+        clean = None if found_unclean else read_clean(source, data, layout, options)
         table = clean or read_delimited(source, data, layout)
     table.notes += notes
     return table
-
-
-def _read_up_to(source: str, stream: IO[bytes], limit: int) -> bytes:
-    data = io.BytesIO()
-    while part := stream.read(16 * size_limits.MEGABYTE):
-        size_limits.check(source, data.tell() + data.write(part), limit, "bytes")
-    return data.getvalue()
-
-
-def _document_kind(data: bytes) -> str | None:
-    head = re.sub(rb"(?m)^\s*#.*$", b"", data[:10_000]).lstrip()
-    if re.match(rb"\{|\[\s*[{\]]", head):
-        return "JSON"
-    # Lines such as M = 30/360 are no TOML, but they do make a list with = as its separator.
-    if re.match(rb"\[\[?[^\],]+\]\]?\s*\n", head):
-        return "TOML"
-    with contextlib.suppress(ValueError, RecursionError):
-        if re.match(rb"[^,;\t\n]+=", head) and len(data) <= size_limits.DOCUMENT_BYTES:
-            tomllib.loads(data.decode())
-            return "TOML"
-    return None
 
 
 def _read_parquet(source: str, data: bytes) -> Table:
@@ -106,10 +95,10 @@ def _read_parquet(source: str, data: bytes) -> Table:
     try:
         metadata = read_metadata(io.BytesIO(data))
         size_limits.check_shape(source, metadata.num_rows, metadata.num_columns)
-        table = from_frame(pd.read_parquet(io.BytesIO(data)), source)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(
-            f"{source} is not a valid Parquet file ({error}): write it again"
-        ) from None
+        table = from_frame(pd.read_parquet(io.BytesIO(data)), source, with_index=True)
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{source} is a damaged Parquet file: write it again") from None
     table.place = lambda row, _: f"row {row + 1}"
     return table

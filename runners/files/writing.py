@@ -16,6 +16,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
 from perishopt.runners.extras import require
 from perishopt.runners.files.csv_text import Texts, format_rows, text_cell
+from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.table import as_text, chunks, records
 from perishopt.runners.targets import atomic
 
@@ -25,8 +26,9 @@ Spread: TypeAlias = Callable[[Callable[..., bytes], Iterable[Any]], Iterable[byt
 """Applies a function to each task, like `starmap`, perhaps in other processes."""
 
 _SHEET_ROWS = 1_048_575
-_EXACT_NUMBER = r"-?(0|[1-9][0-9]{0,14})(\.(0|[0-9]{0,19}[1-9]))?"
-_XML_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_EXACT_NUMBER = r"-?(0|[1-9][0-9]{0,10})(\.(0|[0-9]{0,19}[1-9]))?"
+# Workbooks write what XML cannot hold as _x001B_, and so must guard text that looks like that.
+_ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def check_format(kind: str, rows: int = 0) -> None:
@@ -64,8 +66,11 @@ def write_stream(
 
 
 def _numbers_read_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
-    """Columns passed on from CSV become numbers where that loses nothing, such as a leading 0."""
-    for name in frame.columns.difference(["name"]):
+    """Columns passed on from CSV become numbers where that loses nothing, such as a leading 0.
+
+    A spreadsheet would show twelve digits or more as 1E+11, and those are codes in any case.
+    """
+    for name in (name for name in frame if name != "name" and not is_key(name)):
         cells = frame[name].dropna()
         if isinstance(cells.dtype, pd.StringDtype) and len(cells):
             exact = (part.str.fullmatch(_EXACT_NUMBER).all() for part in (cells[:1], cells))
@@ -115,7 +120,9 @@ def _write_workbook(frame: pd.DataFrame, stream: IO[bytes]) -> None:
             return value
         if value == "":
             return None
-        text = WriteOnlyCell(sheet, _XML_FORBIDDEN.sub("\ufffd", str(value)))
+        text = WriteOnlyCell(
+            sheet, _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
+        )
         text.data_type = "s"  # openpyxl takes text that starts with = for a formula
         return text
 

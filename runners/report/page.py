@@ -49,7 +49,7 @@ def write_report(
         seasonal[:] = False  # so that they are refused, with the reason
     steady = np.flatnonzero(~seasonal)
     results, shared = solve_catalogue(catalogue.select(steady), capacity, budget, **solve_options)
-    results = results.set_axis(steady).reindex(range(len(catalogue)))
+    results = results.set_axis(steady).reindex(range(len(catalogue))).assign(time_unit=unit)
     seasons = _plan_seasons(catalogue, np.flatnonzero(seasonal), results, solve_options)
 
     def section(row: int, full: bool = False) -> Section:

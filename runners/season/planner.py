@@ -109,7 +109,9 @@ def plan_season(
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     summary = pd.DataFrame(summaries, columns=_SUMMARY_COLUMNS)
     return SeasonPlan(
-        with_extras(cycles, catalogue.extras.iloc[owners].reset_index(drop=True)),
+        with_extras(cycles, catalogue.extras.iloc[owners].reset_index(drop=True)).assign(
+            time_unit=catalogue.options.unit
+        ),
         summary.astype({"cycles": "Int64", "equal_cycles": "Int64"}),
     )
 

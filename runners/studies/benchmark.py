@@ -120,6 +120,7 @@ def benchmark(
     )
     runs["seed"] = pd.array([seed if generated else None] * len(runs), "Int64")
     runs["versions"] = _versions()
+    runs["time_unit"] = catalogue.options.unit
     return Benchmark(runs, _summarise(runs))
 
 

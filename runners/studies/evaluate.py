@@ -56,6 +56,7 @@ def evaluate(
             "method": best["method"],
             "solver": best["solver"],
             "message": best["message"].mask(no_policy, "no policy was given for this item"),
+            "time_unit": best["time_unit"],
         }
     )
     return indexed_like(items, frame.astype({"cycles": "Int64"}))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,11 +14,12 @@ from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.regression import DemandLine, Unfit, fit_line
 from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.columns import ITEM_LAYOUT
-from perishopt.runners.catalogue.sales import SalesColumns, name_key, read_sales
+from perishopt.runners.catalogue.sales import SalesColumns, read_sales
 from perishopt.runners.catalogue.settings import Settings, parse_settings
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.tables.headers import NAME, field_of
-from perishopt.runners.tables.table import ReadOptions, from_frame
+from perishopt.runners.tables.headers import squash
+from perishopt.runners.tables.keys import key_columns, loose_key
+from perishopt.runners.tables.table import ReadOptions, from_frame, text_column
 
 log = logging.getLogger("perishopt")
 
@@ -72,9 +73,9 @@ def fit_demand(
 
     unmatched: list[str] = []
     if costs is not None:
-        known = _read_costs(costs, replace(options, sheet=None))
-        spellings = {name_key(name): name for name in history["name"].unique()}
-        known["name"] = [spellings.get(name_key(name), name) for name in known["name"]]
+        spellings = {loose_key(name): name for name in history["name"].unique()}
+        known = _read_costs(costs, replace(options, sheet=None), spellings)
+        known["name"] = [spellings.get(loose_key(name), name) for name in known["name"]]
         unmatched = known.loc[~known["name"].isin(history["name"]), "name"].tolist()
         matched = items["name"].isin(known["name"])
         left_out += [(name, *Unfit("no costs have this name")) for name in items["name"][~matched]]
@@ -104,15 +105,28 @@ def _fit_each(
     return items if price_limits else items.drop(columns=limits), left_out
 
 
-def _read_costs(source: pd.DataFrame | str | Path, options: ReadOptions) -> pd.DataFrame:
+def _read_costs(
+    source: pd.DataFrame | str | Path, options: ReadOptions, sold: Iterable[str]
+) -> pd.DataFrame:
+    def matches(names: pd.Series) -> int:
+        return len(set(map(loose_key, names)).intersection(sold))
+
     if isinstance(source, pd.DataFrame):
-        table = from_frame(source, "the costs")
+        table = from_frame(source, "the costs", with_index=True)
     else:
         table = read_table(source, ITEM_LAYOUT, options)
-    if NAME not in map(field_of, table.headers):
-        raise InputError(f"{table.source} has no column 'name': add it, to match costs with sales")
+    if not key_columns(table):
+        raise InputError(
+            f"{table.source} has no column such as name or sku: add one, to match costs with sales"
+        )
     costs = from_table(table, options, complete=False)
-    repeated = costs.names.map(name_key).duplicated().to_numpy()
+    # Of several keys, the one counts by which the sales name their items.
+    for k in key_columns(table):
+        if matches(other := text_column(table.columns[k])) > matches(costs.names):
+            if "name" in map(squash, table.headers):
+                costs.extras["description"] = costs.names
+            costs.names = other
+    repeated = costs.names.map(loose_key).duplicated().to_numpy()
     costs.faults.add(
         repeated, lambda row: f"{costs.where(row, None)}: the name is repeated: keep one"
     )

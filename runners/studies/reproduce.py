@@ -58,4 +58,4 @@ def reproduce(
         distance = np.abs(computed[field].to_numpy(float, na_value=np.nan) - printed.to_numpy())
         differs[symbol] = ~(distance <= tolerance)
     comparison["disagrees"] = name_lists(differs, len(paper))
-    return comparison.join(computed[["status", "method", "solver"]])
+    return comparison.join(computed[["status", "method", "solver", "time_unit"]])

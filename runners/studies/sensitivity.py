@@ -106,7 +106,8 @@ def sensitivity(
         {"name": catalogue.names[row], "field": "base", "status": "invalid", "message": message}
         for row, message in catalogue.faults.by_row().items()
     ]
-    return pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
+    table = pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
+    return table.assign(time_unit=catalogue.options.unit)
 
 
 def _axes(

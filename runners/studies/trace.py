@@ -30,4 +30,6 @@ def alternating_trace(
         tally = new_tally(catalogue.item(row), options)
         if is_open(tally.region):
             rows += [(tally.item.name, *step) for step in solve_by_alternating(tally, repaired)]
-    return pd.DataFrame(rows, columns=["name", *Step._fields])
+    return pd.DataFrame(rows, columns=["name", *Step._fields]).assign(
+        time_unit=catalogue.options.unit
+    )

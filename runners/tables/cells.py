@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import math
+import re
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -16,6 +19,12 @@ from perishopt.formulations.items.fields import Unit
 from perishopt.runners.tables.numbers import COMMA, POINT, Reading, read_number, tidy
 from perishopt.runners.tables.table import Formatted, ReadOptions, Table, as_text, is_blank
 from perishopt.runners.tables.units import NO_UNIT, WrittenUnit, convert, parse_unit
+
+_ONES = bytes.maketrans(b"023456789", b"111111111")
+_LEADING_ZERO = re.compile(rb"0(?<![0-9.,]0)")
+_NOT_DIGITS = {
+    mark: bytes(set(range(256)) - set(f"0123456789\n{mark}".encode())) for mark in (POINT, COMMA)
+}
 
 
 class Wanted(NamedTuple):
@@ -32,33 +41,47 @@ class Numbers(NamedTuple):
     explain: Callable[[int], str]
 
 
-class _Distinct(NamedTuple):
-    """Each different cell is read once."""
+class _Kind(NamedTuple):
+    """Different cells that differ only in their digits, and so are interpreted once."""
 
+    members: Rows | int
+    reading: Reading | str
+    """Of a sample, or the reason why it has none."""
+    values: Callable[[str], Any]
+    """Of the members, under a decimal mark."""
+    has_comma: bool = False
+
+
+class _Sorted(NamedTuple):
     codes: Rows
-    cells: list[Any]
-    readings: list[Reading | str | None]
+    cells: Any
+    """Each different cell, of which `codes` gives one for each row."""
+    kinds: list[_Kind]
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [kind.reading for kind in self.kinds if isinstance(kind.reading, Reading)]
 
     @property
     def marks(self) -> set[str]:
-        marks = (r.evidence for r in self.readings if isinstance(r, Reading))
-        return {mark for mark in marks if mark}
+        return {reading.evidence for reading in self.readings if reading.evidence}
 
 
 def read_columns(
     table: Table, wanted: dict[int, Wanted], options: ReadOptions
 ) -> dict[int, Numbers]:
-    texts = {
-        k: _distinct(table.columns[k]) for k in wanted if table.columns[k].dtype.kind not in "iuf"
-    }
+    unread = {k: table.columns[k] for k in wanted if table.columns[k].dtype.kind not in "iuf"}
+    with ThreadPoolExecutor(2) as threads:  # Arrow finds the different cells without the GIL
+        texts = dict(zip(unread, threads.map(_sort, unread.values()), strict=True))
     marks = {k: column.marks for k, column in texts.items()}
-    in_file = set().union(*marks.values())
+    in_file = table.marks.union(*marks.values())
     if len(in_file) > 1 and not options.decimal:
         table.notes.append(f"{table.source} mixes decimal points and decimal commas: check it")
     _note_mixed_units(table, wanted, texts)
 
     numbers = {}
     for k, want in wanted.items():
+        want = want._replace(written=want.written.within(options.bare_unit(want.unit)))
         if k in texts:
             evidence = marks[k] or in_file
             mark = options.decimal_mark or (next(iter(evidence)) if len(evidence) == 1 else None)
@@ -73,27 +96,100 @@ def read_columns(
 
 def read_value(text: Any, unit: Unit, options: ReadOptions) -> float:
     """One value typed as an option. Raises ValueError with the reason."""
-    column = _distinct(pd.Series([text], dtype=object))
+    column = _sort(pd.Series([text], dtype=object))
     number = _resolve(column, Wanted(unit), options.decimal_mark, True, options)
     if number.bad[0] or np.isnan(number.values[0]):
         raise ValueError(number.explain(0) if number.bad[0] else "is empty: give a value")
     return float(number.values[0])
 
 
-def _distinct(column: pd.Series) -> _Distinct:
-    cells = column.to_numpy(object, na_value=None)
-    if pd.api.types.infer_dtype(cells) != "string":
+def bare_numbers(column: pd.Series) -> Array:
+    """The likeliest number in each cell, whatever its unit; NaN where there is none."""
+    if column.dtype.kind in "iuf":
+        return np.asarray(column.to_numpy(float, na_value=np.nan))
+    cells = _sort(column)
+    values, likely = np.full(len(cells.cells) + 1, np.nan), min(cells.marks, default=POINT)
+    for members, reading, values_under, _ in cells.kinds:
+        if isinstance(reading, Reading):
+            values[members] = values_under(reading.evidence or likely)
+    return values[cells.codes]
+
+
+def _sort(column: pd.Series) -> _Sorted:
+    if not isinstance(column.dtype, pd.StringDtype):
         # True would pass for 1, and a list cannot be hashed.
         odd = (bool, np.bool_, list, dict, set, np.ndarray)
-        cells = pd.Series([str(c) if isinstance(c, odd) else c for c in cells], dtype=object)
-    codes, distinct = pd.factorize(cells)
-    return _Distinct(codes, list(distinct), [_read(cell) for cell in distinct])
+        given = column.to_numpy(object, na_value=None)
+        column = pd.Series([str(c) if isinstance(c, odd) else c for c in given], dtype=object)
+    codes, distinct = pd.factorize(column)
+    cells = distinct.to_numpy(object)
+    if isinstance(column.dtype, pd.StringDtype):
+        return _Sorted(codes, cells, _text_kinds(cells, np.arange(len(cells))))
+    groups: dict[Any, list[int]] = {}
+    for code, cell in enumerate(cells):
+        groups.setdefault(cell.unit if isinstance(cell, Formatted) else type(cell), []).append(code)
+    kinds = []
+    for group, members in groups.items():
+        rows = np.array(members)
+        if group is str:
+            kinds += _text_kinds(cells, rows)
+        elif group is float or isinstance(group, str):
+            values = np.array([getattr(cell, "value", cell) for cell in cells[rows]])
+            kinds.append(_Kind(rows, _read(cells[rows[0]]), dict.fromkeys(_NOT_DIGITS, values).get))
+        else:
+            kinds += [_one_cell(cells, code) for code in members]
+    return _Sorted(codes, cells, kinds)
 
 
-def _read(cell: Any) -> Reading | str | None:
-    """A reading, the reason why there is none, or None for an empty cell."""
-    if is_blank(cell):
-        return None
+def _text_kinds(cells: Any, members: Rows) -> list[_Kind]:
+    """Cells of one shape, such as 11.1 days, are one kind if their digits alone give the value."""
+    joined = "\n".join(cells[members].tolist()).encode(errors="replace")
+    shapes = _LEADING_ZERO.sub(b"\0", joined).translate(_ONES).replace(b"\0", b"0").split(b"\n")
+    if len(shapes) != len(members):
+        return [_one_cell(cells, code) for code in members if not is_blank(cells[code])]
+    codes, distinct = pd.factorize(np.array(shapes, object))
+    groups = np.split(members[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+    kinds = []
+    for shape, rows in zip(distinct, groups, strict=True):
+        if is_blank(text := shape.decode()):
+            continue
+        if (
+            len(rows) > 1
+            and isinstance(reading := _read(text), Reading)
+            and _is_simple(text, reading)
+        ):
+            kinds.append(_shape_kind(cells, rows, reading, "," in text))
+        else:
+            kinds += [_one_cell(cells, code) for code in rows]
+    return kinds
+
+
+def _shape_kind(cells: Any, rows: Rows, reading: Reading, has_comma: bool) -> _Kind:
+    def values(mark: str) -> Array:
+        return _digits(cells[rows].tolist(), mark) * math.copysign(1, reading.values[mark])
+
+    return _Kind(rows, reading, values, has_comma)
+
+
+def _is_simple(shape: str, reading: Reading) -> bool:
+    try:
+        return all(_digits([shape], mark)[0] == abs(v) for mark, v in reading.values.items())
+    except ValueError:
+        return False
+
+
+def _digits(texts: list[str], mark: str) -> Array:
+    joined = "\n".join(texts).encode(errors="replace").translate(None, _NOT_DIGITS[mark])
+    return np.fromiter(map(float, joined.replace(b",", b".").split(b"\n")), float, len(texts))
+
+
+def _one_cell(cells: Any, code: int) -> _Kind:
+    reading = _read(cells[code])
+    values = reading.values if isinstance(reading, Reading) else {}
+    return _Kind(code, reading, values.get, "," in str(cells[code]))
+
+
+def _read(cell: Any) -> Reading | str:
     if isinstance(cell, datetime.date | datetime.time):
         return (
             "is a date, as a spreadsheet makes of 1/12: format the cell as a number and retype it"
@@ -111,41 +207,46 @@ def _read(cell: Any) -> Reading | str | None:
 
 
 def _resolve(
-    column: _Distinct, want: Wanted, mark: str | None, assume_point: bool, options: ReadOptions
+    column: _Sorted, want: Wanted, mark: str | None, assume_point: bool, options: ReadOptions
 ) -> Numbers:
-    # The extra last entry serves the code -1, which pandas gives to missing cells.
-    values, reasons = np.full(len(column.cells) + 1, np.nan), {}
-    for code, reading in enumerate(column.readings):
+    def value_of(kind: _Kind) -> Any:
+        if isinstance(kind.reading, str):
+            raise ValueError(kind.reading)
+        own_mark = mark or (POINT if assume_point and not kind.has_comma else None)
+        values = kind.values(_choose(kind.reading, own_mark, insist=options.decimal is not None))
+        return convert(values, kind.reading.unit.within(want.written), want.unit, options.unit)
+
+    def explain(row: int) -> str:
         try:
-            if isinstance(reading, str):
-                raise ValueError(reading)
-            if reading is not None:
-                own_mark = mark
-                if reading.ambiguous and assume_point and "," not in column.cells[code]:
-                    own_mark = mark or POINT
-                value = _choose(reading, own_mark, insist=options.decimal is not None)
-                unit = reading.unit.within(want.written)
-                values[code] = convert(value, unit, want.unit, options.unit)
+            value_of(_one_cell(column.cells, code := column.codes[row]))
         except ValueError as error:
-            reasons[code] = f"{tidy(as_text(column.cells[code]))[:90]!r} {error}"
-    bad = np.isin(column.codes, list(reasons))
-    return Numbers(values[column.codes], bad, lambda row: reasons[int(column.codes[row])])
+            return f"{tidy(as_text(column.cells[code]))[:90]!r} {error}"
+        return ""
+
+    # The extra last entry serves the code -1, which pandas gives to missing cells.
+    values, bad = np.full(len(column.cells) + 1, np.nan), np.zeros(len(column.cells) + 1, bool)
+    for kind in column.kinds:
+        try:
+            values[kind.members] = value_of(kind)
+        except ValueError:
+            bad[kind.members] = True
+    return Numbers(values[column.codes], bad[column.codes], explain)
 
 
-def _choose(reading: Reading, mark: str | None, insist: bool) -> float:
-    if mark in reading.values:
-        return reading.values[mark]
+def _choose(reading: Reading, mark: str | None, insist: bool) -> str:
+    if mark and mark in reading.values:
+        return mark
     if insist:
         raise ValueError("does not use the decimal mark given with --decimal: correct one of them")
     if reading.ambiguous:
         low, high = sorted(reading.values.values(), key=abs)
         raise ValueError(f"could mean {low:g} or {high:g}: give --decimal point or --decimal comma")
-    return next(iter(reading.values.values()))
+    return next(iter(reading.values))
 
 
-def _note_mixed_units(table: Table, wanted: dict[int, Wanted], texts: dict[int, _Distinct]) -> None:
+def _note_mixed_units(table: Table, wanted: dict[int, Wanted], texts: dict[int, _Sorted]) -> None:
     units = {want.written for want in wanted.values()}
-    units |= {r.unit for text in texts.values() for r in text.readings if isinstance(r, Reading)}
+    units |= {reading.unit for text in texts.values() for reading in text.readings}
     for labels in ({u.currency for u in units} - {""}, {u.measure for u in units} - {""}):
         if len(labels) > 1:
             table.notes.append(

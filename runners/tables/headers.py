@@ -104,8 +104,8 @@ def _with_unit(field: Field, remarks: list[str]) -> Header | None:
     return Header(field, written)
 
 
-def lookalike(text: str) -> tuple[Field, float]:
-    """The field that an unknown header is most like, and how like it, from 0 to 1."""
+def lookalike(text: str) -> tuple[Field, float, bool]:
+    """The field that an unknown header is most like, how like from 0 to 1, and if it is a typo."""
     words = _SEPARATORS.sub(" ", _BRACKETS.sub(" ", text[:_LONGEST])).split()
     # The header may end in a unit, so try it without its last words too.
     starts = {squash("".join(words[:end])) for end in range(1, len(words) + 1) if _ends(words, end)}
@@ -116,9 +116,25 @@ def lookalike(text: str) -> tuple[Field, float]:
         contained = min(len(whole), len(spelling)) > 4 and (spelling in whole or whole in spelling)
         return max(ratio, 0.75 * contained)
 
+    def is_typo(start: str) -> bool:
+        same = sum(block.size for block in SequenceMatcher(None, start, best).get_matching_blocks())
+        is_opposite = {start[:3], best[:3]} == {"min", "max"}
+        return max(len(start), len(best)) - same <= 1 + (len(best) > 11) and not is_opposite
+
     spellings = [s for s, field in _SQUASHED.items() if len(s) > 2 and field.name in FIELDS]
     best = max(spellings, key=likeness)
-    return _SQUASHED[best], likeness(best)
+    return _SQUASHED[best], likeness(best), likeness(best) >= 0.8 and any(map(is_typo, starts))
+
+
+def standing_in(text: str, field: Field) -> Header | None:
+    """The header as `field`, if it is one of that field's stand-ins."""
+    for name in field.stand_ins:
+        renamed, count = re.subn(
+            name.replace("_", r"[\s_-]*"), field.name, text, flags=re.IGNORECASE
+        )
+        if count and (header := parse_header(renamed)) and header.field is field:
+            return header
+    return None
 
 
 def _ends(words: list[str], end: int) -> bool:

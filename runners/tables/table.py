@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.fields import Unit
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.tables.numbers import DECIMAL_MARKS, tidy
+from perishopt.runners.tables.units import WrittenUnit
 
 HEADER_SEARCH_ROWS = 100
 
@@ -32,6 +34,8 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    file_unit: str | None = None
+    """The unit of the file's bare numbers, where it states one."""
 
     def __post_init__(self) -> None:
         if self.unit not in DAYS_IN:
@@ -42,6 +46,10 @@ class ReadOptions:
     @property
     def unit(self) -> str:
         return self.time_unit or "year"
+
+    def bare_unit(self, unit: Unit) -> WrittenUnit:
+        """What a number with no unit of time is in."""
+        return WrittenUnit(time_power=unit.time_power, days=DAYS_IN[self.file_unit or self.unit])
 
     @property
     def decimal_mark(self) -> str | None:
@@ -73,7 +81,13 @@ class Table:
     """Whether 1.200 has a decimal point when nothing else in the file says."""
     keyed: bool = False
     """Whether each row has its own keys, so that two spellings of a field can be in use."""
+    is_file: bool = False
+    marks: set[str] = field(default_factory=set)
+    """The decimal marks that were seen in columns that are numbers already."""
     notes: list[str] = field(default_factory=list)
+
+    def locator(self, column: int | None) -> Callable[[int], str]:
+        return lambda row: f"{self.source}, {self.place(row, column)}"
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -81,6 +95,17 @@ class Table:
 
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not tidy(cell))
+
+
+def as_column(cells: Sequence[Any]) -> pd.Series:
+    """Cells of one type as a column of that type, which is read far quicker than a mixed one."""
+    column = np.fromiter(cells, object, len(cells))
+    types = set(map(type, cells))
+    if str in types:
+        column[column == ""] = None
+        types = set(map(type, column))
+    types.discard(type(None))
+    return pd.Series(column, dtype=float if types == {float} else str if types == {str} else object)
 
 
 def as_text(cell: Any) -> str:
@@ -110,6 +135,8 @@ def plain_column(column: pd.Series) -> pd.Series:
             return f"{cell.value:.12g} {cell.unit.strip()}".replace(" %", "%")
         return (cell.strip(_PADDING) or None) if isinstance(cell, str) else cell
 
+    if isinstance(column.dtype, pd.StringDtype):
+        return (trimmed := column.str.strip(_PADDING)).mask(trimmed == "")
     return column.map(plain).infer_objects() if column.dtype == object else column
 
 
@@ -117,10 +144,14 @@ def column_letter(index: int) -> str:
     return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
 
 
-def from_frame(frame: pd.DataFrame, source: str = "the table") -> Table:
-    """Rows are named by their index label, as pandas shows them."""
+def from_frame(frame: pd.DataFrame, source: str = "the table", with_index: bool = False) -> Table:
+    """Rows are named by their index label, as pandas shows them.
+
+    An index called name becomes a column, and `with_index` does the same for any that has a name.
+    """
     labels = frame.index
-    frame = frame.reset_index(drop=labels.name != "name" or "name" in frame)
+    levels = [n for n in labels.names if n and n not in frame and (with_index or n == "name")]
+    frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
     return Table(
         source,
         [str(header) for header in frame.columns],
@@ -135,15 +166,6 @@ def rows_by_number(numbers: Any, columns: Sequence[int]) -> Callable[[int, int |
         return f"row {numbers[row]}{letter}"
 
     return place
-
-
-def header_row(source: str, rows: Sequence[Sequence[Any]], layout: Layout) -> int:
-    scores = [0 if is_comment(row) else layout.score(row) for row in rows[:HEADER_SEARCH_ROWS]]
-    if not any(scores):
-        raise InputError(
-            f"{source}: no header was found: name the columns, such as {layout.expected}"
-        )
-    return int(np.argmax(scores))
 
 
 def is_comment(row: Sequence[Any]) -> bool:

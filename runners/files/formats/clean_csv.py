@@ -1,7 +1,8 @@
-"""The fast way through a large CSV file in which nothing needs interpreting."""
+"""The fast way through a large CSV file: pandas splits it, and reads what plain numbers it has."""
 
 from __future__ import annotations
 
+import contextlib
 import io
 import re
 import warnings
@@ -13,49 +14,67 @@ import numpy as np
 import pandas as pd
 
 from perishopt.runners.files.formats.dialect import HEAD_BYTES, Dialect, check_size, sniff
-from perishopt.runners.files.formats.grid import says_total
-from perishopt.runners.tables.numbers import COMMA, tidy
-from perishopt.runners.tables.table import Layout, Table, header_row, rows_by_number
+from perishopt.runners.files.formats.grid import find_header
+from perishopt.runners.tables.numbers import COMMA, POINT, read_number
+from perishopt.runners.tables.table import Layout, ReadOptions, Table, rows_by_number
 
 
 def read_clean(
-    source: str, file: Path | bytes, layout: Layout, decimal: str | None
+    source: str, file: Path | bytes, layout: Layout, options: ReadOptions
 ) -> Table | None:
-    """None unless the text is UTF-8, each row one full line, and each number plain."""
+    """None unless the text is UTF-8 and each row is one full line."""
     with _open(file) as stream:
         head = stream.read(HEAD_BYTES + 1)
-        if len(head) <= HEAD_BYTES or decimal == COMMA or b"\0" in head:
+        if len(head) <= HEAD_BYTES or b"\0" in head:
             return None
         stream.seek(-100, io.SEEK_END)
         tail = stream.read()
     dialect = sniff(head, layout)
-    has_points = dialect.point_is_default or re.search(rb"[;\t]0\.[0-9]+[;\t\r\n]", head)
-    if not has_points or max(map(layout.score, dialect.top), default=0) < 2:
+    if max(map(layout.score, dialect.top), default=0) < 2:
         return None
-    start = header_row(source, dialect.top, layout)
-    headers = [tidy(cell) for cell in dialect.top[start]]
+    headers, first, notes = find_header(source, list(enumerate(dialect.top, 1)), layout)
     breaks, zeros, quotes = _count(file, '\n\0"')
-    check_size(source, breaks, dialect)
-    if zeros or not breaks or not all(headers) or not _is_utf8(head.split(b"\n", start + 1)[:-1]):
+    rows = breaks + 1 - first - tail[len(tail.rstrip()) :].count(b"\n")
+    check_size(source, rows, dialect)
+    if zeros or not breaks or not all(headers) or not _is_utf8(head.split(b"\n", first)[:-1]):
         return None
 
-    numeric = [layout.is_numeric(header) for header in headers]
-    frame = _parse(file, dialect.separator, start + 1, numeric, quoted=quotes > 0)
-    rows = breaks - start - tail[len(tail.rstrip()) :].count(b"\n")
-    if frame is None or frame.shape != (rows, len(headers)):
-        return None
+    samples = {
+        k: [row[k] for row in dialect.top[first:-1] if k < len(row)]
+        for k, header in enumerate(headers)
+        if layout.is_numeric(header)
+    }
+    shown = _marks_shown(samples)
+    mark = options.decimal_mark or (min(shown) if len(shown) == 1 else None)
+    mark = mark or (POINT if dialect.point_is_default and not shown else None)
+    pattern = rf" *[-+]?\d*([{mark}]\d*)?([eE][-+]?\d+)? *" if mark else r"\d*"
+    plain = {k for k, cells in samples.items() if all(re.fullmatch(pattern, x) for x in cells)}
+    while True:
+        texts = [k for k in range(len(headers)) if k not in plain]
+        frame = _parse(file, dialect.separator, first, texts, mark, quoted=quotes > 0)
+        if frame is None or frame.shape != (rows, len(headers)):
+            return None
+        odd = {k for k in plain if frame[k].dtype.kind not in ("if" if mark else "i")}
+        if not odd:
+            break
+        plain -= odd  # something further down needs interpreting
     columns = [frame[k] for k in frame]
-    numbers = [column for column, is_numeric in zip(columns, numeric, strict=True) if is_numeric]
-    if not all(column.dtype.kind in "if" for column in numbers):
-        return None
     if columns[-1].hasnans and (
-        frame.isna().all(axis=1).any() or _has_short_rows(file, dialect, start, frame)
+        frame.isna().all(axis=1).any() or _has_short_rows(file, dialect, first, frame)
     ):
         return None
-    if says_total([column.iloc[-1] for column in columns]):
-        return None
-    place = rows_by_number(range(start + 2, start + 2 + rows), range(len(headers)))
-    return Table(source, headers, columns, place)
+    place = rows_by_number(range(first + 1, first + 1 + rows), range(len(headers)))
+    return Table(
+        source, headers, columns, place, dialect.point_is_default, marks=shown, notes=notes
+    )
+
+
+def _marks_shown(samples: dict[int, list[str]]) -> set[str]:
+    marks = set()
+    for cell in {cell for cells in samples.values() for cell in cells}:
+        with contextlib.suppress(ValueError):
+            marks.add(read_number(cell).evidence)
+    return {mark for mark in (POINT, COMMA) if mark in marks}
 
 
 def _open(file: Path | bytes) -> IO[bytes]:
@@ -78,14 +97,15 @@ def _is_utf8(lines: list[bytes]) -> bool:
 
 
 def _parse(
-    file: Path | bytes, separator: str, skip: int, numeric: list[bool], quoted: bool
+    file: Path | bytes, separator: str, skip: int, texts: list[int], mark: str | None, quoted: bool
 ) -> pd.DataFrame | None:
-    texts = [k for k, is_numeric in enumerate(numeric) if not is_numeric]
     try:
         with warnings.catch_warnings(action="error"):
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
                 io.BytesIO(file) if isinstance(file, bytes) else file,  # a path is read in parallel
                 sep=separator,
+                decimal=mark or POINT,
                 header=None,
                 skiprows=skip,
                 dtype=dict.fromkeys(texts, _text_type()),
@@ -95,7 +115,7 @@ def _parse(
                 compression=None,
             )
         return frame.astype(dict.fromkeys(texts, "str"))
-    except (ValueError, KeyError, Warning):
+    except (ValueError, KeyError, IndexError, Warning):
         return None
 
 
@@ -108,11 +128,11 @@ def _text_type() -> Any:
     return pd.ArrowDtype(pyarrow.string())
 
 
-def _has_short_rows(file: Path | bytes, dialect: Dialect, start: int, frame: pd.DataFrame) -> bool:
+def _has_short_rows(file: Path | bytes, dialect: Dialect, first: int, frame: pd.DataFrame) -> bool:
     """Pandas pads a short row in silence, so count the separators."""
     mark = dialect.separator
     marks, quotes = _count(file, f'{mark}"')
-    expected = sum(mark.join(row).count(mark) for row in dialect.top[: start + 1])
+    expected = sum(mark.join(row).count(mark) for row in dialect.top[:first])
     expected += len(frame) * (frame.shape[1] - 1)
     if quotes:
         texts = [frame[k] for k in frame if frame[k].dtype.kind not in "if"]

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp932 gb18030 big5 cp949 mac_roman cp850"
+_EVERYDAY = {"gb18030": "gb2312", "cp949": "euc_kr"}
 _SAMPLE = 100_000
 
 
@@ -26,10 +27,11 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, list
         data = mended
         notes.append(f"{source} has a few bytes that are not UTF-8: they were read as \ufffd")
     elif mended is None:
-        encoding = _code_page(data)
+        encoding, readings = _code_page(data)
+        others = "".join(f"; as {page} it is {text!r}" for page, text in readings[1:3])
         notes.append(
-            f"{source} is not UTF-8 and was read as {encoding}: if names look wrong, give"
-            " --encoding"
+            f"{source} is not UTF-8 and was read as {encoding}, which gives {readings[0][1]!r}"
+            f"{others}: if that is wrong, give --encoding"
         )
     if encoding:
         try:
@@ -41,7 +43,7 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, list
                 f"{source} is not valid {encoding}: save it as UTF-8, or give --encoding"
             ) from None
     if b"\0" in data:
-        raise InputError(f"{source} is not text: save it as CSV, TSV, xlsx, TOML or JSON")
+        raise InputError(f"{source} is not text: save it as CSV or xlsx")
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes
 
 
@@ -68,18 +70,42 @@ def _mended_utf8(data: bytes) -> bytes | None:
     return text.encode() if sound > 2 * broken else None
 
 
-def _code_page(data: bytes) -> str:
-    """Windows Western unless another reads clearly better: short samples fool any detector."""
+def _code_page(data: bytes) -> tuple[str, list[tuple[str, str]]]:
+    """The likeliest code page, and how it and other plausible ones read the first such cell.
+
+    It is Windows Western unless another reads clearly better: short samples fool any detector.
+    """
     from charset_normalizer import from_bytes
 
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 100, 0) if first else 0
-    cells = re.split(rb"[,;\t\r\n]", data[start : start + _SAMPLE])
-    sample = b" ".join(cell for cell in cells if not cell.isascii())
-    if _reads_as_western(sample):
-        return "cp1252"
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES.split()).best()
-    return best.encoding if best else "cp1252"
+    cells = [c for c in re.split(rb"[,;\t\r\n]", data[start : start + _SAMPLE]) if not c.isascii()]
+    sample = b" ".join(cells[:-1] if len(cells) > 100 else cells)  # the last may be cut in two
+    plausible = [page for page in _CODE_PAGES.split() if _reads_as_words(sample, page)]
+    if _reads_as_western(sample) and ("cp1252" in plausible or not plausible):
+        best = "cp1252"
+    else:
+        guess = from_bytes(sample, cp_isolation=plausible or _CODE_PAGES.split()).best()
+        best = guess.encoding if guess else [*plausible, "cp1252"][0]
+    pages: dict[str, str] = {}
+    for page in (best, *plausible):
+        pages.setdefault([*cells, b""][0].decode(page, "replace")[:40], page)
+    return best, [(page, text) for text, page in pages.items()]
+
+
+def _reads_as_words(sample: bytes, page: str) -> bool:
+    """Whether it gives letters of the page's everyday kind, and no capitals or signs amid them."""
+    try:
+        text = sample.decode(page)
+        text.encode(_EVERYDAY.get(page, page))
+    except UnicodeError:
+        return False
+    odd = {"cp949": "[\u4e00-\u9fff]", "cp932": "[\uff61-\uff9f]"}.get(page, "$^")
+    words = [word for word in re.findall(r"[^\s!-@\[-`{-~]+", text) if not word.isascii()]
+    bare = [word.strip("€£°®™©«»“”„‘’–—…²³½¼×´").replace("’", "") for word in words]
+    shaped = all(w.isalpha() and (w[1:] == w[1:].lower() or w.isupper()) for w in bare if w)
+    mixed = page in ("cp1251", "cp1253") and any(re.search("[a-z]", word) for word in words)
+    return shaped and not mixed and not re.search(odd, text)
 
 
 def _reads_as_western(sample: bytes) -> bool:

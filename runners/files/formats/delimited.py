@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import csv
 import io
+import sys
 from collections.abc import Iterator
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats.dialect import check_size, sniff, split_rows
-from perishopt.runners.files.formats.grid import Grid, from_grid
-from perishopt.runners.tables.table import Layout, Table
+from perishopt.runners.files.formats.grid import Grid, find_header, from_grid
+from perishopt.runners.tables.table import HEADER_SEARCH_ROWS, Layout, Table
 
 
 def read_delimited(source: str, data: bytes, layout: Layout) -> Table:
     dialect = sniff(data, layout)
-    check_size(source, data.count(b"\n") or data.count(b"\r"), dialect)
+    end = len(data.rstrip())
+    lines = 1 + (data.count(b"\n", 0, end) or data.count(b"\r", 0, end))
+    has_header = lines > HEADER_SEARCH_ROWS and any(map(layout.score, dialect.top))
+    above = find_header(source, list(enumerate(dialect.top, 1)), layout)[1] if has_header else 1
+    check_size(source, lines - above, dialect)
     table = from_grid(source, _grid(source, data, dialect.separator), layout, ragged_is_odd=True)
     table.point_is_default = dialect.point_is_default
     return table
@@ -41,7 +46,10 @@ def _grid(source: str, data: bytes, separator: str) -> Grid:
             grid.append((line, row))
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, row {line}: {error}: check its quotes") from None
+        size_limits.check_cell(f"{source}, row {line}", sys.maxsize * ("field limit" in str(error)))
+        raise InputError(
+            f"{source}, row {line} cannot be split into cells: check its quotes"
+        ) from None
     if grid[-1][1]:
         raise InputError(
             f"{source}, row {grid[-1][0]}: a quote is never closed: close or remove it"

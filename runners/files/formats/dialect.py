@@ -46,9 +46,9 @@ def split_rows(lines: Iterable[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def check_size(source: str, lines: int, dialect: Dialect) -> None:
+def check_size(source: str, rows: int, dialect: Dialect) -> None:
     widest = max(map(len, dialect.top), default=0)
-    size_limits.check_shape(source, max(lines - HEADER_SEARCH_ROWS, 0), widest)
+    size_limits.check_shape(source, rows, widest)
 
 
 def _first_rows(text: str, separator: str) -> list[list[str]]:

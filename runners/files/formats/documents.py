@@ -1,32 +1,31 @@
-"""TOML and JSON: one record, a list of records, or named records with shared values."""
+"""Documents of lists and dicts: one record, a list of them, named ones, or columns."""
 
 from __future__ import annotations
 
 import json
 import math
-import tomllib
 from collections import Counter
 from typing import Any
 
-import pandas as pd
-
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
+from perishopt.runners.files.formats.syntaxes import PARSERS, without_repeats
 from perishopt.runners.tables.headers import field_of
-from perishopt.runners.tables.table import Table
+from perishopt.runners.tables.table import Layout, Table, as_column
 
 Record = dict[str, Any]
 
 _FLAT = "give each item as a flat list of fields"
 
 
-def read_document(source: str, data: bytes, kind: str) -> Table:
-    size_limits.check(source, len(data), size_limits.DOCUMENT_BYTES, "bytes", "use CSV or Parquet")
+def read_document(source: str, data: bytes, syntax: str, layout: Layout) -> Table:
+    limit = size_limits.DOCUMENT_BYTES if syntax in ("TOML", "JSON") else size_limits.SLOW_BYTES
+    size_limits.check(source, len(data), limit, "bytes", "use CSV or Parquet")
     text = data.decode().replace("\r\n", "\n").replace("\r", "\n")
     try:
-        document = _load(text, kind)
-        size_limits.check(source, _depth(document), size_limits.NESTING, "levels of nesting", _FLAT)
-        records = _records(document)
+        document = _parse(text, syntax)
+        _check_nesting(source, document, len(data))
+        records = _records(document, layout)
     except RecursionError:
         raise size_limits.exceeded(
             source, size_limits.NESTING, "levels of nesting", _FLAT
@@ -34,79 +33,112 @@ def read_document(source: str, data: bytes, kind: str) -> Table:
     except InputError:
         raise
     except ValueError as error:
-        syntax = "line" in str(error)
-        hint = ': correct it there (text such as "30/360" or "18%" needs quotes)' if syntax else ""
-        raise InputError(f"{source} is not valid {kind} for perishopt: {error}{hint}") from None
+        raise InputError(f"{source} is not valid {syntax} for perishopt: {error}") from None
     headers = list(dict.fromkeys(key for record in records for key in record))
     size_limits.check_shape(source, len(records), len(headers))
-    columns = [pd.Series([_cell(r.get(key)) for r in records], dtype=object) for key in headers]
+    columns = [as_column([_cell(record.get(key)) for record in records]) for key in headers]
     return Table(source, headers, columns, lambda row, _: f"item {row + 1}", keyed=True)
 
 
-def _load(text: str, kind: str) -> Any:
-    load = tomllib.loads if kind == "TOML" else _load_json
+def _parse(text: str, syntax: str) -> Any:
     try:
-        return load(text)
+        return PARSERS[syntax](text)
     except ValueError:
         if "\xa0" not in text:
             raise
     # No-break spaces from a web page, where the syntax allows only plain ones.
-    return load(text.replace("\xa0", " "))
+    return PARSERS[syntax](text.replace("\xa0", " "))
 
 
-def _load_json(text: str) -> Any:
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        if error.msg != "Extra data" or not all(x[:1] in "{" for x in text.splitlines()):
-            raise
-    return [json.loads(x, object_pairs_hook=_without_repeats) for x in text.splitlines() if x]
+def _check_nesting(source: str, document: Any, size: int) -> None:
+    """YAML's aliases can make a short text hold any number of values, so those are counted too."""
+    level, values = [document], 0
+    for _ in range(size_limits.NESTING + 1):
+        nested = [part for part in level if isinstance(part, dict | list)]
+        values += sum(map(len, nested))
+        size_limits.check(source, values, max(10 * size, 10**6), "values", "write out its aliases")
+        level = [x for part in nested for x in (part.values() if isinstance(part, dict) else part)]
+    if nested:
+        raise size_limits.exceeded(source, size_limits.NESTING, "levels of nesting", _FLAT)
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:
-    record = dict(pairs)
-    if len(record) < len(pairs):
-        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise ValueError(f"{repeated} is given twice in one item: keep one")
-    return record
-
-
-def _depth(value: Any) -> int:
-    inner = value.values() if isinstance(value, dict) else value
-    return 1 + max(map(_depth, inner), default=0) if isinstance(value, dict | list) else 0
-
-
-def _records(document: Any) -> list[Record]:
+def _records(document: Any, layout: Layout) -> list[Record]:
+    if _all_are(document, list) and layout.score(document[0]):
+        document = {"columns": document[0], "data": document[1:]}
     if isinstance(document, list):
         if not all(isinstance(entry, dict) for entry in document):
             raise ValueError("each entry of the list must be an item with named fields")
         return [_flat(entry) for entry in document]
     if not isinstance(document, dict):
         raise ValueError("it must hold an item with named fields, or a list of them")
+    if (rows := _from_pandas(document, layout)) is not None:
+        return rows
 
-    lists = [key for key, value in document.items() if _is_list_of(value, dict)]
+    lists = [key for key, value in document.items() if _all_are(value, dict)]
     if len(lists) > 1:
         raise ValueError(f"it has several lists of items ({', '.join(lists)}): keep one")
     if lists:
         shared = _flat({key: value for key, value in document.items() if key != lists[0]})
         shared.pop("name", None)
-        return [shared | _flat(entry) for entry in document[lists[0]]]
-    if document and all(isinstance(value, list) for value in document.values()):
-        return [
-            dict(zip(document, row, strict=True)) for row in zip(*document.values(), strict=True)
-        ]
+        return [_over(shared, _flat(entry)) for entry in document[lists[0]]]
+    columns = {key: value for key, value in document.items() if isinstance(value, list)}
+    if layout.score(list(columns)) > 1 or (columns and len(columns) == len(document)):
+        first, count = next((key, len(values)) for key, values in columns.items())
+        for key, values in columns.items():
+            if len(values) != count:
+                raise ValueError(
+                    f"{key} has {len(values)} value(s) and {first} has {count}: give each item one"
+                )
+        return [_flat(document | {key: v[k] for key, v in columns.items()}) for k in range(count)]
 
     parts = {key: value for key, value in document.items() if _is_section(key, value)}
     shared = {key: value for key, value in document.items() if key not in parts}
-    if list(parts) == ["items"] and _is_list_of(list(parts["items"].values()), dict):
+    defaults = parts.pop("defaults", {})
+    if list(parts) == ["items"] and _all_are(list(parts["items"].values()), dict):
         parts = parts["items"]
     elif max(Counter(key for part in parts.values() for key in part).values(), default=1) == 1:
-        return [_flat(document)]  # no key repeats, so the parts are sections of one item
-    shared |= parts.pop("defaults", {})
-    return [shared | {"name": name} | _flat(part) for name, part in parts.items()]
+        return [_over(defaults, _flat(shared | parts))]  # no key repeats: these are sections
+    shared = _over(shared, defaults)
+    return [_over(shared, _over({"name": name}, _flat(part))) for name, part in parts.items()]
 
 
-def _is_list_of(value: Any, kind: type) -> bool:
+def _from_pandas(document: Record, layout: Layout) -> list[Record] | None:
+    """The layouts of DataFrame.to_json that are not lists of records, or named records."""
+    if document.keys() == {"schema", "data"} and _all_are(document["data"], dict):
+        return [
+            {k: v for k, v in row.items() if k != "index" or isinstance(v, str)}
+            for row in document["data"]
+        ]
+    if {"columns", "data"} <= document.keys() and _all_are(document["data"], list):
+        headers, rows = document["columns"], document["data"]
+        if not isinstance(headers, list) or any(len(row) != len(headers) for row in rows):
+            raise ValueError("each row of data must have one value for each of the columns")
+        records = [without_repeats(zip(headers, row, strict=True)) for row in rows]
+        labels = document.get("index")
+    elif _all_are(list(document.values()), dict):
+        labels = list(dict.fromkeys(label for column in document.values() for label in column))
+        if layout.score(list(document)) <= max(layout.score(labels), 1):
+            return None
+        records = [{key: column.get(label) for key, column in document.items()} for label in labels]
+    else:
+        return None
+    # An index of row numbers says nothing, but any other names the items.
+    if not isinstance(labels, list) or len(labels) != len(records) or not layout.is_known("name"):
+        return records
+    if all(str(label).isdigit() and int(label) < 10 * len(labels) for label in labels):
+        return records
+    return [_over({"name": label}, row) for label, row in zip(labels, records, strict=True)]
+
+
+def _over(shared: Record, own: Record) -> Record:
+    """An item's own value wins, however either spells the field."""
+    given = {field.name for key in own if (field := field_of(key))}
+    return {
+        k: v for k, v in shared.items() if getattr(field_of(k), "name", None) not in given
+    } | own
+
+
+def _all_are(value: Any, kind: type) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(x, kind) for x in value)
 
 
@@ -120,7 +152,7 @@ def _flat(record: Record) -> Record:
     pairs: list[tuple[str, Any]] = []
     for key, value in record.items():
         pairs += _flat(value).items() if _is_section(key, value) else [(key, value)]
-    return _without_repeats(pairs)
+    return without_repeats(pairs)
 
 
 def _cell(value: Any) -> Any:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import re
 from itertools import zip_longest
 from typing import Any, TypeAlias
-
-import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.tables.numbers import read_number, tidy
@@ -15,9 +12,9 @@ from perishopt.runners.tables.table import (
     HEADER_SEARCH_ROWS,
     Layout,
     Table,
+    as_column,
     as_text,
     column_letter,
-    header_row,
     is_blank,
     is_comment,
     rows_by_number,
@@ -28,7 +25,6 @@ Grid: TypeAlias = list[tuple[int, list[Any]]]
 """Rows with their numbers as the user's editor shows them."""
 
 _LONGEST_LIST = 500
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 def from_grid(source: str, grid: Grid, layout: Layout, ragged_is_odd: bool = False) -> Table:
@@ -36,41 +32,94 @@ def from_grid(source: str, grid: Grid, layout: Layout, ragged_is_odd: bool = Fal
     if not grid:
         raise InputError(f"{source} is empty: it needs a header and at least one row")
     rows = [row for _, row in grid]
-    start = header_row(source, rows, layout)
     if layout.may_be_list and len(rows) <= _LONGEST_LIST:
         scores = [layout.score(column) for column in zip_longest(*rows)]
+        in_header = layout.score(rows[_header_row(source, rows, layout)])
         # A row of a list holds at most a name and a symbol; a header holds more.
-        if layout.score(rows[start]) <= 2 and max(scores) > layout.score(rows[start]):
+        if in_header <= 2 and max(scores) > in_header:
             return _from_list(source, grid, scores.index(max(scores)), layout)
 
-    headers = [tidy(as_text(cell)) for cell in rows[start]]
-    body = [(n, row) for n, row in grid[start + 1 :] if not _is_remark(row)]
-    if body and _is_row_of_units(body[0][1], headers, layout):
-        units = [as_text(cell).strip("()[] ") for cell in body.pop(0)[1]]
-        headers = [f"{h} ({u})" if u else h for h, u in zip_longest(headers, units, fillvalue="")]
-    totals = body.pop()[0] if _ends_with_totals(body) else None
+    headers, first, notes = find_header(source, grid, layout)
+    body = [(n, row) for n, row in grid[first:] if not _is_remark(row)]
+    if ragged_is_odd:
+        notes += _check_widths(source, headers, body)
     columns = list(zip_longest(*(row for _, row in body)))
     columns += [(None,) * len(body)] * (len(headers) - len(columns))
     headers += [""] * (len(columns) - len(headers))
     kept = [k for k, header in enumerate(headers) if header or not all(map(is_blank, columns[k]))]
-    table = Table(
+    return Table(
         source,
         [headers[k] or f"column {column_letter(k)}" for k in kept],
-        [pd.Series(columns[k], dtype=object) for k in kept],
+        [as_column(columns[k]) for k in kept],
         rows_by_number([number for number, _ in body], kept),
+        notes=notes,
     )
-    if totals:
-        table.notes.append(f"{source}, row {totals}: left out, as it adds up the rows above")
-    if ragged_is_odd:
-        table.notes += _check_widths(source, rows[start], body)
-    return table
+
+
+def find_header(source: str, grid: Grid, layout: Layout) -> tuple[list[str], int, list[str]]:
+    """The headers with any units from the rows around them, where the body starts, and notes."""
+    rows = [row for _, row in grid[: HEADER_SEARCH_ROWS + 1]]
+    start = _header_row(source, rows, layout)
+    headers, notes = [tidy(as_text(cell)) for cell in rows[start]], []
+    above = [
+        (number, row) for number, row in grid[max(start - 2, 0) : start] if not is_comment(row)
+    ]
+    for _, row in above[::-1]:  # in a header of two rows, some names stand in the upper one
+        for k, text in enumerate(map(as_text, row)):
+            headers += [""] * (k + 1 - len(headers)) if layout.is_known(text) else []
+            if layout.is_known(text) and not headers[k] and tidy(text) not in headers:
+                headers[k] = tidy(text)
+    for number, row in above:
+        units = [_bare(c) if is_unit(c) or re.match(r"per |/", _bare(c)) else "" for c in row]
+        if any(_converts(unit) for unit in _over_numbers(units, headers, layout)):
+            headers = _with_units(
+                headers, [u * layout.is_numeric(h) for u, h in zip(units, headers, strict=False)]
+            )
+            notes.append(f"{source}, row {number} is read as the units of the columns below it")
+    below = rows[start + 1] if start + 1 < len(rows) else []
+    cells = _over_numbers(below, headers, layout)
+    if cells and all(map(is_unit, cells)) and (len(cells) > 1 or _converts(_bare(cells[0]))):
+        return _with_units(headers, list(map(_bare, below))), start + 2, notes
+    return headers, start + 1, notes
+
+
+def _header_row(source: str, rows: list[list[Any]], layout: Layout) -> int:
+    scores = [0 if is_comment(row) else layout.score(row) for row in rows[:HEADER_SEARCH_ROWS]]
+    if not any(scores):
+        raise InputError(
+            f"{source}: no header was found: name the columns, such as {layout.expected}"
+        )
+    return scores.index(max(scores))
+
+
+def _bare(cell: Any) -> str:
+    return as_text(cell).strip("()[] ")
+
+
+def _over_numbers(row: list[Any], headers: list[str], layout: Layout) -> list[Any]:
+    return [
+        c for c, h in zip(row, headers, strict=False) if layout.is_numeric(h) and not is_blank(c)
+    ]
+
+
+def _converts(unit: str) -> bool:
+    """Whether a unit changes a number, or would if it were understood."""
+    return not is_unit(unit) or bool(parse_unit(unit).time_power or parse_unit(unit).percent)
+
+
+def _with_units(headers: list[str], units: list[str]) -> list[str]:
+    pairs = zip_longest(headers, units[: len(headers)], fillvalue="")
+    return [
+        f"{h} ({u})" if u and not (len(u) > 1 and u.casefold() in h.casefold()) else h
+        for h, u in pairs
+    ]
 
 
 def _is_remark(row: list[Any]) -> bool:
-    return is_comment(row) and not any(map(_is_number, row[1:]))
+    return is_comment(row) and not any(map(is_number, row[1:]))
 
 
-def _is_number(cell: Any) -> bool:
+def is_number(cell: Any) -> bool:
     if not isinstance(cell, str):
         return cell is not None
     try:
@@ -80,40 +129,12 @@ def _is_number(cell: Any) -> bool:
     return True
 
 
-def says_total(row: list[Any]) -> bool:
-    return any(_TOTAL.fullmatch(tidy(cell)) for cell in row if isinstance(cell, str))
-
-
-def _ends_with_totals(body: Grid) -> bool:
-    """An item may be called Total, so one of the row's numbers must really be a sum."""
-    if len(body) < 3:
-        return False
-    *rows, last = (row for _, row in body)
-    if not says_total(last):
-        return False
-
-    def value(row: list[Any], k: int) -> float:
-        text = as_text(row[k]) if k < len(row) else ""
-        return next(iter(read_number(text).values.values())) if _is_number(text) else 0.0
-
-    columns = (k for k in range(len(last)) if value(last, k))
-    return any(
-        math.isclose(value(last, k), sum(value(row, k) for row in rows), rel_tol=1e-4)
-        for k in columns
-    )
-
-
-def _is_unit(cell: Any) -> bool:
+def is_unit(cell: Any) -> bool:
     try:
-        parse_unit(as_text(cell).strip("()[] "))
+        parse_unit(_bare(cell))
     except ValueError:
         return False
     return not is_blank(cell)
-
-
-def _is_row_of_units(row: list[Any], headers: list[str], layout: Layout) -> bool:
-    cells = [c for c, h in zip(row, headers, strict=False) if layout.is_numeric(h) and c]
-    return len(cells) > 1 and all(map(_is_unit, cells))
 
 
 def _check_widths(source: str, header: list[Any], body: Grid) -> list[str]:
@@ -139,7 +160,7 @@ def _from_list(source: str, grid: Grid, key: int, layout: Layout) -> Table:
     width = max(len(row) for _, row in grid)
     grid = [(n, row + [None] * (width - len(row))) for n, row in grid if not is_comment(row)]
     numeric = [(n, row) for n, row in grid if layout.is_numeric(as_text(row[key]))]
-    values = [k for k in range(key + 1, width) if any(_is_number(row[k]) for _, row in numeric)]
+    values = [k for k in range(key + 1, width) if any(is_number(row[k]) for _, row in numeric)]
     if not values:
         raise InputError(f"{source}: the list has no values: put each beside its parameter")
     titles = [row for n, row in grid[:HEADER_SEARCH_ROWS] if n < numeric[0][0]]
@@ -163,20 +184,20 @@ def _from_list(source: str, grid: Grid, key: int, layout: Layout) -> Table:
         if k not in values
         and (
             re.fullmatch(r"units?", labels[k], re.IGNORECASE)
-            or any(_is_unit(row[k]) and not layout.score([row[k]]) for _, row in numeric)
+            or any(is_unit(row[k]) and not layout.score([row[k]]) for _, row in numeric)
         )
     ]
     headers = [
         tidy(as_text(row[key])) + "".join(f" ({row[k]})" for k in unit_columns if row[k])
         for _, row in entries
     ]
-    columns = [pd.Series([row[k] for k in values], dtype=object) for _, row in entries]
+    columns = [as_column([row[k] for k in values]) for _, row in entries]
     if len(values) > 1 and "name" not in map(str.casefold, headers):
         headers.append("name")
-        columns.append(pd.Series([labels[k] for k in values], dtype=object))
+        columns.append(as_column([labels[k] for k in values]))
 
     def place(item: int, entry: int | None) -> str:
-        row = "" if entry is None else f"row {entries[entry][0]}, "
+        row = "" if entry is None or entry >= len(entries) else f"row {entries[entry][0]}, "
         return f"{row}column {column_letter(values[item])}"
 
     return Table(source, headers, columns, place)

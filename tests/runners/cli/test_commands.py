@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from perishopt.runners.results import RESULT_COLUMNS
+from perishopt.runners.results import LAST_COLUMNS, RESULT_COLUMNS
 from perishopt.runners.studies.families import family
 
 from support import PROGRAM
@@ -40,7 +40,11 @@ def test_one_item_reads_as_advice(cli):
 
 def test_standard_output_carries_only_results(cli):
     run = cli("solve grocery.csv --format json --solver-option print_level=5 --cycles 20")
-    assert [*json.loads(run.out)[0]] == [*RESULT_COLUMNS, "aisle"]
+    assert [*json.loads(run.out)[0]] == [
+        *RESULT_COLUMNS[: -len(LAST_COLUMNS)],
+        "aisle",
+        *LAST_COLUMNS,
+    ]
     assert "Ipopt" in run.err and "empty cells" in run.err
 
 

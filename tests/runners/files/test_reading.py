@@ -6,10 +6,14 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from perishopt.formulations.items.fields import Unit
 from perishopt.runners import InputError, Item, read_items
 from perishopt.runners.catalogue.columns import ITEM_LAYOUT
 from perishopt.runners.files import size_limits
+from perishopt.runners.files.formats import delimited
 from perishopt.runners.files.formats.clean_csv import read_clean
+from perishopt.runners.tables.cells import read_value
+from perishopt.runners.tables.table import ReadOptions
 
 from support import item_of
 
@@ -252,8 +256,13 @@ def test_other_columns_pass_through_untouched(read):
 def test_a_file_may_declare_its_time_unit(read):
     content = with_column("M,time_unit", "2 weeks,day")
     assert read(content)["credit_period"][0] == 14
-    with pytest.raises(InputError, match="--time-unit day"):
-        read(content, time_unit="year")
+    in_weeks = read(content, time_unit="week").iloc[0]
+    assert in_weeks[["credit_period", "horizon", "demand_intercept", "time_unit"]].tolist() == [
+        2,
+        1,
+        3500,
+        "week",
+    ]
 
 
 class TestWorkbooks:
@@ -269,7 +278,7 @@ class TestWorkbooks:
         [
             ("=1/12", "no saved value"),
             (pd.Timestamp("2027-01-12"), "is a date"),
-            ("#N/A", "not a number"),
+            ("#N/A", "spreadsheet error"),
         ],
     )
     def test_cells_that_hold_no_number(self, read, cell, message):
@@ -291,6 +300,7 @@ class TestWorkbooks:
     def test_the_unpacked_size_is_limited(self, tmp_path, monkeypatch):
         monkeypatch.setattr(size_limits, "UNPACKED_WORKBOOK_BYTES", 10**6)
         with zipfile.ZipFile(tmp_path / "x.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("xl/workbook.xml", "")
             archive.writestr("xl/sharedStrings.xml", " " * 2_000_000)
         with pytest.raises(InputError, match="when unpacked"):
             read_items(tmp_path / "x.xlsx")
@@ -301,9 +311,9 @@ class TestLargeFiles:
     TEXT = f"{HEADER},theta\n{BODY}"
 
     def test_the_fast_way_gives_what_the_careful_way_gives(self, read):
-        assert read_clean("x", self.TEXT.encode(), ITEM_LAYOUT, None) is not None
+        assert read_clean("x", self.TEXT.encode(), ITEM_LAYOUT, ReadOptions()) is not None
         careful = self.TEXT.replace("\n", "\n\n", 1)
-        assert read_clean("x", careful.encode(), ITEM_LAYOUT, None) is None
+        assert read_clean("x", careful.encode(), ITEM_LAYOUT, ReadOptions()) is None
         pd.testing.assert_frame_equal(read(self.TEXT), read(careful), rtol=1e-15)
 
     @pytest.mark.parametrize("last", ["nan", "inf", "True", "-1", "1,2"])
@@ -311,12 +321,51 @@ class TestLargeFiles:
         with pytest.raises(InputError, match="row 6002"):
             read(f"{self.TEXT}x,500,150,50,0.3,0.4,7,{last}\n")
 
-    def test_only_a_row_of_totals_leaves_the_fast_way(self):
-        def ending_with(name):
-            text = f"{self.TEXT}{name},500,150,50,0.3,0.4,7,0.2\n"
-            return read_clean("x", text.encode(), ITEM_LAYOUT, None)
+    def test_totals_are_left_out_here_too(self, read):
+        assert len(read(f"{self.TEXT}Summer berries,500,150,50,0.3,0.4,7,0.2\n")) == 6001
+        assert len(read(f"{self.TEXT}Total,,900000,,,,,\n")) == 6000
 
-        assert ending_with("Summer berries") is not None and ending_with("Total") is None
+    @pytest.mark.parametrize(
+        "forms",
+        [
+            ("{:.2f}", ";", ","),
+            ("{:,.3f} €", ";", ","),
+            ("${:,.3f}", "\t", "."),
+            ("{:.3e}", ";", ","),
+            ("{:.3f}/week", ",", "."),
+            ("{:.1f} p.a.", ",", "."),
+            ("{:,.0f}", "\t", "."),
+        ],
+    )
+    def test_numbers_in_bulk_are_what_each_is_alone(self, read, forms):
+        form, separator, mark = forms
+        values = 10 ** np.random.default_rng(0).uniform(0 if ".0f" in form else -1, 7, 9000)
+        swap = str.maketrans(".,", ",.") if mark == "," else {}
+        cells = [form.format(value).translate(swap) for value in values]
+        rows = (separator.join(["5", cell, "1", f"0{mark}25", "1", "7"]) for cell in cells)
+        items = read("\n".join([separator.join("abKchH"), *rows]))
+        alone = [
+            read_value(cell, Unit.UNITS_PER_TIME_MONEY, ReadOptions(decimal=mark))
+            for cell in cells[:900]
+        ]
+        assert items["price_sensitivity"][:900].tolist() == pytest.approx(alone, rel=1e-15)
+        scale = 365 / 7 if "week" in form else 1
+        assert items["price_sensitivity"].tolist() == pytest.approx(
+            scale * values, rel=1e-3, abs=0.5
+        )
+
+    @pytest.mark.parametrize("shape", ["{}", "Title\n{}\n\n", "{}é"])
+    def test_one_row_past_the_limit_is_refused(self, read, monkeypatch, shape):
+        monkeypatch.setattr(size_limits, "ROWS", 6000)
+        assert len(read(shape.format(self.TEXT).removesuffix("é"))) == 6000
+        monkeypatch.setattr(delimited, "_grid", None)  # it must not come to reading cells
+        with pytest.raises(InputError, match="limit of 6,000 rows"):
+            read(shape.format(f"{self.TEXT}x,5,1,5,1,1,7,1").encode("cp1252"))
+
+    @pytest.mark.parametrize("rows", [TEXT, f"{HEADER},theta\n"], ids=["large", "small"])
+    def test_a_cell_has_a_longest_length(self, read, rows):
+        with pytest.raises(InputError, match="131,072 characters in a cell"):
+            read(f"{rows}{'x' * 131_073},5,1,5,1,1,7,1\n")
 
     def test_late_oddities_are_understood(self, read, caplog):
         assert (

@@ -1,0 +1,1 @@
+"""Spreadsheets: their values from calamine, and from their markup what calamine does not tell."""
