@@ -22,6 +22,7 @@ CASE_HINT = "h is holding_cost and H is horizon; r is discount_rate and R is net
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _SEPARATORS = re.compile(r"[\s_.,:*'\"\\\-‐-―]+")
 _LONGEST = 200
+_AS_MEANT = str.maketrans("（）［］【】％／：", "()[][]%/:", "\ufeff\u200b")
 
 
 class Header(NamedTuple):
@@ -53,7 +54,7 @@ def parse_header(text: str) -> Header | None:
     """None for a column that is not perishopt's."""
     if len(text) > _LONGEST:
         return None
-    text = re.sub(r"_\{(\w)\}", r"\1", text.replace("\ufeff", "").replace("\u200b", ""))
+    text = re.sub(r"_\{(\w)\}", r"\1", text.translate(_AS_MEANT))
     text = re.sub(r"^\s*\$(.+)\$", r"\1", text)  # LaTeX
     remarks = _BRACKETS.findall(text)
     words = re.findall(r"[%/$€£]|[^\s_,:%/$€£-]+", _BRACKETS.sub(" ", text))

@@ -48,9 +48,9 @@ def rounded_codes(column: pd.Series, where: Callable[[int], str]) -> str | None:
     if column.dtype.kind == "f":
         rounded = column >= 1e15  # a spreadsheet keeps 15 digits
     else:
-        text = text_column(column)
-        signed = text.str.contains("+", regex=False)
-        rounded = text[signed].str.fullmatch(_ROUNDED_CODE)
+        text = column if isinstance(column.dtype, pd.StringDtype) else text_column(column)
+        signed = text_column(text[text.str.contains(r"\+", na=False)])
+        rounded = signed.str.fullmatch(_ROUNDED_CODE)
     if not rounded.any():
         return None
     row = int(rounded.idxmax())

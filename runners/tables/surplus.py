@@ -115,11 +115,11 @@ def _without(table: Table, rows: Rows, reason: str) -> Table:
 
 def note_repeats(table: Table, numbers: list[Array], consequence: str) -> None:
     """Warn of rows that are the same in every column, as when an export was pasted twice."""
-    # Comparing one blend of the numbers first spares nearly every file the full comparison.
-    blend = sum(
-        (np.nan_to_num(x).clip(-1e99, 1e99) * np.sqrt(k + 2) for k, x in enumerate(numbers)),
-        np.zeros(len(table)),
-    )
+    # Comparing a blend of some numbers first spares nearly every file the full comparison.
+    blend = np.zeros(len(table))
+    with np.errstate(all="ignore"):
+        for k, column in enumerate(numbers[:4]):
+            blend += np.fmax(column, 0.0) * np.sqrt(k + 2)
     ordered = np.sort(blend)
     rows = np.flatnonzero(np.isin(blend, ordered[1:][ordered[1:] == ordered[:-1]]))
     cells = {k: column.iloc[rows] for k, column in enumerate(table.columns)}

@@ -18,6 +18,8 @@ from perishopt.runners.files.formats.grid import find_header
 from perishopt.runners.tables.numbers import COMMA, POINT, read_number
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, rows_by_number
 
+_SAMPLE = 30  # rows in which to look for the decimal mark
+
 
 def read_clean(
     source: str, file: Path | bytes, layout: Layout, options: ReadOptions
@@ -71,7 +73,7 @@ def read_clean(
 
 def _marks_shown(samples: dict[int, list[str]]) -> set[str]:
     marks = set()
-    for cell in {cell for cells in samples.values() for cell in cells}:
+    for cell in {cell for cells in samples.values() for cell in cells[:_SAMPLE]}:
         with contextlib.suppress(ValueError):
             marks.add(read_number(cell).evidence)
     return {mark for mark in (POINT, COMMA) if mark in marks}

@@ -142,6 +142,7 @@ def test_records_may_spell_a_field_differently(read):
 @pytest.mark.parametrize(
     ("header", "cell", "field", "value"),
     [
+        ("Ic（％）", "18", "interest_charged", 0.18),
         ("θ", "0.2", "deterioration_rate", 0.2),
         ("Lambda", "0.2", "demand_decay", 0.2),
         ("c_2", "1", "backorder_cost", 1),
