@@ -75,6 +75,55 @@ def vectorized() -> Iterator[Finding]:
     yield "100,000 items: speed of vectorized / scalar search", detail, theirs / ours, 50, math.inf
 
 
+def forms() -> Iterator[Finding]:
+    paper, wider = family("paper-like", 20_000), family("wider", 20_000)
+    today = paper.drop(columns=["a", "b"]).assign(
+        current_price=0.6 * paper["a"] / paper["b"],
+        current_demand=0.4 * paper["a"],
+        elasticity=wider["elasticity"],
+    )
+    kinds = {
+        "exponential demand": today.assign(demand_curve="exponential"),
+        "isoelastic demand": today.assign(demand_curve="isoelastic"),
+        "a fixed price": today.drop(columns="elasticity"),
+        "a fresh period": paper.assign(td=0.2),
+        "an open horizon": paper.assign(H=math.inf),
+    }
+    (base, _), *timed = race(*(partial(solve, items) for items in (paper, *kinds.values())))
+    for name, (seconds, results) in zip(kinds, timed, strict=True):
+        proven = results["status"].isin(["optimal", "unprofitable"]).mean()
+        detail = f"{seconds:.2f} s, {base:.2f} s; {proven:.2%} proven"
+        yield f"20,000 items: {name} / the paper's form", detail, seconds / base, 0, 3
+
+
+_TIMED_SOLVE = """
+import time
+from perishopt.runners import solve
+from perishopt.runners.studies.families import family
+items = family("paper-like", 100_000)
+solve(items.head(1000))
+started = time.perf_counter()
+profit = solve(items)["profit"].sum()
+print(time.perf_counter() - started, profit)
+"""
+
+
+def release() -> Iterator[Finding]:
+    """Needs a clone, from whose history it takes the first release."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", "--prefix=perishopt/", "c120939"])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        (Path(folder) / "perishopt/__init__.py").touch()
+        runs = [
+            subprocess.check_output([sys.executable, "-c", _TIMED_SOLVE], cwd=where).split()
+            for where in [folder, Path(__file__).parent] * 5
+        ]
+    assert math.isclose(float(runs[0][1]), float(runs[1][1]), rel_tol=1e-9)
+    then, now = (statistics.median(float(run[0]) for run in runs[k::2]) for k in (0, 1))
+    label = "100,000 items: speed of vectorized / that of the first release"
+    yield label, f"{now:.2f} s, {then:.2f} s", then / now, 1.5, math.inf
+
+
 def _command(source: Path, *options: str) -> float:
     """Run the command from file to file. Returns its peak memory in gigabytes."""
     program = Path(sys.executable).with_name("perishopt")
@@ -201,9 +250,8 @@ def startup() -> Iterator[Finding]:
 
 
 def main() -> int:
-    known = {
-        f.__name__: f for f in (startup, pyomo, vectorized, scale, reading, formats, shared, season)
-    }
+    every = startup, pyomo, vectorized, forms, release, scale, reading, formats, shared, season
+    known = {measure.__name__: measure for measure in every}
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:

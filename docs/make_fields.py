@@ -32,12 +32,14 @@ A field goes by its name, its symbol or an alias. "Time" is the run's time unit,
 
 def row(field: Field) -> str:
     default = "required" if field.default is None else f"{field.default:g}"
+    if field.choices or field.name.startswith("current_"):
+        default = f"`{field.choices[0]}`" if field.choices else "none"
     cells = [
         f"`{field.name}`",
         f"`{field.symbol}`" if field.symbol else "",
         field.help,
-        field.unit.value,
-        field.range.value,
+        "" if field.choices else field.unit.value,
+        ", ".join(f"`{word}`" for word in field.choices) or field.range.value,
         "no limit" if field.default == math.inf else default,
         ", ".join(f"`{alias}`" for alias in field.aliases),
     ]

@@ -6,4 +6,5 @@ from .errors import InputError as InputError
 from .errors import PerishoptError as PerishoptError
 from .errors import SolverError as SolverError
 from .items.item import Item as Item
+from .items.shapes import Shapes as Shapes
 from .shared.model import build_shared_model as build_shared_model

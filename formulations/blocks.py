@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from perishopt.formulations.economics.cashflows import annuity, priced, unit_cycle
-from perishopt.formulations.economics.prices import best_price, usable_prices
+from perishopt.formulations.economics.prices import best_price, onto_price_steps, usable_prices
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Value
@@ -37,13 +37,34 @@ def new_model(item: Item) -> Model:
     return model
 
 
+def finite_prices(item: Item, region: Region[float]) -> tuple[float, float]:
+    """A solver needs an end to the prices even where demand has none. The search does not."""
+    lowest, highest = region.prices
+    if item.demand.top_price == math.inf:
+        highest = min(
+            highest,
+            onto_price_steps(item, 0.0, 30 * _typical_price(item, region) + item.price_step)[1],
+        )
+    return lowest, max(highest, lowest)
+
+
+def _typical_price(item: Item, region: Region[float]) -> float:
+    """The best for a cycle of some ten times the shortest that can pay."""
+    length = min(10 * item.span / region.last_cycles, item.horizon, region.longest_stock)
+    cycle = unit_cycle(item, float(length), 0.0)
+    price = best_price(item, cycle.takings, cycle.costs, *region.prices)
+    return float(np.fmin(price, 1e3 * best_price(item, 1.0, item.unit_cost, *region.prices)))
+
+
 def add_price(block: Model, item: Item, region: Region[float]) -> None:
     if region.lowest_price > region.highest_price * (1 + SLACK):
         raise InputError(f"no price meets the limits of item {item.name!r}")
-    lowest, highest = map(float, region.prices)
+    lowest, highest = map(float, finite_prices(item, region))
     # Where demand hardly depends on the price, its top is far above any allowed price.
-    scale = item.demand.top_price
-    block.price_scale = scale = highest if 0 < highest < 1e-3 * scale else scale
+    scale = highest if 0 < highest < 1e-3 * item.demand.top_price else item.demand.top_price
+    block.price_scale = scale = float(
+        min(scale, 3 * _typical_price(item, region)) if item.demand.top_price == math.inf else scale
+    )
     block.relative_price = pyo.Var(
         bounds=(lowest / scale, highest / scale),
         initialize=(lowest + highest) / 2 / scale,
@@ -69,12 +90,15 @@ def add_flows(
     item: Item,
     price: Value,
     wait: Value,
-    credit_used: Value,
+    used: tuple[Value, Value],
     weight: Value,
     demand_level: Value = 1.0,
 ) -> None:
-    """Add `profit`, the quantities and their limits to a block that has a `stockout_time`."""
-    cycle = unit_cycle(item, block.stockout_time, wait, credit_used)
+    """Add `profit`, the quantities and their limits to a block that has a `stockout_time`.
+
+    `used` is min(M, t1) and min(td, t1).
+    """
+    cycle = unit_cycle(item, block.stockout_time, wait, *used)
     rate = demand_level * item.demand.rate(price)
     block.peak_stock = pyo.Expression(expr=rate * cycle.stock, doc="I(0) [units]")
     block.order_quantity = pyo.Expression(expr=rate * cycle.order, doc="Q [units]")
@@ -93,15 +117,31 @@ def add_flows(
 
 def money_scale(item: Item, region: Region[float], cycle_length: float) -> float:
     """The rough size of the revenue over the horizon."""
-    price = min(max(item.demand.best_price(), region.lowest_price), region.highest_price)
-    price = min(price or item.demand.best_price(), (1 - 1e-9) * item.demand.top_price)
+    top = item.demand.top_price
+    price = (
+        float(np.clip(item.demand.best_price(), *region.prices))
+        if top < math.inf
+        else _typical_price(item, region)
+    )
+    price = price or item.demand.best_price()
+    price = price if item.demand.rate(price) else (1 - 1e-9) * top
     weight = annuity(item, cycle_length)
-    return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
+    with np.errstate(all="ignore"):
+        return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
 
 
-def plain_point(region: Region[float], stockout_range: tuple[float, float]) -> tuple[float, float]:
+def plain_point(
+    item: Item, region: Region[float], stockout_range: tuple[float, float]
+) -> tuple[float, float]:
     """The middle of the ranges of price and t1: a start that knows nothing of the profit."""
-    return (region.lowest_price + region.highest_price) / 2, float(sum(stockout_range)) / 2
+    lowest, highest = region.prices
+    highest = min(
+        highest,
+        item.demand.top_price
+        if item.demand.top_price < math.inf
+        else 3 * _typical_price(item, region),
+    )
+    return float(lowest + highest) / 2, float(sum(stockout_range)) / 2
 
 
 def starting_point(
@@ -113,12 +153,18 @@ def starting_point(
     """
     stockout = np.interp(_START_GRID, (0, 1), stockout_range)
     cycle = unit_cycle(item, stockout, cycle_length - stockout)
-    lowest, highest, feasible = usable_prices(item, *region.prices, cycle.stock, cycle.order)
+    lowest, highest, feasible = usable_prices(
+        item, *finite_prices(item, region), cycle.stock, cycle.order
+    )
     price = best_price(item, cycle.takings, cycle.costs, lowest, highest)
     rate = item.demand.rate(price)
     overstock = np.maximum(rate * cycle.stock / item.max_stock - 1, 0)
     least = item.min_order_quantity
     shortfall = np.maximum(1 - rate * cycle.order / least, 0) if least else 0.0
     profit = np.where(feasible, priced(item, cycle, price, 1.0).profit, -np.inf)
-    best = np.argmax(profit) if feasible.any() else np.argmin(overstock + shortfall)
+    best = (
+        np.argmax(np.nan_to_num(profit, nan=-np.inf))
+        if feasible.any()
+        else np.argmin(overstock + shortfall)
+    )
     return float(price[best]), float(stockout[best])

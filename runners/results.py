@@ -58,6 +58,10 @@ class Result:
     iterations: int | None
     solver_bound: float | None
     time_unit: str = "year"
+    profit_rate: float | None = None
+    current_price: float | None = None
+    price_change: float | None = None
+    price_gain: float | None = None
 
 
 RESULT_COLUMNS = tuple(field.name for field in fields(Result))
@@ -85,3 +89,10 @@ def name_lists(flags: dict[str, Mask], size: int) -> NDArray[np.object_]:
 
 def as_result(frame: pd.DataFrame, row: int = 0) -> Result:
     return Result(**next(records(frame.iloc[row : row + 1][list(RESULT_COLUMNS)])))
+
+
+def is_rate(results: Any, prefix: str = "") -> Any:
+    """Where the profit is per unit of time, in one result or a table of them."""
+    return pd.isna(getattr(results, f"{prefix}cycles")) & pd.notna(
+        getattr(results, f"{prefix}cycle_length")
+    )

@@ -7,10 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.formulations.items.fields import FIELDS, LIMITS, SHORTAGE_FIELDS, Field, Unit
+from perishopt.formulations.items.columns import CURVE_FIELDS
+from perishopt.formulations.items.fields import (
+    FIELDS,
+    LATER_FIELDS,
+    LIMITS,
+    SHORTAGE_FIELDS,
+    Field,
+    Unit,
+)
 from perishopt.formulations.items.item import Item
 from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.results import ANSWERED, FLOW_COLUMNS, Result
+from perishopt.runners.results import ANSWERED, FLOW_COLUMNS, Result, is_rate
 
 MISSING = "–"
 ROUTINE = ("", "price_step")
@@ -68,15 +76,23 @@ def advice(result: Result, time_unit: str) -> list[str]:
     """Sentences, the most important first."""
     if result.status not in ANSWERED:
         return [f"No policy ({result.status}): {result.message}."]
-    if not result.cycles:
+    if result.cycle_length is None:
         reason = "no policy earns anything" if result.status == "unprofitable" else result.message
         return [f"Do not stock this item: {reason}."]
-    assert result.cycle_length is not None and result.stockout_time is not None
+    assert result.stockout_time is not None
+    in_all = f" ({_orders(result.cycles)} in all)" if result.cycles else ""
+    per = "in today's money" if result.cycles else f"a {time_unit}"
     sentences = [
         f"Charge {price(result.price)} and order {amount(result.order_quantity)} units every"
-        f" {duration(result.cycle_length, time_unit)} ({_orders(result.cycles)} in all), for a"
-        f" profit of {amount(result.profit)} in today's money."
+        f" {duration(result.cycle_length, time_unit)}{in_all}, for a profit of"
+        f" {amount(result.profit)} {per}."
     ]
+    if result.price_change and abs(result.price_change) > 1e-12:
+        gain = f", and earns {amount(result.price_gain)} more than the best plan at that price"
+        sentences.append(
+            f"That is {percent(result.price_change, True)} on today's {price(result.current_price)}"
+            f"{gain * (result.price_gain is not None)}."
+        )
     if result.cycle_length - result.stockout_time > 1e-6 * result.cycle_length:
         stocked = duration(result.stockout_time, time_unit, result.cycle_length)
         waiting = f"{amount(result.backlogged_units)} units of demand wait and "
@@ -102,7 +118,7 @@ def provenance(result: Result) -> str:
     if result.solver_bound and result.profit:
         gap = max(result.solver_bound / result.profit - 1, 0.0)
         parts.append(f"The solver's own bound is within {gap:.1e} of the profit.")
-    if result.message and result.cycles:
+    if result.message and result.cycle_length:
         parts.append(f"Note: {result.message}.")
     return " ".join(parts)
 
@@ -111,10 +127,16 @@ def defaults(item: Item) -> str:
     given = set(item.to_dict())
     if given & {"discount_rate", "inflation_rate"}:
         given.add("net_discount_rate")
-    hidden = _NOT_ECONOMICS if item.allows_shortages else (*_NOT_ECONOMICS, *SHORTAGE_FIELDS)
+    hidden = [*_NOT_ECONOMICS, *LATER_FIELDS, *CURVE_FIELDS]
+    hidden += SHORTAGE_FIELDS * (not item.allows_shortages) + ("backlog_decay",) * bool(
+        item.shapes.waiting
+    )
+    hidden += ("deterioration_rate",) * bool(item.shapes.decay)
     taken = [f"{n} = {getattr(item, n):g}" for n in FIELDS if n not in {*given, *hidden}]
     if "backlog_decay" not in given and item.backlog_decay == math.inf:
         taken.append("so nobody waits")
+    if "current_demand" in given and not given & {"elasticity", *CURVE_FIELDS}:
+        taken.append("no elasticity, so the price stays")
     if not item.allows_shortages:
         taken.append(f"no shortages (none of {', '.join(SHORTAGE_FIELDS)} is given)")
     return f"Defaults taken: {', '.join(taken)}." if taken else "Defaults taken: none."
@@ -138,13 +160,28 @@ def season_advice(summary: Any) -> list[str]:
     return [f"{text}.", f"Status: {summary.status} (solver {summary.solver}){note}."]
 
 
+def total(values: pd.Series, are_rates: pd.Series, time_unit: str) -> str:
+    """Amounts and rates are never added together."""
+    over_horizons, rate = (amount(round(values[rows].sum(), 7)) for rows in (~are_rates, are_rates))
+    if not are_rates.any():
+        return over_horizons
+    rate = f"{rate} a {time_unit}"
+    return (
+        f"{over_horizons} from the items with a horizon, and {rate} from the others"
+        if values[~are_rates].any()
+        else rate
+    )
+
+
 def shared_summary(plan: Any) -> list[str]:
     """For a `SharedPlan`."""
+    results = plan.results
     skipped = (
         " The invalid rows are not counted." * (plan.results["status"] == "invalid").any().item()
     )
+    profit = total(results["profit"], is_rate(results), results["time_unit"].iloc[0])
     lines = [
-        f"Total profit {amount(plan.total_profit)}; dual bound {amount(plan.dual_bound)};"
+        f"Total profit {profit}; dual bound {amount(plan.dual_bound)};"
         f" gap {100 * plan.gap:.4f}%.{skipped}"
     ]
     for name, resource in (("Capacity", plan.capacity), ("Budget", plan.budget)):
@@ -169,13 +206,23 @@ def policy_cells(row: Any, time_unit: str, prefix: str = "") -> dict[str, str]:
     def value(name: str) -> Any:
         return getattr(row, prefix + name)
 
+    per = f"/{time_unit}" * bool(is_rate(row, prefix))
     return {
         "Orders": count(value("cycles")),
         "Price": price(value("price")),
         "Every": duration(value("cycle_length"), time_unit),
         "Stock lasts": duration(value("stockout_time"), time_unit, value("cycle_length")),
         "Quantity": amount(value("order_quantity")),
-        "Profit": amount(value("profit")),
+        "Profit": amount(value("profit")) + per,
+    }
+
+
+def change_cells(row: Any) -> dict[str, str]:
+    gain = row.price_gain if pd.isna(row.price_gain) else round(row.price_gain, 7)
+    return {
+        "Today": price(row.current_price),
+        "Change": percent(row.price_change, True),
+        "Gain": amount(gain),
     }
 
 

@@ -16,31 +16,70 @@ def integrate(function, start, end, panels=1):
     return (end - start) * (function(points) @ np.tile(_WEIGHTS, panels)) / (2 * panels)
 
 
+def demand_at(item, price):
+    a, b = item.demand_intercept, item.price_sensitivity
+    curves = {
+        "linear": lambda: a - b * price,
+        "exponential": lambda: a * math.exp(-b * price),
+        "isoelastic": lambda: a * price**-b,
+    }
+    return curves[item.demand_curve]()
+
+
 def one_cycle(item, length, price, t1, level=1.0, extra_decay=0.0):
     """The eight present values at the start of a cycle, then the stock and the order."""
     decay, theta = item.demand_decay + extra_decay, item.deterioration_rate
     delta, rate, credit = item.backlog_decay, item.net_discount_rate, item.credit_period
     nobody_waits, delta = delta == math.inf, delta if delta < math.inf else 0.0
     panels = 1 + int(((decay + abs(rate)) * length + theta * t1 + delta * (length - t1)) / 20)
+    fresh, shape, own = item.fresh_period, item.deterioration_shape, item.shapes
 
     def over(function, start, end):
-        return integrate(function, start, end, panels)
+        if not fresh and shape == 1:
+            return integrate(function, start, end, panels)
+        # The decay has a kink where freshness ends; a cube smooths what follows it.
+        kink = np.clip(fresh, start, end)
+        after = integrate(
+            lambda y: 3 * y**2 * function(np.asarray(kink)[..., None] + y**3),
+            0,
+            np.cbrt(end - kink),
+            panels,
+        )
+        return integrate(function, start, kink, panels) + after
 
     def demand(t):
-        return level * (item.demand_intercept - item.price_sensitivity * price) * np.exp(-decay * t)
+        factor = own.demand(t) if own.demand else 1
+        return level * demand_at(item, price) * np.exp(-decay * t) * factor
 
     def value(t):
         return np.exp(-rate * t)
 
+    def spoilt(t):
+        age = np.maximum(t - fresh, 0)
+        return own.decay(age) if own.decay else (theta * age) ** shape
+
+    def leaves(t):
+        wait = length - t
+        if own.waiting or nobody_waits:
+            return 1 - own.waiting(wait) if own.waiting else 1 + 0 * wait
+        if item.backlog_curve == "hyperbolic":
+            return delta * wait / (1 + delta * wait)
+        return -np.expm1(-delta * wait)
+
+    def stays(t):
+        plain = not (own.waiting or nobody_waits) and item.backlog_curve == "exponential"
+        return np.exp(-delta * (length - t)) if plain else 1 - leaves(t)
+
     def stock(t):
-        return over(lambda u: demand(u) * np.exp(theta * (u - np.asarray(t)[..., None])), t, t1)
+        return over(
+            lambda u: demand(u) * np.exp(spoilt(u) - spoilt(np.asarray(t)[..., None])), t, t1
+        )
 
     def backlog(t):
-        waiting = over(lambda u: demand(u) * np.exp(-delta * (length - u)), t1, t)
-        return waiting * (not nobody_waits)
+        return over(lambda u: demand(u) * stays(u), t1, t)
 
     def lost(t):
-        return demand(t) if nobody_waits else -demand(t) * np.expm1(-delta * (length - t))
+        return demand(t) * leaves(t)
 
     m = min(credit, t1)
     order = stock(0.0) + backlog(length)

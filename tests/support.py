@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from perishopt.formulations import Item
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.fields import SPELLINGS
+from perishopt.formulations.items.item import as_columns
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = pd.read_csv(ROOT / "tests/data/reference_optima.csv")
@@ -30,7 +31,7 @@ def frame_of(*items):
 
 
 def columns_of(*items):
-    frame = frame_of(*items).drop(columns="name")
+    frame = pd.concat([pd.DataFrame(as_columns(item).given) for item in items])
     return Items({name: frame[name].to_numpy(float) for name in frame}, len(frame))
 
 
@@ -63,6 +64,28 @@ def random_item(seed, wild=False):
     if random.random() < 0.15:
         values["theta"] = values["lambda"]
     return Item(f"random-{seed}", **values)
+
+
+def widened(item, seed, shapes=False):
+    """The item with a random choice of what lies beyond the paper's model."""
+    random = np.random.default_rng([seed, 2])
+    price = item.unit_cost + random.uniform(0.5, 1.5)
+    curves = [
+        {},
+        {"demand_curve": "exponential", "b": 1 / random.uniform(0.4, 2)},
+        {"demand_curve": "isoelastic", "b": random.uniform(1.2, 4), "c": item.unit_cost + 0.05},
+        {"a": None, "b": None, "current_price": price, "current_demand": 200},
+    ]
+    changes = curves[random.integers(len(curves) - shapes)]
+    if random.random() < 0.6:
+        changes["fresh_period"] = 10 ** random.uniform(-2, 0)
+    if random.random() < 0.5:
+        changes["horizon"] = np.inf
+    if shapes and random.random() < 0.5:
+        changes["deterioration_shape"] = random.uniform(0.6, 3)
+    if shapes and item.allows_shortages and random.random() < 0.5:
+        changes["backlog_curve"] = "hyperbolic"
+    return item.replace(**changes)
 
 
 def with_random_limits(item, seed, chance=0.3):

@@ -7,12 +7,13 @@ them per unit of that rate, which leaves the price out: a cycle earns
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.economics.exponentials import convolve, exp
+from perishopt.formulations.economics.phases import decay_shape, short_phase, stocked_phase
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.fields import Fields
 
@@ -69,76 +70,47 @@ class CashFlows(NamedTuple):
 
 
 def unit_cycle(
-    item: Fields[Any], stockout_time: Value, wait: Value, credit_used: Value = None
+    item: Fields[Any],
+    stockout_time: Value,
+    wait: Value,
+    credit_used: Value = None,
+    fresh_used: Value = None,
 ) -> Cycle:
     """A cycle with stock until `stockout_time` (t1) and none for a further `wait` (T - t1).
 
-    `credit_used` is m = min(M, t1). A Pyomo model must pass it, since min is not smooth.
+    `credit_used` is m = min(M, t1), and `fresh_used` is min(td, t1). A Pyomo model must pass them,
+    since min is not smooth.
     """
-    decay, discount = item.demand_decay, item.net_discount_rate
-    fade = -decay - discount  # growth rate of discounted demand
-    swell = item.deterioration_rate - decay  # growth rate of the purchase that one sale needs
-    if credit_used is None:
-        numbers = isinstance(stockout_time, float) and isinstance(item.credit_period, float)
-        credit_used = (min if numbers else np.minimum)(item.credit_period, stockout_time)
-
-    sold = convolve(stockout_time, -decay, 0.0)
-    stock = convolve(stockout_time, swell, 0.0)
-    held = convolve(stockout_time, fade, swell, 0.0)
-    # Xpress refuses a formula that holds t1 - t1.
-    overdue = 0.0 if credit_used is stockout_time else stockout_time - credit_used
-    financed = exp(fade * credit_used) * convolve(overdue, fade, swell, 0.0)
-    banked = convolve(credit_used, fade, fade, 0.0) + (
-        (item.credit_period - credit_used) * exp(-discount * stockout_time) * sold
+    discount = item.net_discount_rate
+    stocked = stocked_phase(item, stockout_time, credit_used, fresh_used)
+    backlog, waited, lost = short_phase(item, stockout_time, wait, discount)
+    unused = item.credit_period - (
+        np.minimum(item.credit_period, stockout_time) if credit_used is None else credit_used
     )
-
-    give_up, waits = patience(item)
-    at_stockout = exp(fade * stockout_time)
-    backlog: Value = 0.0
-    waited: Value = 0.0
-    if waits is not False:
-        backlog = exp(-decay * stockout_time) * convolve(wait, -decay, -give_up)
-        waited = at_stockout * convolve(wait, fade, -give_up - discount, -give_up)
-    if isinstance(waits, np.ndarray):
-        backlog, waited = backlog * waits, waited * waits
-    lost = at_stockout * _leaving(wait, fade, give_up, waits)
-
-    paid_on_delivery = exp(-discount * (stockout_time + wait)) * backlog
+    banked = stocked.banked + unused * exp(-discount * stockout_time) * stocked.sold
     return Cycle(
-        sold=sold,
-        stock=stock,
+        sold=stocked.sold,
+        stock=stocked.stock,
         backlog=backlog,
-        revenue=convolve(stockout_time, fade, 0.0) + paid_on_delivery,
+        revenue=stocked.sales + exp(-discount * (stockout_time + wait)) * backlog,
         interest_earned=item.interest_earned * banked,
-        purchase=item.unit_cost * (stock + backlog),
-        holding=item.holding_cost * held,
+        purchase=item.unit_cost * (stocked.stock + backlog),
+        holding=item.holding_cost * stocked.held,
         backorders=item.backorder_cost * waited,
         lost_sales=item.lost_sale_cost * lost,
-        interest_charged=item.unit_cost * item.interest_charged * financed,
+        interest_charged=item.unit_cost * item.interest_charged * stocked.financed,
     )
 
 
-def patience(item: Fields[Any]) -> tuple[Value, Value]:
-    """A finite delta, and whether anybody waits: a bool, or a mask where the items differ."""
-    give_up = item.backlog_decay
-    waits = give_up < math.inf
-    if isinstance(waits, np.ndarray) and waits.any() and not waits.all():
-        return np.where(waits, give_up, 0.0), waits
-    return (give_up, True) if np.all(waits) else (0.0, False)
-
-
-def _leaving(wait: Value, growth: Value, give_up: Value, waits: Value) -> Value:
-    """The integral of exp(growth * t) over the wait, for the share of demand that leaves."""
-    if waits is False:
-        return convolve(wait, growth, 0.0)
-    impatient = give_up * convolve(wait, growth, -give_up, 0.0)
-    return impatient if waits is True else np.where(waits, impatient, convolve(wait, growth, 0.0))
+def worth(item: Fields[Any]) -> Value:
+    """What a profit of 1 per unit of time counts as: G(H), or just 1 if the horizon is open."""
+    value = convolve(item.span, -item.net_discount_rate, 0.0)
+    return np.where(item.is_open_ended, 1.0, value)[()] if "open" in item.traits else value
 
 
 def annuity(item: Fields[Any], cycle_length: Value) -> Value:
-    """The present value of 1 paid at the start of every cycle."""
-    rate = -item.net_discount_rate
-    return convolve(item.horizon, rate, 0.0) / convolve(cycle_length, rate, 0.0)
+    """What 1 paid at the start of every cycle counts as: its present value, or its steady rate."""
+    return worth(item) / convolve(cycle_length, -item.net_discount_rate, 0.0)
 
 
 def priced(
@@ -161,30 +133,37 @@ def priced(
 def cash_flows(
     item: Fields[Any],
     *,
-    cycles: Value,
+    cycles: Value = None,
     price: Value,
     stockout_time: Value,
     credit_used: Value = None,
+    cycle_length: Value = None,
+    fresh_used: Value = None,
 ) -> CashFlows:
     """The present values over the horizon of the policy N = cycles, s = price, t1 = stockout_time.
 
-    The arguments may be numbers, arrays or bounded Pyomo variables. With a Pyomo t1, choose the
-    credit case by passing M or t1 as `credit_used`.
+    With an open horizon give `cycle_length` in place of `cycles`; the flows are then per unit of
+    time. The arguments may be numbers, arrays or bounded Pyomo variables. With a Pyomo t1, choose
+    the credit case by passing M or t1 as `credit_used`, and likewise td or t1 as `fresh_used`.
     """
-    length = item.horizon / cycles
-    cycle = unit_cycle(item, stockout_time, length - stockout_time, credit_used)
+    if (cycles is None) == (cycle_length is None) or (
+        cycle_length is None and np.any(item.is_open_ended)
+    ):
+        raise InputError("give either cycles or, as an open horizon needs, cycle_length")
+    length = item.horizon / cycles if cycle_length is None else cycle_length
+    cycle = unit_cycle(item, stockout_time, length - stockout_time, credit_used, fresh_used)
     return priced(item, cycle, price, annuity(item, length))
 
 
 def lost_units(item: Fields[Any], stockout_time: Value, wait: Value) -> Value:
     """Units of demand that do not wait, in one cycle at a demand rate of 1."""
-    decay = item.demand_decay
-    return exp(-decay * stockout_time) * _leaving(wait, -decay, *patience(item))
+    return short_phase(item, stockout_time, wait, 0.0).lost
 
 
 def position(item: Fields[Any], stockout_time: float, cycle_length: float, time: Value) -> Value:
     """I(t) before the stock-out and -L(t) after it, at a demand rate of 1."""
     before, after = np.minimum(time, stockout_time), np.maximum(time, stockout_time)
-    stock = exp(-item.demand_decay * before) * unit_cycle(item, stockout_time - before, 0.0).stock
-    waiting = unit_cycle(item, stockout_time, after - stockout_time, 0.0).backlog
-    return stock - waiting * exp(-patience(item)[0] * (cycle_length - after))
+    needed = stocked_phase(item, stockout_time).stock - stocked_phase(item, before).stock
+    surviving = exp(-decay_shape(item)(np.maximum(before - item.fresh_period, 0.0)))
+    queues = (short_phase(item, t, cycle_length - t, 0.0).backlog for t in (stockout_time, after))
+    return needed * surviving - (next(queues) - next(queues))

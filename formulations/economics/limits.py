@@ -31,6 +31,8 @@ def slacks(
             left: Array = np.where(smaller > 0, larger / smaller - 1, np.where(larger < 0, -1, 1))
         return left
 
+    with np.errstate(all="ignore"):
+        change = np.fmin(items.max_price_change - np.abs(price / items.current_price - 1), 1.0)
     return {
         "min_price": room(items.min_price, price),
         "max_price": room(price, items.max_price),
@@ -40,8 +42,10 @@ def slacks(
         "min_in_stock_share": room(items.min_in_stock_share * length, t1),
         "max_stock": room(stock, items.max_stock),
         "min_order_quantity": room(items.min_order_quantity, order),
+        "max_price_change": change,
+        "current_price": room(items.demand.bottom_price, price),
         "s >= c": room(np.minimum(items.unit_cost, items.demand.top_price), price),
-        f"s <= {items.demand.top_name}": room(price, items.demand.top_price),
+        "s <= a/b": room(price, items.demand.top_price),
         "t1 <= T": room(t1, length),
         "no shortages": room(np.where(items.allows_shortages, 0, length), t1),
     }
@@ -69,5 +73,11 @@ def snap(
         lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
     wanted = round(price / item.price_step) / (1 / item.price_step) if item.price_step else price
     prices = np.clip([wanted], lowest, highest)
-    close = np.flatnonzero(usable & (np.abs(prices - price) <= _SOLVER_SLOP * region.highest_price))
+    close = np.flatnonzero(
+        usable
+        & (
+            np.abs(prices - price)
+            <= _SOLVER_SLOP * min(region.highest_price, 1e3 * abs(price) or np.inf)
+        )
+    )
     return (float(prices[close[0]]), float(stockouts[close[0]])) if close.size else None

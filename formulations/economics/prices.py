@@ -57,7 +57,7 @@ def price_range(
             np.where(needy, need, least),
             holds,
         )
-        if not np.any(item.price_step):
+        if "steps" not in item.traits:
             return free
         low, high = onto_price_steps(
             item,
@@ -97,22 +97,22 @@ def best_price(
     item: Fields[Any], takings: Value, costs: Value, lowest: Value, highest: Value
 ) -> Array:
     """The allowed price that maximises rate(s) * (s * takings - costs)."""
-    return _nearest_allowed(item, item.demand.best_price(takings, costs), lowest, highest)
+    return _best_allowed(item, _peak(item, takings, costs), takings, costs, lowest, highest)
 
 
 def best_sale(
     item: Fields[Any], takings: Value, costs: Value, prices: PriceRange
 ) -> tuple[Array, Array]:
     """`best_price` and its rate of demand, which is exact at the ends of the range."""
-    peak = item.demand.best_price(takings, costs)
-    price = _nearest_allowed(item, peak, prices.lowest, prices.highest)
+    peak = _peak(item, takings, costs)
+    price = _best_allowed(item, peak, takings, costs, prices.lowest, prices.highest)
     inside = np.where(peak < prices.lowest, prices.most, item.demand.rate(price))
     return price, np.where(peak >= prices.highest, prices.least, inside)
 
 
 def onto_price_steps(item: Fields[Any], lowest: Value, highest: Value) -> tuple[Array, Array]:
     """Narrow a price range to the multiples of the price step that it holds."""
-    if not np.any(item.price_step):
+    if "steps" not in item.traits:
         return lowest, highest
     slack = _PRICE_SLACK * (item.price_step > 0)
     return (
@@ -121,12 +121,25 @@ def onto_price_steps(item: Fields[Any], lowest: Value, highest: Value) -> tuple[
     )
 
 
-def _nearest_allowed(item: Fields[Any], peak: Value, lowest: Value, highest: Value) -> Array:
+def _peak(item: Fields[Any], takings: Value, costs: Value) -> Array:
+    # The cap keeps a hopeless cycle's price finite, so that its margin is not inf times 0.
+    with np.errstate(over="ignore"):
+        peak: Array = item.demand.best_price(np.minimum(costs / np.maximum(takings, 1e-300), 1e250))
+    return peak
+
+
+def _best_allowed(
+    item: Fields[Any], peak: Value, takings: Value, costs: Value, lowest: Value, highest: Value
+) -> Array:
     price: Array = np.minimum(np.maximum(peak, lowest), highest)
-    if np.any(item.price_step):
-        # The peak is symmetric, so the nearest step is the best one.
-        price = np.minimum(np.maximum(_stepped(item, price, np.rint), lowest), highest)
-    return price
+    if "steps" not in item.traits:
+        return price
+    below, above = (
+        np.clip(_stepped(item, price, way), lowest, highest) for way in (np.floor, np.ceil)
+    )
+    with np.errstate(all="ignore"):
+        low, high = (item.demand.rate(s) * (s * takings - costs) for s in (below, above))
+    return np.where(high > low, above, below)
 
 
 def _stepped(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:

@@ -6,8 +6,14 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from perishopt.formulations.economics.cashflows import Cycle, cash_flows, unit_cycle
-from perishopt.formulations.economics.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
+from perishopt.formulations.economics.pieces import (
+    STOCK_OUTLASTS_CREDIT,
+    Piece,
+    pieces_of,
+)
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.items.item import Item
 
@@ -16,7 +22,7 @@ _MOST_ROUNDS = 100
 
 
 class Step(NamedTuple):
-    cycles: int
+    cycles: float
     credit_case: int
     iteration: int
     price: float
@@ -24,24 +30,26 @@ class Step(NamedTuple):
     profit: float
 
 
-def runs(item: Item, region: Region[float], cycles: int, repaired: bool) -> Iterator[list[Step]]:
-    """The steps for one N, a list for each credit case tried. The paper tries only case 1."""
-    for case in CREDIT_CASES if repaired else (STOCK_OUTLASTS_CREDIT,):
-        if stockouts := case_range(item, region, item.horizon / cycles, case):
-            yield list(_alternate(item, region, cycles, case, stockouts))
+def runs(item: Item, region: Region[float], cycles: float, repaired: bool) -> Iterator[list[Step]]:
+    """The steps for one N, a list for each piece tried. The paper tries only case 1."""
+    for piece in pieces_of(item):
+        stockouts = piece.stockouts(item, region, item.span / cycles)
+        if stockouts and (repaired or piece.credit_case == STOCK_OUTLASTS_CREDIT):
+            with np.errstate(all="ignore"):
+                steps = list(_alternate(item, region, cycles, piece, stockouts))
+            yield steps
 
 
 def _alternate(
-    item: Item, region: Region[float], cycles: int, case: int, stockouts: tuple[float, float]
+    item: Item, region: Region[float], cycles: float, piece: Piece, stockouts: tuple[float, float]
 ) -> Iterator[Step]:
-    length = item.horizon / cycles
+    length = float(item.span / cycles)
     earliest, latest = stockouts
     nudge = 1e-6 * latest
 
     def cycle_at(t1: float) -> Cycle:
         # Each case's formula stays smooth just outside its range, so its ends have a slope.
-        used = item.credit_period if case == STOCK_OUTLASTS_CREDIT else t1
-        return unit_cycle(item, t1, length - t1, used)
+        return unit_cycle(item, t1, length - t1, *piece.used(item, t1))
 
     def slope(t1: float, price: float) -> float:
         """Has the sign of dTP/dt1."""
@@ -58,14 +66,22 @@ def _alternate(
     def allowed(price: float) -> float:
         return min(max(float(price), region.lowest_price), region.highest_price)
 
-    price = allowed(item.demand.best_price())
+    # The paper starts at the price of most revenue. A curve with no top may have none above cost.
+    price = allowed(
+        item.demand.best_price(0.0 if item.demand.top_price < math.inf else item.unit_cost)
+    )
     for iteration in range(1, _MOST_ROUNDS + 1):
         t1 = best_stockout(price)
         cycle = cycle_at(t1)
-        previous, price = price, allowed(item.demand.best_price(cycle.takings, cycle.costs))
-        profit = cash_flows(item, cycles=cycles, price=price, stockout_time=t1).profit
-        yield Step(cycles, case, iteration, price, t1, profit)
-        if abs(price - previous) <= _SETTLED * region.highest_price:
+        previous, price = (
+            price,
+            allowed(item.demand.best_price(cycle.costs / max(cycle.takings, 1e-300))),
+        )
+        profit = cash_flows(item, cycle_length=length, price=price, stockout_time=t1).profit
+        yield Step(cycles, piece.credit_case, iteration, price, t1, profit)
+        if abs(price - previous) <= _SETTLED * (
+            region.highest_price if item.demand.top_price < math.inf else price
+        ):
             return
 
 

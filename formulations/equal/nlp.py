@@ -15,26 +15,43 @@ from perishopt.formulations.blocks import (
     starting_point,
 )
 from perishopt.formulations.economics.cashflows import annuity
-from perishopt.formulations.economics.credit import CREDIT_CASES, STOCK_OUTLASTS_CREDIT, case_range
-from perishopt.formulations.economics.region import region_of
+from perishopt.formulations.economics.pieces import CREDIT_CASES, Piece
+from perishopt.formulations.equal.minlp import model_over
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item
+from perishopt.formulations.search.reach import region_of
 
 REUSE_FACTOR = 32
 """A model built for N cycles is accurate from N to this many times N."""
 
 
-def build_nlp(item: Item, cycles: int, credit_case: int = 1) -> Model:
+def build_nlp(
+    item: Item, cycles: int | None = None, credit_case: int = 1, *, spoils: bool = True
+) -> Model:
     """An unsolved model of `item` with N = `cycles`, in case 1 (M <= t1) or 2 (t1 <= M).
 
     Write further constraints on its expressions `price`, `stockout_time`, `cycle_length`,
     `order_quantity`, `peak_stock` and `profit`. The paper's Example 2 has its optimum in case 1
     at 11 cycles: s = 1.87, t1 = 0.3937, profit 824.99.
+
+    With an open horizon leave out `cycles`: T is then a variable. With a fresh period, `spoils`
+    chooses between td <= t1 and t1 <= td.
     """
-    if cycles < 1 or cycles != int(cycles) or credit_case not in CREDIT_CASES:
-        raise InputError("cycles must be a whole number from 1 up, and credit_case 1 or 2")
+    if (
+        credit_case not in CREDIT_CASES
+        or (cycles is None) != item.is_open_ended
+        or (cycles is not None and (cycles < 1 or cycles != int(cycles)))
+    ):
+        raise InputError(
+            "cycles must be a whole number from 1 up, or None with an open horizon, and credit_case"
+            " 1 or 2"
+        )
+    piece = Piece(credit_case, spoils)
+    if cycles is None:
+        return model_over(item, region_of(item), piece)
     model = new_model(item)
-    model.region, model.credit_case, model.built_for = region_of(item), credit_case, cycles
+    model.region, model.piece, model.built_for = region_of(item), piece, cycles
+    model.credit_case = credit_case
     model.cycles = pyo.Param(mutable=True, initialize=cycles, within=pyo.PositiveIntegers, doc="N")
     model.annuity = pyo.Param(mutable=True, initialize=1.0, doc="value of 1 in each cycle")
     model.money_scale = pyo.Param(mutable=True, initialize=1.0)
@@ -46,9 +63,8 @@ def build_nlp(item: Item, cycles: int, credit_case: int = 1) -> Model:
     model.stockout_time = pyo.Expression(
         expr=model.in_stock_share * model.cycle_length, doc="t1 [time]"
     )
-    wait = (1 - model.in_stock_share) * model.cycle_length
-    used = item.credit_period if credit_case == STOCK_OUTLASTS_CREDIT else model.stockout_time
-    add_flows(model, item, model.price, wait, used, model.annuity)
+    wait = (1 - model.in_stock_share) * model.cycle_length if model.region.stock_share < 1 else 0.0
+    add_flows(model, item, model.price, wait, piece.used(item, model.stockout_time), model.annuity)
     model.objective = pyo.Objective(expr=model.profit / model.money_scale, sense=pyo.maximize)
     return model
 
@@ -60,14 +76,14 @@ def can_serve(model: Model, cycles: int) -> bool:
 def set_cycles(model: Model, cycles: int, cold: bool = False) -> None:
     """Move a model to another N that it can serve: its parameters, bounds and starting point."""
     item, length = model.item, model.item.horizon / cycles
-    stockouts = case_range(item, model.region, length, model.credit_case)
+    stockouts = model.piece.stockouts(item, model.region, length)
     if stockouts is None:
         raise InputError(
-            f"with {cycles} cycles no stock-out time lies in credit case {model.credit_case}:"
+            f"with {cycles} cycles no stock-out time lies in credit {model.piece}:"
             " try the other case"
         )
     if cold:
-        price, stockout = plain_point(model.region, stockouts)
+        price, stockout = plain_point(item, model.region, stockouts)
     else:
         price, stockout = starting_point(item, model.region, length, stockouts)
     model.cycles = cycles

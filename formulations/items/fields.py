@@ -8,7 +8,10 @@ from enum import Enum
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, overload
 
-from perishopt.formulations.items.demand import Demand
+import numpy as np
+
+from perishopt.formulations.items.demand import CURVES, Demand, demand_of
+from perishopt.formulations.items.shapes import Shapes
 
 V = TypeVar("V")
 
@@ -58,6 +61,8 @@ class Field:
     name: str = ""
     stand_ins: tuple[str, ...] = ()
     """Headers that are taken for the field only in a file that does not have it."""
+    choices: tuple[str, ...] = ()
+    """The words that it takes, if it takes words. A column holds their positions."""
     infinite: bool = False
     """Whether inf is a value, as it is of any field whose default it is."""
 
@@ -96,10 +101,10 @@ class Fields(Generic[V]):
 
     # fmt: off
     demand_intercept = _Row(
-        "a", Unit.UNITS_PER_TIME, "Demand just after a delivery, at a price of zero",
+        "a", Unit.UNITS_PER_TIME, "Demand just after a delivery: a - b s at the price s, if linear",
         range=Range.POSITIVE)
     price_sensitivity = _Row(
-        "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1",
+        "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1, if linear",
         range=Range.POSITIVE, aliases=("demand_slope",))
     order_cost = _Row(
         "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"))
@@ -111,7 +116,8 @@ class Fields(Generic[V]):
         "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
         aliases=("carrying_cost",))
     horizon = _Row(
-        "H", Unit.TIME, "Length of the plan", range=Range.POSITIVE, aliases=("planning_horizon",))
+        "H", Unit.TIME, "Length of the plan, or inf for no end", range=Range.POSITIVE,
+        aliases=("planning_horizon",), infinite=True)
     demand_decay = _Row(
         "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
         aliases=("λ", "lambda_"))
@@ -165,11 +171,68 @@ class Fields(Generic[V]):
     season_decay = _Row(
         "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
         aliases=("μ",))
+    current_price = _Row(
+        None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, Range.POSITIVE)
+    current_demand = _Row(
+        None, Unit.UNITS_PER_TIME, "Demand just after a delivery, at today's price", 0.0,
+        Range.POSITIVE)
+    elasticity = _Row(
+        None, Unit.NUMBER, "Of demand at today's price, with either sign; 0 fixes the price", 0.0,
+        Range.ANY, aliases=("price_elasticity",))
+    max_price_change = _Row(
+        None, Unit.SHARE, "The price stays within this share of today's", math.inf)
+    demand_curve = _Row(
+        None, Unit.NUMBER, "a - b s, a exp(-b s) or a s^-b", 0.0, choices=CURVES)
+    fresh_period = _Row(
+        "td", Unit.TIME, "Time after delivery in which nothing spoils", 0.0)
+    deterioration_shape = _Row(
+        "beta", Unit.NUMBER, "Weibull shape: the decay is (theta * age)^beta", 1.0, Range.POSITIVE,
+        aliases=("β",))
+    backlog_curve = _Row(
+        None, Unit.NUMBER, "The share that waits: exp(-delta * wait) or 1/(1 + delta * wait)", 0.0,
+        choices=("exponential", "hyperbolic"))
     # fmt: on
+
+    shapes = Shapes()
 
     @cached_property
     def demand(self) -> Demand:
-        return Demand(self.demand_intercept, self.price_sensitivity)
+        kinds = self._derived("demand_kind") if "curves" in self.traits else 0
+        return demand_of(kinds, self.demand_intercept, self.price_sensitivity)
+
+    @cached_property
+    def is_open_ended(self) -> Any:
+        return self.horizon == math.inf
+
+    @cached_property
+    def span(self) -> V:
+        """What `cycles` counts the cycles in: the horizon, or one unit of time if it is open."""
+        if "open" not in self.traits:
+            return self.horizon
+        span: V = np.where(self.is_open_ended, 1.0, self.horizon)[()]  # type: ignore[call-overload]
+        return span
+
+    @cached_property
+    def is_weibull(self) -> Any:
+        return self._derived("weibull_rows")
+
+    @cached_property
+    def is_hyperbolic(self) -> Any:
+        return self._derived("hyperbolic_rows")
+
+    @cached_property
+    def is_shaped(self) -> Any:
+        """Whether the cash flows have no closed form, and so no proof."""
+        return self.is_weibull | self.is_hyperbolic | bool(self.shapes)
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        """What any of these items has beyond the paper's model, so that the rest do not pay."""
+        raise NotImplementedError
+
+    def _derived(self, name: str) -> Any:
+        """An attribute that `Items` works out from several fields."""
+        raise NotImplementedError
 
     def _value_of(self, field: Field) -> V:
         raise NotImplementedError
@@ -184,6 +247,8 @@ SPELLINGS = {
     for spelling in (field.name, field.symbol, *field.aliases)
     if spelling
 }
+LATER_FIELDS = tuple(FIELDS)[tuple(FIELDS).index("current_price") :]
+"""To the first release, a column of such a name was the user's own."""
 SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
 LIMITS = (
     "min_price",
@@ -194,4 +259,5 @@ LIMITS = (
     "min_in_stock_share",
     "max_stock",
     "min_order_quantity",
+    "max_price_change",
 )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import cached_property
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -13,6 +15,7 @@ import numpy as np
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Items, overridden
 from perishopt.formulations.items.fields import FIELDS, SHORTAGE_FIELDS, SPELLINGS, Field, Fields
+from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
 
 
@@ -22,6 +25,7 @@ class Item(Fields[float]):
     Fields go by name or by symbol: ``Item(demand_intercept=500, ...)`` or ``Item(a=500, ...)``,
     with ``lambda_`` for lambda. ``None`` means not given. All rates and times share one time
     unit, which `time_unit` may state. Shortages are allowed only if delta, c2 or c0 is given.
+    `shapes` holds functions of time of your own.
     """
 
     name: str
@@ -29,30 +33,59 @@ class Item(Fields[float]):
     _time_unit: str | None
 
     def __init__(
-        self, name: str = "1", *, time_unit: str | None = None, **values: float | None
+        self,
+        name: str = "1",
+        *,
+        time_unit: str | None = None,
+        shapes: Shapes | None = None,
+        **values: float | str | None,
     ) -> None:
         given = {key: value for key, value in _by_name(values).items() if value is not None}
-        self.__dict__.update(name=str(name), _given=given, _time_unit=time_unit)
+        self.__dict__.update(
+            name=str(name), _given=given, _time_unit=time_unit, shapes=shapes or Shapes()
+        )
+        if not isinstance(self.shapes, Shapes):
+            raise InputError(
+                f"shapes is {shapes!r}: give Shapes(demand=..., decay=..., waiting=...)"
+            )
         faults = [f"{FIELDS[b.field].label} {b.explain(0)}" for b in breaches(as_columns(self))]
         if faults:
             raise InputError("\n".join(faults))
 
     @property
     def allows_shortages(self) -> bool:
-        return any(name in self._given for name in SHORTAGE_FIELDS)
+        return any(name in self._given for name in SHORTAGE_FIELDS) or bool(self.shapes.waiting)
 
     def to_dict(self) -> dict[str, Any]:
         """The name and the values that were given; ``Item(**item.to_dict())`` equals the item."""
         stated = {"time_unit": self._time_unit} if self._time_unit else {}
-        return {"name": self.name, **self._given, **stated}
+        own = {"shapes": self.shapes} if self.shapes else {}
+        return {"name": self.name, **_worded(self._given), **stated, **own}
 
-    def replace(self, name: str | None = None, **changes: float | None) -> Item:
+    def replace(
+        self,
+        name: str | None = None,
+        *,
+        shapes: Shapes | None = None,
+        **changes: float | str | None,
+    ) -> Item:
         """A copy with some fields changed. ``None`` returns a field to its default."""
-        values = overridden(self._given, _by_name(changes))
-        return Item(self.name if name is None else name, time_unit=self._time_unit, **values)
+        values = _worded(overridden(self._given, _by_name(changes)))
+        shapes = self.shapes if shapes is None else shapes
+        return Item(
+            self.name if name is None else name, time_unit=self._time_unit, shapes=shapes, **values
+        )
 
-    def _value_of(self, field: Field) -> float:
-        return float(getattr(as_columns(self), field.name)[0])
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        return as_columns(self).traits
+
+    def _derived(self, name: str) -> Any:
+        return getattr(as_columns(self), name)[0].item()
+
+    def _value_of(self, field: Field) -> Any:
+        value = float(self._derived(field.name))
+        return field.choices[int(value)] if field.choices else value
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Item cannot be changed: use item.replace(...)")
@@ -69,17 +102,21 @@ class Item(Fields[float]):
 
 def as_columns(item: Item) -> Items:
     """The item as a catalogue of one."""
-    return Items({name: np.array([value]) for name, value in item._given.items()}, 1)
+    return Items({name: np.array([value]) for name, value in item._given.items()}, 1, item.shapes)
 
 
 def item_at(items: Items, row: int, name: str = "1") -> Item:
     """One row of a catalogue as an item."""
-    given = {key: float(column[row]) for key, column in items.given.items()}
-    return Item(
-        name,
-        time_unit=None,
-        **{key: value for key, value in given.items() if not math.isnan(value)},
-    )
+    values = {key: float(column[row]) for key, column in items.given.items()}
+    given = _worded({key: value for key, value in values.items() if not math.isnan(value)})
+    return Item(name, time_unit=None, shapes=items.shapes, **given)
+
+
+def _worded(values: Mapping[str, float | None]) -> dict[str, float | str | None]:
+    return {
+        key: FIELDS[key].choices[int(value)] if FIELDS[key].choices and value is not None else value
+        for key, value in values.items()
+    }
 
 
 def field_named(spelling: str) -> Field:
@@ -97,6 +134,10 @@ def _by_name(values: dict[str, Any]) -> dict[str, float | None]:
         field = field_named(spelling)
         if field.name in named:
             raise InputError(f"{field.label} is given twice: keep one")
+        if field.choices and value is not None:
+            if value not in field.choices:
+                raise InputError(f"{field.label} is {value!r}: use {' or '.join(field.choices)}")
+            value = field.choices.index(value)
         is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool)
         if value is not None and (not is_number or math.isnan(value)):
             raise InputError(f"{field.label} is {value!r}: it must be a number")

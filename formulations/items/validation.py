@@ -6,12 +6,18 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items, Mask
+from perishopt.formulations.items.demand import CURVES
 from perishopt.formulations.items.fields import FIELDS, LARGEST, Field, Range
+from perishopt.formulations.items.shapes import on_arrays_too
+
+INSTEAD_OF_CURVE = ", or give current_price and current_demand in place of a and b"
 
 _LARGEST_EXPONENT = 100.0
+_LARGEST_ELASTICITY = 15.0
 
 
 class Breach(NamedTuple):
@@ -26,7 +32,7 @@ def breaches(items: Items) -> Iterator[Breach]:
     """Yield every rule that at least one item breaks."""
     with np.errstate(all="ignore"):
         found = [rule for field in FIELDS.values() for rule in _field_rules(items, field)]
-        found += _joint_rules(items)
+        found += [*_joint_rules(items), *_demand_rules(items), *_shape_rules(items)]
     return (breach for breach in found if breach.rows.any())
 
 
@@ -45,8 +51,11 @@ def _field_rules(items: Items, field: Field) -> Iterator[Breach]:
         if least <= values.min() and values.max() <= most:
             return
     if field.required:
-        remedy = f"is missing: give it a value ({field.help.lower()})"
-        yield Breach(field.name, ~items.has(field.name), lambda _: remedy)
+        remedy = f"is missing: give it a value ({field.help[0].lower()}{field.help[1:]})"
+        missing = ~items.has(field.name)
+        if field.name in CURVE_FIELDS:
+            missing, remedy = missing & ~items.is_from_today, remedy + INSTEAD_OF_CURVE
+        yield Breach(field.name, missing, lambda _: remedy)
     if values is None:
         return
     huge = (np.abs(values) > LARGEST) & ~((values == np.inf) & field.may_be_infinite)
@@ -92,7 +101,7 @@ def _joint_rules(items: Items) -> Iterator[Breach]:
         )
     yield Breach(
         "net_discount_rate",
-        -net * horizon > _LARGEST_EXPONENT,
+        (-net * horizon > _LARGEST_EXPONENT) & np.isfinite(horizon),
         lambda row: (
             f"is {net[row]:g}, so money would grow by exp({-net[row] * horizon[row]:g}) over the"
             " horizon: check that the rate and the horizon share one time unit"
@@ -110,3 +119,66 @@ def _joint_rules(items: Items) -> Iterator[Breach]:
             " this fast: give one of them a value, or give shelf_life"
         ),
     )
+
+
+def _demand_rules(items: Items) -> Iterator[Breach]:
+    if not {"current_demand", "max_price_change", "demand_curve"} & items.given.keys():
+        return
+    for rows, field in (
+        (items.is_from_today, "current_demand"),
+        (items.has("max_price_change"), "max_price_change"),
+    ):
+        text = f"is missing, and {field} means nothing without it: give it"
+        yield Breach("current_price", rows & ~items.has("current_price"), _always(text))
+    yield Breach(
+        "elasticity",
+        items.is_from_today & (np.abs(items.elasticity) > _LARGEST_ELASTICITY),
+        lambda row: (
+            f"is {items.elasticity[row]:g}: it must be from -15 to 15; -1.5 means that a price 1%"
+            " higher sells 1.5% less"
+        ),
+    )
+    power = items.demand_kind == CURVES.index("isoelastic")
+    capped = items.is_set("max_price") | items.is_set("max_price_change")
+    yield Breach(
+        "max_price",
+        power & (items.price_sensitivity <= 1) & ~capped,
+        lambda _: (
+            "is missing, and an isoelastic demand with an elasticity of 1 or less earns more at"
+            " every higher price: give it, or max_price_change"
+        ),
+    )
+    yield Breach(
+        "unit_cost",
+        power & (items.unit_cost + items.min_price == 0) & ~(items.max_price_change < 1),
+        lambda _: "is 0, and an isoelastic demand has no end as the price falls: give min_price",
+    )
+
+
+def _shape_rules(items: Items) -> Iterator[Breach]:
+    replaced = {
+        "decay": ("deterioration_rate", "deterioration_shape"),
+        "waiting": ("backlog_decay", "backlog_curve"),
+    }
+    for name, fields in replaced.items():
+        for field in fields if getattr(items.shapes, name) else ():
+            text = f"is given, but your own {name} shape replaces it: leave it out"
+            yield Breach(field, items.has(field), _always(text))
+    if (
+        items.shapes.decay
+        and not abs(start := on_arrays_too(items.shapes.decay)(np.zeros(1))[0]) < 1e-9
+    ):
+        reason = f"is replaced by a decay shape that is {start:g} at time 0: it must be 0 there"
+        yield Breach("deterioration_rate", np.ones(len(items), bool), lambda _: reason)
+
+
+def _always(text: str) -> Callable[[int], str]:
+    return lambda _: text
+
+
+def check_same_kind_of_horizon(horizons: ArrayLike) -> None:
+    if len(np.unique(np.isinf(horizons))) > 1:
+        raise InputError(
+            "items with horizon = inf earn a rate and the others an amount, so they cannot share a"
+            " limit: give all a horizon, or none"
+        )

@@ -53,7 +53,7 @@ class Shape:
     """The size of each box, and the curvature of the flows over it."""
 
     def __init__(self, item: Fields[Array], region: Region[Array], boxes: Boxes) -> None:
-        self.length = length = item.horizon / boxes.cycles
+        self.length = length = item.span / boxes.cycles
         stockout = stockout_at(region, length[:, None], boxes.position)
         # Both t1 and the wait grow with T, and the first edge has the longer T.
         waits = length[-1] - stockout[-1, 1], length[0] - stockout[0, 0]

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +20,14 @@ from perishopt.formulations.search.boxes import Boxes, join, stockout_at
 from perishopt.formulations.search.objective import (
     Charges,
     ConstrainedObjective,
+    CurvedObjective,
     Feasibility,
     Objective,
     Point,
     Verdict,
 )
+from perishopt.formulations.search.reach import within_reach
+from perishopt.formulations.search.scan import scan
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
@@ -62,35 +65,57 @@ def search(
     """
     _keep_freed_memory()
     found, gave_up = np.zeros((3, len(items))), np.zeros(len(items), bool)
-    to_beat = np.broadcast_to(to_beat, len(items))
-    limited, usable = limits_quantities(items), is_open(region)
-
-    def run(chosen: Mask, objective: Objective, most_boxes: int, sharp: bool) -> None:
-        for rows in _blocks(chosen & usable):
-            tree = _Tree(items.select(rows), take(region, rows), objective, gap, most_boxes)
-            tree.best[:] = to_beat[rows]
-            tree.exhaust()
-            tree.polish(sharp)
-            found[:, rows], gave_up[rows] = (
-                (tree.cycles, tree.stockout, tree.bound()),
-                tree.abandoned,
-            )
-
-    careful = ConstrainedObjective(charges or Charges())
+    to_beat, careful = (
+        np.broadcast_to(to_beat, len(items)),
+        ConstrainedObjective(charges or Charges()),
+    )
     with np.errstate(all="ignore"):
-        if not charges:
-            run(~limited, Objective(), _QUICK_BOXES, sharp=False)
-        run(~limited & (gave_up | bool(charges)), careful, _MOST_BOXES, sharp=False)
-        run(limited, careful, _MOST_BOXES, sharp=True)
+        for rows in _blocks(items, is_open(region)):
+            some, where = items.select(rows), take(region, rows)
+            quick = Objective() if np.isfinite(some.demand.top_price).all() else CurvedObjective()
+            objective = careful if charges or limits_quantities(some).any() else quick
+            found[:, rows], gave_up[rows] = _search_block(
+                some, where, objective, gap, to_beat[rows]
+            )
+            if objective is quick and (again := rows[gave_up[rows]]).size:
+                some, where = items.select(again), take(region, again)
+                found[:, again], gave_up[again] = _search_block(
+                    some, where, careful, gap, to_beat[again]
+                )
         policy, profit = _priced(items, region, found[0], found[1], charges or Charges())
     return Optimum(policy, profit, found[2], gave_up)
+
+
+def _search_block(
+    items: Items, region: Region[Array], objective: Objective, gap: float, to_beat: Array
+) -> tuple[tuple[Array, Array, Array], Mask]:
+    """N, t1 and the bound, and where the search gave up, for items that are all of one form."""
+    searched, beyond, by_waiting = region, 0.0 * to_beat, None
+    if "open" in items.traits:
+        searched, beyond, by_waiting = within_reach(items, region, objective)
+    if items.is_shaped[0]:
+        loose = tail_bound(items, searched, searched.first_cycles)
+        bound = np.full(len(items), np.inf) if items.shapes else np.maximum(loose, beyond)
+        return (*scan(items, searched, objective), bound), np.zeros(len(items), bool)
+    is_careful = isinstance(objective, ConstrainedObjective)
+    tree = _Tree(items, searched, objective, gap, _MOST_BOXES if is_careful else _QUICK_BOXES)
+    tree.best[:] = to_beat
+    tree.exhaust()
+    tree.polish(sharp=limits_quantities(items).any())
+    bound = tree.bound()
+    if by_waiting is not None:
+        # A long cycle earns no more than its stocked part would alone, if that is a policy too.
+        may_cut = (items.min_cycle_length == 0) & (items.min_order_quantity == 0)
+        may_cut &= (items.net_discount_rate >= 0) & (not any(objective.charges))
+        bound = np.maximum(bound, np.where(may_cut, np.fmin(beyond, bound + by_waiting), beyond))
+    return (tree.cycles, tree.stockout, bound), tree.abandoned
 
 
 def has_feasible_policy(items: Items, region: Region[Array]) -> Mask:
     """False only where it is proven that no policy, profitable or not, meets an item's limits."""
     feasible: Mask = is_open(region)
     with np.errstate(all="ignore"):
-        for rows in _blocks(feasible & limits_quantities(items)):
+        for rows in _blocks(items, feasible & limits_quantities(items) & ~items.is_shaped):
             tree = _Tree(
                 items.select(rows), take(region, rows), Feasibility(), 0.0, _MOST_BOXES // 10
             )
@@ -103,7 +128,7 @@ def _priced(
     items: Items, region: Region[Array], cycles: Array, t1: Array, charges: Charges
 ) -> tuple[Policy[Array], Array]:
     """The policies with prices that a double can hold, and their profits with no allowance."""
-    length = items.horizon / cycles
+    length = items.span / cycles
     cycle, weight = unit_cycle(items, t1, length - t1), annuity(items, length)
     on_stock, on_order = charges.tolls(items, cycles, weight)
     costs = cycle.costs + on_stock * cycle.stock + on_order * cycle.order
@@ -124,9 +149,14 @@ def _keep_freed_memory() -> None:
     np.empty(4_000_000)
 
 
-def _blocks(chosen: Mask) -> list[Rows]:
-    rows = np.flatnonzero(chosen)
-    return [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
+def _blocks(items: Items, chosen: Mask) -> Iterator[Rows]:
+    """Items of one form are searched together, so that none pays for what another has."""
+    forms = limits_quantities(items) + 2 * items.is_open_ended + 4 * (items.fresh_period > 0)
+    forms = forms + 8 * items.is_weibull + 16 * items.is_hyperbolic + 32 * items.demand_kind
+    for form in np.unique(forms[chosen]):
+        rows = np.flatnonzero(chosen & (forms == form))
+        size = _BLOCK // 64 if items.is_shaped[rows[0]] else _BLOCK  # quadrature takes memory
+        yield from (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def _in_slices(work: Callable[[slice], Sequence[Any]], boxes: int, edges: int) -> Sequence[Any]:
@@ -137,10 +167,6 @@ def _in_slices(work: Callable[[slice], Sequence[Any]], boxes: int, edges: int) -
     ends = np.linspace(0, boxes, parts + 1).astype(int)
     results = [work(slice(*pair)) for pair in itertools.pairwise(ends)]
     return [np.concatenate(arrays, axis=-1) for arrays in zip(*results, strict=True)]
-
-
-def _inhabited(bands: Boxes) -> Boxes:
-    return bands.where(bands.cycles[1] - bands.cycles[0] > 1)
 
 
 def _by_item(bands: Boxes, segments: Boxes) -> list[_Frontier]:
@@ -163,6 +189,8 @@ class _Tree:
     ) -> None:
         self.items, self.region, self.objective = items, region, objective
         self.gap, self.most_boxes = gap, most_boxes
+        self.whole = "open" not in items.traits
+        """Whether N is a whole number. If not, bands include their edges and need no segments."""
         self.best, self.cycles, self.stockout = np.zeros((3, len(items)))
         self.left_open = np.zeros(len(items))
         """The most that a policy can earn in the boxes that were given up while still open."""
@@ -192,40 +220,60 @@ class _Tree:
                 pending.append((bands, [self._branch_segments(join(segments))]))
 
     def polish(self, sharp: bool) -> None:
-        """The profit is already within the gap; this gives t1 its last digits."""
+        """The profit is already within the gap; this gives t1, and a free T, their last digits."""
         rows = np.flatnonzero(self.cycles > 0)
-        cycles = self.cycles[rows]
         item, region = self.items.gather(rows), take(self.region, rows)
-        earliest, latest = region.stockout_range(item.horizon / cycles)
         sides = np.array([[-1.0], [1.0]])
 
-        def visit(t1: Array) -> Array:
-            t1 = np.clip(t1, earliest, latest)
+        def visit(cycles: Array, t1: Array) -> Array:
+            cycles = np.clip(cycles, region.first_cycles, region.last_cycles)
+            t1 = np.clip(t1, *region.stockout_range(item.span / cycles))
             point = self.objective.at(item, region, cycles, t1)
             return self._keep_best(rows, cycles, t1, point).profit
 
-        if sharp:  # a peak on the edge of a quantity limit has no parabola to fit
-            for step in 0.01 * 0.5 ** np.arange(36):
-                visit(self.stockout[rows] + sides * step * (latest - earliest))
-            return
-        centre, middle = self.stockout[rows], self.best[rows]
-        step = np.minimum(1e-4 * centre, np.minimum(centre - earliest, latest - centre))
-        left, right = visit(centre + sides * step)
-        shift = step * (right - left) / (2 * (2 * middle - left - right))
-        visit(centre + np.nan_to_num(shift, nan=0.0, posinf=0.0, neginf=0.0))
+        def to_vertex(profit_at: Callable[[Array], Array], step: Array) -> None:
+            middle, (left, right) = self.best[rows], profit_at(sides * step)
+            shift = step * (right - left) / (2 * (2 * middle - left - right))
+            profit_at(np.nan_to_num(shift, nan=0.0, posinf=0.0, neginf=0.0))
+
+        def sweep() -> None:
+            cycles, t1 = self.cycles[rows], self.stockout[rows]
+            earliest, latest = region.stockout_range(item.span / cycles)
+            if sharp:  # a peak on the edge of a quantity limit has no parabola to fit
+                for step in 0.01 * 0.5 ** np.arange(36):
+                    visit(cycles, self.stockout[rows] + sides * step * (latest - earliest))
+            else:
+                room = np.minimum(t1 - earliest, latest - t1)
+                to_vertex(lambda shift: visit(cycles, t1 + shift), np.minimum(1e-4 * t1, room))
+            if not self.whole:
+                t1 = self.stockout[rows]
+                stretches = t1 < region.longest_stock  # with the cycle, unless it is at its limit
+                to_vertex(
+                    lambda more: visit(cycles * (1 + more), t1 / (1 + more * stretches)),
+                    np.full(len(rows), 1e-4),
+                )
+
+        for _ in range(1 if self.whole or sharp else 3):
+            sweep()
+
+    def _inhabited(self, bands: Boxes) -> Boxes:
+        return bands.where(bands.cycles[1] - bands.cycles[0] > self.whole)
 
     def _roots(self) -> _Frontier:
         """One band for each stretch of N over which the range of t1 is linear in T."""
         first, last = self.region.first_cycles, self.region.last_cycles
-        corner = np.floor(self.items.horizon / self.region.longest_stock)
-        lows = np.concatenate([first, np.maximum(first, corner + 1)])
+        corner = self.items.span / self.region.longest_stock
+        corner = np.floor(corner) if self.whole else corner
+        lows = np.concatenate([first, np.maximum(first, corner + self.whole)])
         highs = np.concatenate([np.minimum(last, corner), last])
         kept = np.flatnonzero(lows <= highs)
         rows, cycles = kept % len(first), np.stack([lows[kept], highs[kept]])
         position = np.repeat([[0.0], [1.0]], len(rows), axis=1)
         roots = Boxes(rows, cycles, position, self._corners(rows, cycles[:, None], position))
         edges = [roots.edge(0), roots.edge(1).where(cycles[1] > cycles[0])]
-        return _inhabited(roots), edges
+        return self._inhabited(roots), edges if self.whole else [
+            edges[0].where(cycles[0] == cycles[1])
+        ]
 
     def _judge(self, boxes: Boxes) -> tuple[Mask, Mask]:
         """Which boxes may hold something better, and which of them to split by N."""
@@ -254,15 +302,15 @@ class _Tree:
         """The bands that replace these, and the segments of each N at which one was cut."""
         live, by_cycles = self._judge(bands)
         rows, (few, many), position, corners = bands.where(live & by_cycles)
-        middle = np.clip(np.rint(np.sqrt(few * many)), few + 1, many - 1)
+        middle = np.sqrt(few * many)
+        middle = np.clip(np.rint(middle), few + 1, many - 1) if self.whole else middle
         new = self._corners(rows, middle[None, None], position)
         longer = Boxes(rows, np.stack([few, middle]), position, np.hstack([corners[:, :1], new]))
         shorter = Boxes(rows, np.stack([middle, many]), position, np.hstack([new, corners[:, 1:]]))
         narrower = self._split_stockout(bands.where(live & ~by_cycles))
-        return (
-            join([_inhabited(longer), _inhabited(shorter), *narrower]),
-            Boxes(rows, middle[None], position, new),
-        )
+        shed = Boxes(rows, middle[None], position, new)
+        bands = join([self._inhabited(longer), self._inhabited(shorter), *narrower])
+        return bands, shed if self.whole else shed.where(np.zeros(len(rows), bool))
 
     def _branch_segments(self, segments: Boxes) -> Boxes:
         return join(self._split_stockout(segments.where(self._judge(segments)[0])))
@@ -282,7 +330,7 @@ class _Tree:
     def _corners(self, rows: Rows, cycles: Array, position: Array) -> Array:
         def evaluate(part: slice) -> tuple[Array, ...]:
             item, region = self.items.gather(rows[part]), take(self.region, rows[part])
-            t1 = stockout_at(region, item.horizon / cycles[..., part], position[..., part])
+            t1 = stockout_at(region, item.span / cycles[..., part], position[..., part])
             return t1, *self.objective.at(item, region, cycles[..., part], t1)
 
         t1, *values = _in_slices(evaluate, len(rows), max(cycles.size, position.size))

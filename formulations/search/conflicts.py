@@ -8,7 +8,12 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import unit_cycle
 from perishopt.formulations.economics.limits import slacks
-from perishopt.formulations.economics.region import Policy, allowed_region, profitable_region
+from perishopt.formulations.economics.region import (
+    ANY_CYCLES,
+    Policy,
+    allowed_region,
+    profitable_region,
+)
 from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.formulations.items.fields import LIMITS
 from perishopt.formulations.search.branch import GAP, has_feasible_policy, search
@@ -16,9 +21,6 @@ from perishopt.formulations.search.objective import Charges
 
 CYCLE_RANGE = "cycles"
 """Stands for the range of N that the user asked for, among the names of limits."""
-
-ANY_CYCLES = 1e60
-"""More cycles than any limits within the ranges of the fields can need."""
 
 
 _TOUCHING = 1e-6
@@ -39,7 +41,7 @@ def binding(
     limits = {name: is_set for name, is_set in limits.items() if is_set.any()}
     if not limits:
         return {}
-    length = items.horizon / np.maximum(policy.cycles, 1)
+    length = items.span / np.where(policy.cycles > 0, policy.cycles, 1)
     cycle = unit_cycle(items, policy.stockout_time, length - policy.stockout_time)
     rate = items.demand.rate(policy.price)
     room = slacks(items, length, *policy[1:], rate * cycle.stock, rate * cycle.order)
@@ -57,7 +59,9 @@ def binding(
     )
     gain = search(freed, profitable_region(freed, *cycle_range), charges, GAP, best[rows]).profit
     for k, name in enumerate(limits):
-        binds[name][rows[(which == k) & (gain > best[rows] * (1 + 1e-7))]] = True
+        binds[name][
+            rows[(which == k) & (gain > best[rows] * (1 + np.where(freed.is_shaped, 1e-5, 1e-7)))]
+        ] = True
     return binds
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import patience
 from perishopt.formulations.economics.exponentials import exp
+from perishopt.formulations.economics.phases import patience
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.fields import Fields
 
@@ -45,7 +45,15 @@ class Patch:
 
         # The peak of each exponential over the patch.
         self.discounted = exp(-np.minimum(fade * earliest, fade * latest))
-        self.swollen = exp(np.maximum(swell * earliest, swell * latest))
+        grown = swell * earliest, swell * latest
+        self.least_swell = np.minimum(swell, zero)
+        if "fresh" in item.traits:
+            spared = (item.deterioration_rate * np.minimum(t, item.fresh_period) for t in stockout)
+            grown = grown[0] - next(spared), grown[1] - next(spared)
+            self.least_swell = np.where(
+                earliest < item.fresh_period, -item.demand_decay, self.least_swell
+            )
+        self.swollen = exp(np.maximum(*grown))
         self.demand = np.exp(-item.demand_decay * earliest)
         self.waiting = self.waits * np.exp(-self.give_up * self.shortest_wait)
         self.inflated = np.exp(inflation * self.longest_wait)
@@ -55,8 +63,14 @@ class Patch:
             + 2 * inflation * latest * np.exp(inflation * latest)
         )
         carrying = item.holding_cost + item.unit_cost * item.interest_charged * (latest > credit)
-        peak = np.maximum(self.swollen, self.discounted)
-        self.carrying = carrying * peak * (1 + self.rise * latest)
+        swollen, while_fresh = self.swollen, zero
+        if "fresh" in item.traits:
+            fresh = np.minimum(item.fresh_period, latest)
+            swollen = swollen * exp(inflation * fresh)
+            while_fresh = np.maximum(swell, zero) * swollen * fresh
+        self.carrying = carrying * (
+            np.maximum(swollen, self.discounted) * (1 + self.rise * latest) + while_fresh
+        )
 
     def across(self) -> Curvature:
         item, fade = self.item, self.fade
@@ -82,7 +96,7 @@ class Patch:
             stock_up=np.maximum(self.swell, self.zero) * self.swollen,
             order_up=order_up,
             order_down=np.maximum(haste, self.zero) * self.demand * self.waiting
-            - np.minimum(self.swell, self.zero) * self.swollen,
+            - self.least_swell * self.swollen,
         )
 
     def along(self, stock_part: Array, wait_part: Array) -> Curvature:
@@ -111,5 +125,5 @@ class Patch:
             stock_up=stock_up,
             order_up=order_up,
             order_down=wait_part * (2 * decay + give_up * wait_part) * self.demand * self.waiting
-            - stock_squared * np.minimum(self.swell, self.zero) * self.swollen,
+            - stock_squared * self.least_swell * self.swollen,
         )

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, unit_cycle
-from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations.economics.cashflows import annuity, unit_cycle, worth
 from perishopt.formulations.economics.prices import (
     PriceRange,
     best_price,
@@ -56,8 +55,10 @@ class Verdict(NamedTuple):
 class Objective:
     """For items whose range of prices is the same for every t1 and N."""
 
+    charges = Charges()
+
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
-        length = item.horizon / cycles
+        length = item.span / cycles
         cycle = unit_cycle(item, t1, length - t1)
         takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
         price = best_price(item, takings, costs, *region.prices)
@@ -69,14 +70,35 @@ class Objective:
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
     ) -> Verdict:
         weight, margin = boxes.corners
-        # Costs are never negative, so the best price is at least that for no costs.
-        price = np.minimum(
-            np.maximum(item.demand.best_price(), region.lowest_price), region.highest_price
-        )
-        floor = np.maximum(price - item.price_step, region.lowest_price)
-        scale = price * item.demand.rate(price), item.demand.rate(floor)
+        scale = _scale(item, 0.0, *region.prices)
         surplus = margin - item.order_cost - target / weight
         excess, across, along = _excess(item, Shape(item, region, boxes), surplus, target, *scale)
+        return Verdict(excess, along >= across)
+
+
+class CurvedObjective(Objective):
+    """For demand with no top price, which dwindles where the costs of a box are high."""
+
+    def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
+        length = item.span / cycles
+        cycle = unit_cycle(item, t1, length - t1)
+        takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
+        price = best_price(item, takings, costs, *region.prices)
+        margin = item.demand.rate(price) * (price * takings - costs)
+        weight = np.broadcast_to(annuity(item, length), margin.shape)
+        return Point(
+            weight * (margin - item.order_cost), np.stack([weight, margin, takings, costs])
+        )
+
+    def judge(
+        self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
+    ) -> Verdict:
+        weight, margin, takings, costs = boxes.corners
+        shape = Shape(item, region, boxes)
+        scale = _scale(item, _least_cost(shape, takings, costs), *region.prices)
+        excess, across, along = _excess(
+            item, shape, margin - item.order_cost - target / weight, target, *scale
+        )
         return Verdict(excess, along >= across)
 
 
@@ -90,7 +112,7 @@ class ConstrainedObjective(Objective):
         self.charges = charges
 
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
-        length = item.horizon / cycles
+        length = item.span / cycles
         cycle = unit_cycle(item, t1, length - t1)
         takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
         stock, order = cycle.stock, cycle.order
@@ -118,7 +140,14 @@ class ConstrainedObjective(Objective):
         scale = _best_margin(item, 1.0, 0.0, prices), prices.most
 
         surplus = _best_margin(item, takings, costs, prices) - owed
-        excess, across, along = _excess(item, shape, surplus, target, *scale, on_stock, on_order)
+        near = scale
+        if "curves" in item.traits:
+            tighter = _scale(
+                item, _least_cost(shape, takings, boxes.corners[2]), prices.lowest, prices.highest
+            )
+            endless = np.isinf(item.demand.top_price) & (prices.lowest < prices.highest)
+            near = np.where(endless, tighter[0], scale[0]), np.where(endless, tighter[1], scale[1])
+        excess, across, along = _excess(item, shape, surplus, target, *near, on_stock, on_order)
         # The widest prices and the least tolls err to first order; share that between the sides.
         over_cycles, over_stockout = _spreads(item, region, stock, order)
         if any(self.charges):
@@ -147,7 +176,7 @@ class Feasibility(Objective):
     """1 for any policy that meets the limits on quantities, so the first one ends the search."""
 
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
-        cycle = unit_cycle(item, t1, item.horizon / cycles - t1)
+        cycle = unit_cycle(item, t1, item.span / cycles - t1)
         holds = price_range(item, *region.prices, cycle.stock, cycle.order).holds
         record = np.stack([np.ones(holds.shape), cycle.stock, cycle.order])
         return Point(np.where(holds, 1.0, -np.inf), record)
@@ -159,6 +188,31 @@ class Feasibility(Objective):
         holds = _widest_prices(item, region, shape, *boxes.corners[1:]).holds
         over_cycles, over_stockout = _spreads(item, region, *boxes.corners[1:])
         return Verdict(np.where(holds, 1 - target, -np.inf), over_cycles >= over_stockout)
+
+
+def _scale(
+    item: Fields[Array], least_cost: Value, lowest: Array, highest: Array
+) -> tuple[Array, Array]:
+    """The most revenue and demand at any price that is best for a cost B/A of at least this."""
+    price = np.minimum(np.maximum(item.demand.best_price(least_cost), lowest), highest)
+    if "steps" in item.traits:  # the step below may be the better one
+        below = np.maximum(price - item.price_step, lowest)
+        price = np.minimum(np.maximum(item.demand.best_price(), below), price)
+        return price * item.demand.rate(price), item.demand.rate(below)
+    rate = item.demand.rate(price)
+    return price * rate, rate
+
+
+def _least_cost(shape: Shape, takings: Array, costs: Array) -> Array:
+    """A lower bound on B/A over each box."""
+    width = shape.width.max(axis=0) ** 2 / 8
+    most = takings.max(axis=(0, 1)) + shape.across.takings_down * width
+    least = costs.min(axis=(0, 1)) - shape.across.costs_up * width
+    if shape.along:
+        most += shape.along.takings_down * shape.depth**2 / 8
+        least -= shape.along.costs_up * shape.depth**2 / 8
+    cost: Array = np.fmin(np.fmax(least / most, 0.0), 1e250)
+    return cost
 
 
 def _spreads(
@@ -219,7 +273,7 @@ def _excess(
     # Under inflation the target's share of a cycle is convex in T too.
     inflation = np.maximum(-item.net_discount_rate, 0.0)
     target_bend = target * inflation * np.exp(inflation * shape.length[0])
-    target_bend /= 8 * convolve(item.horizon, -item.net_discount_rate, 0.0)
+    target_bend /= 8 * worth(item)
     along = (bend(shape.along) + target_bend) * shape.depth**2
     return arch_peak(edges[0], edges[1], along), across.mean(axis=0), along
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from perishopt.formulations.blocks import Model, add_flows, add_price, set_price
+from perishopt.formulations.economics.pieces import piece_at
 from perishopt.formulations.season.plan import Schedule, Season
 
 _REACH = 3.0  # a cycle may grow to this many times its starting length
@@ -13,7 +14,7 @@ _MOST_SPOILAGE = 10.0  # and its order by at most this exponent
 
 
 def build_season_model(season: Season, start: Schedule) -> Model:
-    """An unsolved model near `start`, which sets the number of cycles and their credit cases.
+    """An unsolved model near `start`, which sets the number of cycles and the piece of each.
 
     Prices on a price step stay as they are in `start`.
     """
@@ -54,7 +55,7 @@ def read_schedule(model: Model) -> Schedule:
 
 
 def _add_price(block: Model, season: Season, price: float) -> None:
-    if season.item.price_step or price >= season.item.demand.top_price:
+    if season.item.price_step or not season.item.demand.rate(price):
         block.price = pyo.Expression(expr=float(price))
     else:
         add_price(block, season.item, season.region)
@@ -63,13 +64,13 @@ def _add_price(block: Model, season: Season, price: float) -> None:
 
 def _add_cycle(block: Model, season: Season, length: float, price: float, t1: float) -> None:
     item, region = season.item, season.region
-    credit, idle = item.credit_period, price >= item.demand.top_price
+    piece, idle = piece_at(item, t1), not item.demand.rate(price)
     swell = item.deterioration_rate - item.demand_decay
     latest = min(region.longest_stock, _REACH * length)
     if swell > 0 and not idle:
         latest = min(latest, t1 + _MOST_SPOILAGE / swell)
-    case_1 = credit <= t1
-    stocked = (credit, max(latest, credit)) if case_1 else (0.0, min(latest, credit))
+    low, high = piece.ends(item)
+    stocked = low, min(max(latest, low), high)
     block.stocked = pyo.Var(bounds=[end / length for end in stocked], initialize=t1 / length)
     block.stockout_time = pyo.Expression(expr=length * block.stocked, doc="t1 [time]")
     wait, stretch = 0.0, block.stocked
@@ -95,5 +96,5 @@ def _add_cycle(block: Model, season: Season, length: float, price: float, t1: fl
     if idle:  # nothing is sold, and the flows of so long a cycle might overflow
         block.profit = pyo.Expression(expr=-weight * item.order_cost)
     else:
-        used = credit if case_1 else block.stockout_time
+        used = piece.used(item, block.stockout_time)
         add_flows(block, item, block.price, wait, used, weight, level)

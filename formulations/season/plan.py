@@ -11,9 +11,10 @@ import numpy as np
 from perishopt.formulations.economics.cashflows import priced, unit_cycle
 from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.limits import FEASIBLE, slacks
-from perishopt.formulations.economics.region import Region, allowed_region, margin_rate, region_of
+from perishopt.formulations.economics.region import Region, allowed_region, margin_rate
 from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.search.reach import region_of
 
 MAX_SEASON_CYCLES = 2000
 
@@ -98,4 +99,4 @@ class Season:
         # Sales are valued at their cycle's start, which only helps them if R is positive.
         rate = -self.original.season_decay - min(item.net_discount_rate, 0.0)
         margin = margin_rate(item, self.region, item.horizon) * convolve(item.horizon, rate, 0.0)
-        return bool(margin <= item.order_cost)
+        return bool(margin <= item.order_cost) and not item.shapes

@@ -48,7 +48,7 @@ class Choices:
             feasible = feasible & usable
         price = best_price(item, takings, costs, lowest, highest)
         margin = level * item.demand.rate(price) * (price * takings - costs)
-        margin = np.where(feasible, margin, -np.inf)
+        margin = np.where(feasible & ~np.isnan(margin), margin, -np.inf)
         at = np.arange(len(margin)), margin.argmax(axis=1)
         price, stockout = (np.broadcast_to(x, margin.shape) for x in (price, self.stockout[rows]))
         return margin[at], price[at], stockout[at]

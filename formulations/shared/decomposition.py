@@ -74,7 +74,12 @@ def allocate(
 
     plan = menu.fill(root.within or _empty(menu), aim)
     slopes = charges
-    if small:
+    if small and "open" in items.traits:  # no whole numbers of cycles to branch on
+        for width in (0.3, 0.03, 3e-3, 3e-4):
+            menu = _menu_stretched(items, region, plan.policy, free.policy, width)
+            local = clear_from(menu, menu.usable, charges)
+            plan = max(menu.fill(plan, aim), menu.fill(local.within or plan, aim), key=_total)
+    elif small:
         wide = _wide_menu(items, region, found)
         plan = _branch(wide, plan, charges, aim, clear_from)
         for width in (0.05, 5e-3, 5e-4, 5e-5):
@@ -125,7 +130,7 @@ def _wide_menu(items: Items, region: Region[Array], policies: list[Policy[Array]
     spread = np.rint(np.linspace(1, np.minimum(1.5 * latest + 2, region.last_cycles), 30))
     nearby = np.maximum(np.vstack([latest + np.arange(-3, 4)[:, None], spread]), 1)
     positions = np.linspace(1, 0, 13 if (region.stock_share < 1).any() else 1)
-    grid = stockout_at(region, items.horizon / nearby, positions[:, None, None])
+    grid = stockout_at(region, items.span / nearby, positions[:, None, None])
     return Menu(
         items,
         region,
@@ -135,9 +140,18 @@ def _wide_menu(items: Items, region: Region[Array], policies: list[Policy[Array]
 
 
 def _menu_around(items: Items, region: Region[Array], policy: Policy[Array], width: float) -> Menu:
-    length = items.horizon / np.maximum(policy.cycles, 1)
+    length = items.span / np.maximum(policy.cycles, 1)
     stockouts = policy.stockout_time + width * length * np.linspace(-1, 1, 21)[:, None]
     return Menu(items, region, np.broadcast_to(policy.cycles, stockouts.shape), stockouts)
+
+
+def _menu_stretched(
+    items: Items, region: Region[Array], policy: Policy[Array], alone: Policy[Array], width: float
+) -> Menu:
+    """Around each policy in both T and t1, or around the item's own if it is dropped."""
+    cycles, _, t1 = np.where(policy.cycles > 0, policy, alone)
+    stretch, shift = np.exp(width * np.mgrid[-2:2:15j, -2:2:15j]).reshape(2, -1, 1)
+    return Menu(items, region, cycles / stretch, t1 * stretch * shift)
 
 
 def _branch(

@@ -50,7 +50,7 @@ class Menu:
         nothing = np.zeros((1, len(items)))
         self.cycles, t1 = np.vstack([nothing, cycles]), np.vstack([nothing, t1])
         stocked = self.cycles > 0
-        length = items.horizon / np.maximum(self.cycles, 1)
+        length = items.span / np.where(stocked, self.cycles, 1)
         self.stockout = np.where(stocked, np.clip(t1, *region.stockout_range(length)), 0.0)
         cycle = unit_cycle(items, self.stockout, np.where(stocked, length - self.stockout, 0.0))
         weight = annuity(items, length) * stocked

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from perishopt.formulations.blocks import Model, money_scale, reject_season
-from perishopt.formulations.economics.region import MAX_CYCLES, is_open, region_of
+from perishopt.formulations.economics.region import MAX_CYCLES, is_open
 from perishopt.formulations.equal.minlp import add_policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.items.validation import check_shared_limits
+from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
+from perishopt.formulations.search.reach import region_of
 
 
 def build_shared_model(
@@ -28,6 +29,7 @@ def build_shared_model(
     expressions `profit`, `space` and `spend`.
     """
     check_shared_limits(capacity, budget)
+    check_same_kind_of_horizon([item.horizon for item in items])
     regions = {k: region_of(item, min_cycles, max_cycles) for k, item in enumerate(items)}
     kept = [k for k, region in regions.items() if is_open(region)]
     if not kept:

@@ -5,22 +5,23 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overridden
-from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.items.fields import FIELDS, Field
 from perishopt.formulations.items.item import Item, item_at
+from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
 from perishopt.runners.catalogue.columns import extras_in, name_columns, names_in, sort_columns
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
 from perishopt.runners.catalogue.slips import likely_slips
-from perishopt.runners.tables.cells import Wanted, read_columns
-from perishopt.runners.tables.headers import squash
+from perishopt.runners.tables.cells import Numbers, Wanted, read_choices, read_columns
+from perishopt.runners.tables.headers import Header, squash
 from perishopt.runners.tables.keys import rounded_codes
 from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import ReadOptions, Table, from_frame
@@ -65,9 +66,17 @@ class Catalogue:
         self.faults.add(rows, lambda row: f"{self.where(row, field)} {reason}")
 
     def to_frame(self) -> pd.DataFrame:
-        fields = pd.DataFrame({"name": self.names, **self.items.given}, copy=False)
+        given = {name: worded(FIELDS[name], values) for name, values in self.items.given.items()}
+        fields = pd.DataFrame({"name": self.names, **given}, copy=False)
         frame = pd.concat([fields, self.extras], axis=1)
         return frame.assign(time_unit=self.options.unit) if self.options.file_unit else frame
+
+
+def worded(field: Field, values: Any) -> Any:
+    """With words in place of their positions, if the field takes words."""
+    return (
+        pd.Series(np.ravel(values)).map(dict(enumerate(field.choices))) if field.choices else values
+    )
 
 
 Source: TypeAlias = Item | pd.DataFrame | Catalogue
@@ -77,7 +86,8 @@ def as_catalogue(source: Source, time_unit: str | None = None) -> Catalogue:
     if isinstance(source, Catalogue):
         return source
     if isinstance(source, Item):
-        table = from_frame(pd.DataFrame([source.to_dict()]), f"item {source.name!r}")
+        values = {key: value for key, value in source.to_dict().items() if key != "shapes"}
+        table = from_frame(pd.DataFrame([values]), f"item {source.name!r}")
         table.place = lambda *_: ""
     elif isinstance(source, pd.DataFrame):
         table = from_frame(source)
@@ -86,7 +96,9 @@ def as_catalogue(source: Source, time_unit: str | None = None) -> Catalogue:
             f"items must be an Item or a DataFrame, not {type(source).__name__}:"
             " read a file with read_items"
         )
-    return from_table(table, ReadOptions(time_unit))
+    return from_table(
+        table, ReadOptions(time_unit), shapes=source.shapes if isinstance(source, Item) else None
+    )
 
 
 def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
@@ -103,7 +115,11 @@ def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
 
 
 def from_table(
-    table: Table, options: ReadOptions, settings: Settings | None = None, complete: bool = True
+    table: Table,
+    options: ReadOptions,
+    settings: Settings | None = None,
+    complete: bool = True,
+    shapes: Shapes | None = None,
 ) -> Catalogue:
     """Unless `complete`, a required field may be absent from the table."""
     if not len(table):
@@ -122,14 +138,12 @@ def from_table(
         )
         return f"{place}: {FIELDS[field].label}" if field else place
 
-    wanted = {
-        k: Wanted(header.field.unit, header.written)
-        for k, header in known.items()
-        if header.field.name in FIELDS and header.field.name not in fixed
-    }
+    cells = _read_cells(
+        table, {k: h for k, h in known.items() if h.field.name not in fixed}, options, fixed
+    )
     given: dict[str, Array] = {}
     unreadable: dict[str, Mask] = {}
-    for k, (values, bad, explain) in read_columns(table, wanted, options).items():
+    for k, (values, bad, explain) in sorted(cells.items()):
         name = known[k].field.name
         faults.add(bad, _prefixed(where, name, explain))
         unreadable[name] = unreadable.get(name, False) | bad
@@ -141,7 +155,7 @@ def from_table(
     empty = {name: np.count_nonzero(np.isnan(v) & ~unreadable[name]) for name, v in given.items()}
 
     columns = {name: np.full(len(table), value) for name, value in fixed.items()}
-    items = Items(overridden(given, columns), len(table))
+    items = Items(overridden(given, columns), len(table), shapes)
     for breach in breaches(items):
         rows = breach.rows & ~unreadable.get(breach.field, np.False_)
         if breach.field in fixed and rows.all():
@@ -159,6 +173,40 @@ def from_table(
         log.info("empty cells that take their default: %s", ", ".join(counts))
     extras = extras_in(table, [k for k in others if squash(table.headers[k]) != "timeunit"])
     return Catalogue(items, names_in(table), extras, faults, where, table, options)
+
+
+def _read_cells(
+    table: Table, headers: dict[int, Header], options: ReadOptions, fixed: dict[str, float]
+) -> dict[int, Numbers]:
+    fields = {k: header.field for k, header in headers.items() if header.field.name in FIELDS}
+    wanted = {k: Wanted(f.unit, headers[k].written) for k, f in fields.items() if not f.choices}
+    cells = read_columns(table, wanted, options)
+    cells |= {k: read_choices(table.columns[k], f.choices) for k, f in fields.items() if f.choices}
+
+    def columns_of(name: str) -> list[int]:
+        return [k for k, field in fields.items() if field.name == name]
+
+    curves = fixed.get("demand_curve") or sum(
+        np.nan_to_num(cells[k].values) for k in columns_of("demand_curve")
+    )
+    for k in columns_of("price_sensitivity") if np.any(curves) else ():
+        # Only a line's b is per unit of time.
+        timeless = wanted | {k: wanted[k]._replace(timeless=True)}
+        bare = read_columns(replace(table, notes=[]), timeless, options)[k]
+        cells[k] = cells[k]._replace(values=np.where(curves, bare.values, cells[k].values))
+    needing_price = {"current_demand", "max_price_change"} & {
+        *fixed,
+        *(f.name for f in fields.values()),
+    }
+    for k in () if needing_price else columns_of("current_price"):
+        # It is then only for comparison, and the first release passed such a column on unread.
+        values, bad, explain = cells[k]
+        if (odd := bad | (values <= 0) | np.isinf(values)).any():
+            table.notes.append(
+                f"{table.locator(k)(int(odd.argmax()))}: this is no price, so it is not used"
+            )
+            cells[k] = Numbers(np.where(odd, np.nan, values), np.zeros_like(bad), explain)
+    return cells
 
 
 def _prefixed(

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.items.columns import CURVE_FIELDS
+from perishopt.formulations.items.fields import FIELDS, LATER_FIELDS
+from perishopt.formulations.items.validation import INSTEAD_OF_CURVE
 from perishopt.runners.results import RESULT_COLUMNS
 from perishopt.runners.tables.headers import (
     CASE_HINT,
@@ -36,9 +38,11 @@ _FROM_FIT = (
 _OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_FIT, "time_unit")}
 
 
+_NUMERIC = {name for name, field in FIELDS.items() if not field.choices}
+
 ITEM_LAYOUT = Layout(
     is_known=lambda header: field_of(header) is not None,
-    is_numeric=lambda header: getattr(field_of(header), "name", None) in FIELDS,
+    is_numeric=lambda header: getattr(field_of(header), "name", None) in _NUMERIC,
     expected="name, a, b, K, c, h and H",
     may_be_list=True,
 )
@@ -56,6 +60,9 @@ def sort_columns(
             known[k] = header
             present.add(field.name)
             table.notes.append(f"column {table.headers[k]!r} is read as {field.name}")
+    for k in _outranked(table, known):
+        table.notes.append(f"column {table.headers[k]!r} is not used, since a and b are given")
+        del known[k]
     others = [k for k in parsed if k not in known]
     faults = [f"column {table.headers[k]!r}: {h.fault}" for k, h in known.items() if h.fault]
 
@@ -76,7 +83,7 @@ def sort_columns(
         field, likeness, is_typo = lookalike(text)
         if field.name in present or text.startswith("#") or is_own(text):
             continue
-        if is_typo:
+        if is_typo and field.name not in LATER_FIELDS:
             faults.append(
                 f"column {text!r} looks like {field.name}: rename it to that, or start it with #"
                 " if it is something else"
@@ -84,14 +91,33 @@ def sort_columns(
         elif likeness >= _SIMILAR:
             table.notes.append(f"column {text!r} is not used: rename it if it is {field.name}")
     for field in FIELDS.values():
-        if complete and field.required and field.name not in present:
-            hint = f" (case matters: {CASE_HINT})" if field.symbol in ("h", "H") else ""
+        is_curve = field.name in CURVE_FIELDS
+        if (
+            complete
+            and field.required
+            and field.name not in present
+            and not (is_curve and "current_demand" in present)
+        ):
+            hint = (
+                f" (case matters: {CASE_HINT})"
+                if field.symbol in ("h", "H")
+                else INSTEAD_OF_CURVE * is_curve
+            )
+            hint = ", which may be inf for a plan with no end" * (field.name == "horizon") + hint
             faults.append(
                 f"{field.label} is missing: add it, or give --set {field.symbol}=VALUE{hint}"
             )
     if faults:
         raise InputError("\n".join(f"{table.source}: {fault}" for fault in faults))
     return known, others
+
+
+def _outranked(table: Table, known: dict[int, Header]) -> list[int]:
+    """Where every item has a and b, the columns of today's demand are only passed on."""
+    names = {k: header.field.name for k, header in known.items()}
+    today = [k for k in names if names[k] in ("current_demand", "elasticity")]
+    curve = (table.columns[k] for k in names if names[k] == "demand_intercept")
+    return today if today and any((text_column(c) != "").all() for c in curve) else []
 
 
 def name_columns(table: Table) -> list[int]:

@@ -45,7 +45,9 @@ def _blank() -> str:
     ]
     for name, field in FIELDS.items():
         start = f'{"" if field.required else "# "}{name} = ""'
-        lines.append(f"{start:<27}# {field.help} [{field.unit.value}]")
+        lines.append(
+            f"{start:<27}# {field.help} [{' or '.join(field.choices) or field.unit.value}]"
+        )
     return "\n".join(lines) + "\n"
 
 

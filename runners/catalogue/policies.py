@@ -13,6 +13,7 @@ import pandas as pd
 from perishopt.formulations.economics.region import MAX_CYCLES, Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.items.demand import FIXED
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
@@ -70,7 +71,8 @@ def read_policy(
 
     for k, header in headers.items():
         name = header.field.name
-        if name not in POLICY_FIELDS or typed.get(name) is not None:
+        unneeded = name == "cycle_length" and "open" not in catalogue.items.traits
+        if name not in POLICY_FIELDS or typed.get(name) is not None or unneeded:
             continue
         if header.fault or name in places:
             reason = header.fault or "it is given twice: keep one"
@@ -82,6 +84,27 @@ def read_policy(
         if text is not None:
             option = f"--{name.replace('_', '-')}"
             values[name][:] = option_value(text, POLICY_FIELDS[name], option, options)
+    length, is_open = values.pop("cycle_length"), catalogue.items.is_open_ended
+    if (
+        typed.get("cycles" if is_open.all() else "cycle_length") is not None
+        and is_open.all() == is_open.any()
+    ):
+        raise InputError(
+            "give --cycles for an item with a horizon, and --cycle-length for one with none"
+        )
+    dropped = values["cycles"] == 0
+    reject(
+        "cycle_length",
+        is_open & ~dropped & np.isnan(length) & ~np.isnan(values["price"]),
+        lambda _: "is missing, and the horizon is open: give it",
+    )
+    reject(
+        "cycle_length",
+        is_open & ((length <= 0) | np.isinf(length)),
+        lambda row: f"is {length[row]:g}: it must be above 0",
+    )
+    with np.errstate(all="ignore"):
+        values["cycles"] = np.where(is_open & ~dropped, 1 / length, values["cycles"])
     return _checked(catalogue, Policy(**values), reject)
 
 
@@ -124,16 +147,20 @@ def _checked(
     reject: Callable[[str, Mask, Callable[[int], str]], None],
 ) -> Policy[Array]:
     items, (cycles, price, t1) = catalogue.items, policy
-    sound = ~catalogue.faults.rows
+    sound, fixed = ~catalogue.faults.rows, items.demand_kind == FIXED
+    price = np.where(
+        np.isnan(price) & (cycles > 0) & items.has("current_price"), items.current_price, price
+    )
     if np.isnan(cycles).all() and sound.all():
         raise InputError(
             "there is no policy to evaluate: give price and cycles as columns, as --price and"
             " --cycles, or in a --policy file"
         )
     with np.errstate(all="ignore"):
-        length, top = items.horizon / cycles, items.demand.top_price
+        length, top = items.span / cycles, np.broadcast_to(items.demand.top_price, len(items))
         stocked = sound & (cycles > 0)
         whole = (cycles == np.rint(cycles)) & (cycles >= 0) & (cycles <= MAX_CYCLES)
+        whole |= items.is_open_ended
     reject("cycles", sound & np.isnan(cycles) & ~np.isnan(price), lambda _: "is missing: give it")
     reject(
         "cycles",
@@ -143,10 +170,17 @@ def _checked(
     reject("price", stocked & np.isnan(price), lambda _: "is missing: give it")
     reject(
         "price",
-        stocked & ((price < 0) | (price > top)),
+        stocked & ((price < 0) | np.isinf(price) | ((price > top) & ~fixed)),
         lambda row: (
-            f"is {price[row]:g}: it must be from 0 to {items.demand.top_name} = {top[row]:g},"
-            " where sales end"
+            f"is {price[row]:g}: it must be from 0 to {items.select([row]).demand.top_name} ="
+            f" {top[row]:g}, where sales end"
+        ),
+    )
+    reject(
+        "price",
+        stocked & fixed & (np.abs(price / top - 1) > 1e-9),
+        lambda row: (
+            f"is {price[row]:g}, but demand is known only at {top[row]:g}: give an elasticity"
         ),
     )
     reject(

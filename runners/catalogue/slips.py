@@ -26,7 +26,7 @@ FREE_WAITING = (
 
 
 def waits_for_free(items: Items) -> Mask:
-    may_wait = items.allows_shortages & (items.min_in_stock_share < 1)
+    may_wait = (not items.shapes.waiting) & items.allows_shortages & (items.min_in_stock_share < 1)
     return np.asarray(may_wait & (items.backlog_decay == 0) & (items.backorder_cost == 0))
 
 
@@ -37,9 +37,13 @@ def likely_slips(
     bare = f"a bare number is in {time_unit}s, so write '30 days' if that is meant"
     checks = [
         ("credit_period", items.credit_period > items.horizon, f"longer than the horizon: {bare}"),
-        ("horizon", items.horizon * years > 50, f"over 50 years: {bare}"),
+        ("horizon", (items.horizon * years > 50) & ~items.is_open_ended, f"over 50 years: {bare}"),
         ("backorder_cost", waits_for_free(items), FREE_WAITING),
     ]
+    for name in {"current_demand", "elasticity"} & items.given.keys():
+        checks.append(
+            (name, items.has(name) & ~items.is_from_today, "but a and b are given, and they count")
+        )
     if "shelf_life" in items.given:
         over = items.has("shelf_life") & (items.shelf_life > np.maximum(items.horizon, 2 / years))
         checks.append(("shelf_life", over, f"longer than the horizon: {bare}"))

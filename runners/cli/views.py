@@ -10,7 +10,7 @@ import pandas as pd
 from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.cli.console import Page
-from perishopt.runners.results import ANSWERED, as_result
+from perishopt.runners.results import ANSWERED, as_result, is_rate
 from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount, count, percent
 
 _MOST_ROWS = 1000
@@ -39,9 +39,15 @@ def show_results(
 
 
 def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
+    changes = results["current_price"].notna().any()
     page.table(
         (
-            {"Name": row.name, **wording.policy_cells(row, unit), "Status": row.status}
+            {
+                "Name": row.name,
+                **wording.policy_cells(row, unit),
+                **(wording.change_cells(row) if changes else {}),
+                "Status": row.status,
+            }
             for row in _first(results)
         ),
         left=("Name", "Status"),
@@ -55,15 +61,20 @@ def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
     if stepped := results["binding_limits"].str.contains("price_step").sum():
         page.say(f"price_step binds for {stepped:,} of the items.")
     _say_if_cut(page, results)
-    page.say(f"Total profit {amount(results['profit'].sum())}; {tally(results)}.")
+    total = wording.total(results["profit"], is_rate(results), unit)
+    page.say(f"Total profit {total}; {tally(results)}.")
+    if results["price_gain"].any():
+        gain = wording.total(results["price_gain"], is_rate(results), unit)
+        page.say(f"Of that, the changes of price earn {gain}.")
 
 
 def _show_one(page: Page, results: pd.DataFrame, catalogue: Catalogue) -> None:
     result = as_result(results)
     page.say(result.name, bold=True)
     page.say(*wording.advice(result, catalogue.options.unit))
-    if result.cycles:
-        page.table(({"Cash flow": k, "Present value": v} for k, v in _flows(result)), ["Cash flow"])
+    if result.cycle_length:
+        heading = "Present value" if result.cycles else f"Per {result.time_unit}"
+        page.table(({"Cash flow": k, heading: v} for k, v in _flows(result)), ["Cash flow"])
     if result.status != "invalid":
         page.say(wording.provenance(result), wording.defaults(catalogue.item(0)))
 
@@ -99,7 +110,8 @@ def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
         if row.message:
             page.say(f"{row.name}: {row.message}")
     _say_if_cut(page, table)
-    page.say(f"The optimum earns {_difference(table['gain'].sum())} more; {tally(table)}.")
+    rates = is_rate(table) | is_rate(table, "optimal_")
+    page.say(f"The optimum earns {wording.total(table['gain'], rates, unit)} more; {tally(table)}.")
 
 
 def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.formulations.search.conflicts import binding
-from perishopt.runners.equal.figures import policy_columns
+from perishopt.runners.equal.figures import best_at_todays_price, policy_columns
 from perishopt.runners.equal.options import SolveOptions
 from perishopt.runners.equal.proof import Proof, prove
 from perishopt.runners.results import PROVEN, Columns, blank_columns, name_lists
@@ -73,6 +73,8 @@ def grade(
     columns |= figures
     columns["upper_bound"] = bound = proof.bound.copy()
     profit = figures["profit"]
+    gain = profit - best_at_todays_price(items, options.cycle_range)
+    columns["price_gain"] = np.where(np.abs(figures["price_change"]) < 1e-12, 0.0, gain)
 
     def mark(rows: Mask, new_status: str | None, remark: str = "") -> None:
         if new_status:
@@ -85,7 +87,9 @@ def grade(
     answered = ~np.isnan(profit) & (bound > 0)
     proven = answered & (np.abs(bound - profit) <= PROVEN * profit)
     cut_short = answered & (bound > optimum.bound * (1 + PROVEN / 10)) & ~proven
-    in_doubt = answered & ~proven & (optimum.bound > optimum.profit * (1 + PROVEN / 2))
+    shaped = answered & ~proven & items.is_shaped
+    cut_short &= ~shaped | (policy.cycles == options.cycle_range[1])
+    in_doubt = answered & ~proven & ~shaped & (optimum.bound > optimum.profit * (1 + PROVEN / 2))
     status[:] = "feasible"
     losing = answered & (policy.cycles > 0) & (profit <= 0)
     if options.method.startswith("alternating"):
@@ -95,12 +99,25 @@ def grade(
         mark(proven, "optimal")
         converged = answered & ~proven & ~troubled & (profit > 0) & bool(options.solver)
         mark(converged, "locally_optimal")
-        mark(converged & ~cut_short & ~in_doubt, None, "the bound leaves room for better")
-    mark(in_doubt & (profit == 0), None, "no policy that earns anything was found")
+        mark(converged & ~cut_short & ~in_doubt & ~shaped, None, "the bound leaves room for better")
+    mark(shaped, None, "there is no proof for this item's shapes")
+    mark((in_doubt | shaped) & (profit == 0), None, "no policy that earns anything was found")
     mark(
         in_doubt & optimum.gave_up, None, "the search for a proof ran out of boxes: see upper_bound"
     )
-    mark(in_doubt & ~optimum.gave_up, None, "rounding leaves room for better: see upper_bound")
+    endless = items.is_open_ended & (
+        optimum.bound - optimum.profit > 1e-9 * (profit + figures["pv_revenue"])
+    )
+    mark(
+        in_doubt & ~optimum.gave_up & endless,
+        None,
+        "far longer cycles may earn more: give a horizon or a shelf_life",
+    )
+    mark(
+        in_doubt & ~optimum.gave_up & ~endless,
+        None,
+        "rounding leaves room for better: see upper_bound",
+    )
     last = options.cycle_range[1]
     cause = f"max_cycles = {last}" if options.max_cycles else f"the limit of {last:,} cycles"
     mark(cut_short, "feasible", f"{cause} cut the search short: more cycles may earn more")
@@ -137,11 +154,17 @@ def grade(
     for row, conflict in proof.infeasible.items():
         _withdraw(columns, row, "infeasible", conflict)
         bound[row] = np.nan
+    bound[np.isinf(bound)] = np.nan
 
 
 def _withdraw(columns: Columns, row: int, status: str, message: str) -> None:
     for name, values in columns.items():
-        if values.dtype != object and name not in ("seconds", "iterations", "upper_bound"):
+        if values.dtype != object and name not in (
+            "seconds",
+            "iterations",
+            "upper_bound",
+            "current_price",
+        ):
             values[row] = np.nan
     columns["status"][row], columns["message"][row] = status, message
     columns["binding_limits"][row] = ""

@@ -15,7 +15,8 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal.grading import grade, note_tally
-from perishopt.runners.equal.methods.minlp import reformulate, subject_of
+from perishopt.runners.equal.methods.minlp import reformulate
+from perishopt.runners.equal.methods.ranges import subject_of
 from perishopt.runners.equal.methods.run import new_tally, solver_for
 from perishopt.runners.equal.options import SolveOptions
 from perishopt.runners.equal.planner import result_frame
@@ -47,7 +48,7 @@ def solve_model(
     disjunctive = any(model.component_data_objects(Disjunction, active=True))
     integers = any(x.is_integer() and not x.fixed for x in model.component_data_objects(pyo.Var))
     method = "minlp" if integers or disjunctive else "nlp"
-    fixed = None if model.cycles.is_variable_type() else int(model.cycles.value)
+    fixed = int(model.cycles.value) if model.cycles.is_parameter_type() else None
     options = SolveOptions(
         method,
         solver,
@@ -65,9 +66,8 @@ def solve_model(
         reformulate(model, reformulation)
 
     started, tally = time.perf_counter(), new_tally(item, options)
-    subject = f"N = {fixed}, case {model.credit_case}" if fixed else subject_of(model)
     with open_log(solver_log) as write_log:
-        has_point = tally.solve(model, chosen.load(model, tally.request), subject)
+        has_point = tally.solve(model, chosen.load(model, tally.request), subject_of(model))
         write_log(item.name, chosen.name, tally.log)
     if has_point and (broken := broken_constraints(model)):
         tally.note(f"the solver's point breaks {', '.join(row.name for row in broken)}")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
+from perishopt.formulations.items.columns import Rows
 from perishopt.formulations.items.item import Item
 from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
@@ -99,9 +100,9 @@ def solve(
         reformulation,
     )
     catalogue = as_catalogue(items, time_unit)
-    options = options.settled(len(catalogue))
+    for_shapes, options = options.settled(1), options.settled(len(catalogue))
     admit(catalogue, options, skip_invalid)
-    frame = result_frame(catalogue, solve_rows(catalogue, options, executor, progress))
+    frame = result_frame(catalogue, solve_rows(catalogue, options, executor, progress, for_shapes))
     return as_result(frame) if isinstance(items, Item) else indexed_like(items, frame)
 
 
@@ -114,6 +115,12 @@ def admit(catalogue: Catalogue, options: SolveOptions, skip_invalid: bool) -> No
         "is not 0, and equal cycles cannot follow fading demand: use `perishopt season`",
     )
     reject_unbounded(catalogue, options)
+    if options.cycles:
+        catalogue.reject(
+            "horizon",
+            items.is_open_ended,
+            "is inf, so there is no number of cycles to fix: leave out --cycles",
+        )
     if options.method.startswith("alternating"):
         for limit in NOT_FOR_ALTERNATION:
             reason = f"is a limit that {options.method} cannot honour: use another method"
@@ -124,14 +131,14 @@ def admit(catalogue: Catalogue, options: SolveOptions, skip_invalid: bool) -> No
 
 def reject_unbounded(catalogue: Catalogue, options: SolveOptions) -> None:
     items = catalogue.items
-    if not (options.cycles or options.max_cycles):
-        capped = items.is_set("min_cycle_length") | items.is_set("min_order_quantity")
-        catalogue.reject(
-            "order_cost",
-            (items.order_cost == 0) & ~capped,
-            "is 0, so there is no best number of cycles: give a cost, min_cycle_length,"
-            " --max-cycles or --cycles",
-        )
+    capped = items.is_set("min_cycle_length") | items.is_set("min_order_quantity")
+    capped |= ~items.is_open_ended & bool(options.cycles or options.max_cycles)
+    catalogue.reject(
+        "order_cost",
+        (items.order_cost == 0) & ~capped,
+        "is 0, so there is no best number of cycles: give a cost, min_cycle_length or, with a"
+        " horizon, --max-cycles or --cycles",
+    )
 
 
 def solve_rows(
@@ -139,16 +146,22 @@ def solve_rows(
     options: SolveOptions,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    for_shapes: SolveOptions | None = None,
 ) -> Columns:
+    """The rows whose shapes have no closed form may get options of their own."""
     columns = columns_with_faults(catalogue)
     valid = np.flatnonzero(~catalogue.faults.rows)
-    size = VECTORIZED_BLOCK if options.method == "vectorized" else 1
-    if options.solver:
-        from perishopt.runners.equal.methods.run import solver_for
+    shaped = catalogue.items.is_shaped[valid] & (for_shapes not in (None, options))
+    work: list[tuple[Rows, SolveOptions]] = []
+    for rows, chosen in ((valid[~shaped], options), (valid[shaped], for_shapes or options)):
+        size = VECTORIZED_BLOCK if chosen.method == "vectorized" else 1
+        work += [(rows[start : start + size], chosen) for start in range(0, len(rows), size)]
+        if chosen.solver and (rows.size or chosen is options):
+            from perishopt.runners.equal.methods.run import solver_for
 
-        solver_for(options)  # a missing solver is one error, not one for each item
-    blocks = [valid[start : start + size] for start in range(0, len(valid), size)]
-    tasks = ((catalogue.items.select(rows), options) for rows in blocks)
+            solver_for(chosen)  # a missing solver is one error, not one for each item
+    blocks = [rows for rows, _ in work]
+    tasks = ((catalogue.items.select(rows), chosen) for rows, chosen in work)
     done = 0
     with open_log(options.solver_log) as write_log:
         for rows, (solved, log) in zip(

@@ -6,10 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.region import is_open, profitable_region, tail_bound, take
+from perishopt.formulations.economics.region import (
+    ANY_CYCLES,
+    is_open,
+    profitable_region,
+    tail_bound,
+    take,
+)
 from perishopt.formulations.items.columns import Array, Items
 from perishopt.formulations.search.branch import GAP, Optimum, search
-from perishopt.formulations.search.conflicts import ANY_CYCLES, CYCLE_RANGE, conflicts
+from perishopt.formulations.search.conflicts import CYCLE_RANGE, conflicts
 from perishopt.formulations.search.objective import Charges
 from perishopt.runners.equal.options import SolveOptions
 
@@ -48,7 +54,8 @@ def bounded_optimum(
         return optimum, bound
     region = profitable_region(items, last + 1, ANY_CYCLES)
     with np.errstate(all="ignore"):
-        hopeful = is_open(region) & ~(tail_bound(items, region, region.first_cycles) <= bound)
+        hopeful = is_open(region) & ~items.is_open_ended
+        hopeful &= ~(tail_bound(items, region, region.first_cycles) <= bound)
     if (rows := np.flatnonzero(hopeful)).size:
         some, region = items.select(rows), take(region, rows)
         near = region._replace(last_cycles=np.minimum(region.last_cycles, _LAST_SEARCHED))
@@ -75,12 +82,11 @@ def describe_conflict(items: Items, row: int, names: list[str], options: SolveOp
             " or relax a limit"
         )
     limits = [asked if n == CYCLE_RANGE else f"{n} = {getattr(items, n)[row]:g}" for n in names]
-    facts = []
+    facts, demand = [], items.select([row]).demand
     if any("price" in name or name == "min_order_quantity" for name in names):
-        cost, top = items.unit_cost[row], items.demand.top_price[row]
-        facts.append(
-            f"prices run from the unit cost, {cost:g}, to {items.demand.top_name} = {top:g}"
-        )
+        cost, top = items.unit_cost[row], float(np.ravel(demand.top_price)[0])
+        end = f"to {demand.top_name} = {top:g}" if top < np.inf else "upwards"
+        facts.append(f"prices run from the unit cost, {cost:g}, {end}")
     if any("price" not in name for name in names):
         shortages = "" if items.allows_shortages[row] else " and shortages are not allowed"
         facts.append(f"the horizon is {items.horizon[row]:g}{shortages}")

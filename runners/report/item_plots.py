@@ -41,7 +41,7 @@ _BEST: dict[str, Any] = {
 def plot_cycle(item: Item, result: Result, time_unit: str = "year") -> Figure:
     """Stock and backlog over the first cycles, as in the paper's Fig. 1."""
     cycles, price, t1, length = _policy(result)
-    shown = min(cycles, 3)
+    shown = min(cycles or 3, 3)
     factor, unit = time_scale(shown * length, time_unit)
     figure, axes = one_plot(f"Time ({unit})", "Stock, or backlog (units)", "Stock and backlog")
     for cycle in range(shown):
@@ -65,17 +65,24 @@ def draw_cycle(
 
 def plot_profit_by_cycles(item: Item, result: Result) -> Figure:
     """The best profit for each number of cycles that has one, as in the paper's Fig. 2."""
-    best = _policy(result)[0]
+    best, _, _, length = _policy(result)
     counts = np.rint(np.linspace(1, min(max(2.5 * best, 8), MAX_CYCLES), 120))
-    counts = np.union1d(counts, [best])
+    counts = np.union1d(counts, [best]) if best else np.linspace(0.1, 2.5, 49) / length
     copies = as_columns(item).select([0] * len(counts))
-    profit = search(copies, profitable_region(copies, counts, counts)).profit
-    figure, axes = one_plot("Orders over the horizon (N)", PROFIT, "Profit by number of orders")
+    region = profitable_region(copies)
+    first, last = np.maximum(region.first_cycles, counts), np.minimum(region.last_cycles, counts)
+    profit = search(copies, region._replace(first_cycles=first, last_cycles=last)).profit
+    figure, axes = one_plot(*_orders_and_profit(result), "Profit by number of orders")
     axes.plot(
         counts, np.where(profit > 0, profit, np.nan), ".-", color=BLUE, label="Best for each N"
     )
-    axes.plot(best, result.profit or 0.0, label=f"Advice: N = {best}", **_BEST)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.plot(
+        best or 1 / length,
+        result.profit or 0.0,
+        label=f"Advice: N = {best or amount(1 / length)}",
+        **_BEST,
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=bool(best)))
     legend_below(figure)
     return figure
 
@@ -85,18 +92,30 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
     cycles, price, t1, length = _policy(result)
     factor, unit = time_scale(length, time_unit)
     figure, axes = one_plot(
-        f"Stock-out time t1 ({unit})", "Price (money per unit)", f"Profit with {cycles:,} orders"
+        f"Stock-out time t1 ({unit})",
+        "Price (money per unit)",
+        f"Profit with {cycles:,} orders" if cycles else "Profit at the advised cycle length",
     )
-    prices = np.linspace(min(item.unit_cost, 0.9 * price), item.demand.top_price, 70)
-    if item.allows_shortages:
+    top_price, label = item.demand.top_price, _orders_and_profit(result)[1]
+    lowest = max(min(item.unit_cost, 0.9 * price), 0.1 * price * (top_price == np.inf))
+    prices = np.linspace(lowest, top_price if top_price < 10 * price else 2.5 * price, 70)
+    if item.demand.bottom_price:  # the price is fixed, so only t1 is free
         times = np.linspace(0, length, 70)
-        profit = cash_flows(item, cycles=cycles, price=prices[:, None], stockout_time=times).profit
-        top = max(profit.max(), 1e-300)
+        profit = cash_flows(item, cycle_length=length, price=price, stockout_time=times).profit
+        axes.plot(times * factor, profit, color=BLUE)
+        axes.plot(t1 * factor, result.profit or 0.0, label="Advice (the price is fixed)", **_BEST)
+        axes.set(ylabel=label)
+    elif item.allows_shortages:
+        times = np.linspace(0, length, 70)
+        profit = cash_flows(
+            item, cycle_length=length, price=prices[:, None], stockout_time=times
+        ).profit
+        top = max(np.nanmax(profit), 1e-300)
         levels = top * np.array([0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1])
         bands = axes.contourf(
             times * factor, prices, profit, levels=levels, cmap="Blues", alpha=0.8
         )
-        figure.colorbar(bands, label=PROFIT, format=lambda value, _: amount(value, 0))
+        figure.colorbar(bands, label=label, format=lambda value, _: amount(value, 0))
         axes.plot(t1 * factor, price, label="Advice", **_BEST)
         if item.credit_period <= length:
             axes.axvline(item.credit_period * factor, color="black", linestyle=":", label="t1 = M")
@@ -104,10 +123,10 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
             axes.plot([], [], " ", label="t1 = M lies beyond the cycle")
         axes.grid(visible=False)
     else:  # t1 = T, so only the price is free
-        profit = cash_flows(item, cycles=cycles, price=prices, stockout_time=length).profit
+        profit = cash_flows(item, cycle_length=length, price=prices, stockout_time=length).profit
         axes.plot(prices, profit, color=BLUE)
         axes.plot(price, result.profit or 0.0, label="Advice (no shortages, so t1 = T)", **_BEST)
-        axes.set(xlabel="Price (money per unit)", ylabel=PROFIT)
+        axes.set(xlabel="Price (money per unit)", ylabel=label)
     legend_below(figure)
     return figure
 
@@ -117,7 +136,11 @@ def plot_cash_flows(result: Result) -> Figure:
     _policy(result)
     flows: Array = np.array([sign * getattr(result, name) for name, sign in FLOW_SIGNS.items()])
     ends = np.cumsum(flows)
-    figure, axes = one_plot("Present value (money)", "", "From revenue to profit")
+    figure, axes = one_plot(
+        "Present value (money)" if result.cycles else f"Money per {result.time_unit}",
+        "",
+        "From revenue to profit",
+    )
     labels, sizes = [*FLOW_LABELS.values(), "Profit"], np.append(flows, ends[-1])
     colours = [GREEN if sign > 0 else ORANGE for sign in FLOW_SIGNS.values()] + [BLUE]
     lefts = np.append(np.minimum(ends, ends - flows), min(ends[-1], 0))
@@ -132,21 +155,29 @@ def plot_cash_flows(result: Result) -> Figure:
 
 def plot_methods(result: Result, trace: pd.DataFrame) -> Figure:
     """The advice beside what the paper's algorithm reaches for each N (`alternating_trace`)."""
-    cycles = _policy(result)[0]
-    figure, axes = one_plot("Orders over the horizon (N)", PROFIT, "Beside the paper's algorithm")
-    reached = trace.groupby("cycles")["profit"].last()
+    whole, _, _, length = _policy(result)
+    cycles, tried = (whole, trace["cycles"]) if whole else (1 / length, 1 / trace["cycle_length"])
+    figure, axes = one_plot(*_orders_and_profit(result), "Beside the paper's algorithm")
+    reached = trace["profit"].groupby(tried).max()
     reached = reached[reached > 0]
     label = "The paper's algorithm" + (" (no profitable answer)" if reached.empty else "")
     axes.plot(reached.index, reached, ".-", color=ORANGE, label=label)
     axes.axhline(result.profit or 0.0, color=GREY, linestyle=":")
     axes.plot(cycles, result.profit or 0.0, label=result.solver or result.method, **_BEST)
-    axes.set_xlim(0, 1.2 * max([cycles, *reached.index]) + 1)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlim(0, 1.2 * max([cycles, *reached.index]) + bool(whole))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=bool(whole)))
     legend_below(figure, 2)
     return figure
 
 
+def _orders_and_profit(result: Result) -> tuple[str, str]:
+    if result.cycles:
+        return "Orders over the horizon (N)", PROFIT
+    return f"Orders per {result.time_unit} (N)", f"Profit (money per {result.time_unit})"
+
+
 def _policy(result: Result) -> tuple[int, float, float, float]:
-    if not (result.cycles and result.cycle_length):
+    """The number of cycles is 0 for an open horizon."""
+    if not result.cycle_length:
         raise InputError(f"item {result.name!r} has no policy to plot: it is {result.status}")
-    return result.cycles, result.price or 0.0, result.stockout_time or 0.0, result.cycle_length
+    return result.cycles or 0, result.price or 0.0, result.stockout_time or 0.0, result.cycle_length

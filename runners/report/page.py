@@ -15,7 +15,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.report.sections import Section, brief_section, full_section, season_section
-from perishopt.runners.results import ANSWERED, as_result
+from perishopt.runners.results import ANSWERED, as_result, is_rate
 from perishopt.runners.season.planner import plan_season
 from perishopt.runners.shared.planner import solve_catalogue
 from perishopt.runners.targets import atomic, check_target
@@ -67,7 +67,11 @@ def write_report(
     if len(catalogue) == 1:
         content["item"] = section(0, full=shared is None)
     else:
-        leaders = results["profit"][results["profit"] > 0].nlargest(max(top, 0)).index
+        leaders = (
+            results["profit_rate" if is_rate(results).any() else "profit"][results["profit"] > 0]
+            .nlargest(max(top, 0))
+            .index
+        )
         content |= _overview(results, unit) | {"details": [section(row) for row in leaders]}
     with atomic(path) as draft:
         draft.write_bytes(_render(content, unit).encode(errors="replace"))
@@ -93,7 +97,7 @@ def _plan_seasons(
 
 
 def _overview(results: pd.DataFrame, unit: str) -> dict[str, Any]:
-    status, stocked = results["status"], results["cycles"].fillna(0) > 0
+    status, stocked = results["status"], (results["cycles"].fillna(0) > 0) | is_rate(results)
     attention = {
         "No policy": (~status.isin(ANSWERED), "message"),
         "Not worth stocking": (status.isin(ANSWERED) & ~stocked, "message"),
@@ -111,9 +115,13 @@ def _overview(results: pd.DataFrame, unit: str) -> dict[str, Any]:
     return {
         "count": len(results),
         "totals": {
-            "Total profit": wording.amount(results["profit"].sum()),
+            "Total profit": wording.total(results["profit"], is_rate(results), unit),
             "Items to stock": f"{stocked.sum():,} of {len(results):,}",
-            "Orders in all": wording.count(results["cycles"].sum()),
+            **(
+                {}
+                if is_rate(results).any()
+                else {"Orders in all": wording.count(results["cycles"].sum())}
+            ),
             "Proven optimal": wording.count((status == "optimal").sum()),
         },
         "attention": [

@@ -44,7 +44,7 @@ class Section:
 def brief_section(item: Item, result: Result, unit: str) -> Section:
     section = Section(item.name, wording.advice(result, unit), wording.provenance(result))
     section.inputs, section.defaults = _inputs(item, unit), wording.defaults(item)
-    if result.cycles:
+    if result.cycle_length:
         section.headline = wording.policy_cells(result, unit)
         section.pictures = _pictures(
             item_plots.plot_cycle(item, result, unit), item_plots.plot_cash_flows(result)
@@ -54,7 +54,7 @@ def brief_section(item: Item, result: Result, unit: str) -> Section:
 
 def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str, Any]) -> Section:
     section = brief_section(item, result, unit)
-    if not result.cycles:
+    if not result.cycle_length:
         return section
     section.pictures += _pictures(
         item_plots.plot_profit_by_cycles(item, result),
@@ -62,7 +62,9 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     )
     alone = as_columns(item)
     changes = (-0.2, -0.1, 0.0, 0.1, 0.2)
-    study = sensitivity(from_items(alone), changes=changes, method="vectorized", **cycle_options)
+    study = sensitivity(
+        from_items(alone, unit), changes=changes, method="vectorized", **cycle_options
+    )
     section.tornado = _pictures(study_plots.plot_tornado(study))
     fields = study[study["field"] != "base"].groupby("field", sort=False)
     section.curves = _pictures(*(_curve(rows, unit) for _, rows in fields))
@@ -70,13 +72,13 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     if refused := [limit for limit in NOT_FOR_ALTERNATION if alone.is_set(limit)[0]]:
         section.comparison_note = f"The paper's algorithm cannot honour {', '.join(refused)}."
         return section
-    paper = as_result(solve(from_items(alone), method="alternating", **cycle_options))
+    paper = as_result(solve(from_items(alone, unit), method="alternating", **cycle_options))
     section.comparison = [
         {"Method": label, **wording.policy_cells(each, unit)}
         for label, each in ((result.solver or result.method, result), ("The paper's", paper))
     ]
     section.comparison_note = _verdict(result, paper)
-    trace = alternating_trace(from_items(alone), **cycle_options)
+    trace = alternating_trace(from_items(alone, unit), **cycle_options)
     section.comparison_picture = _pictures(item_plots.plot_methods(result, trace))
     return section
 
@@ -113,7 +115,11 @@ def _pictures(*figures: Figure) -> list[tuple[str, str]]:
 def _inputs(item: Item, unit: str) -> Rows:
     given = item.to_dict()
     return [
-        {"Field": f.label, "Value": f"{given[name]:.6g}", "Unit": wording.unit_of(f, unit)}
+        {
+            "Field": f.label,
+            "Value": given[name] if f.choices else f"{given[name]:.6g}",
+            "Unit": "" if f.choices else wording.unit_of(f, unit),
+        }
         for name, f in FIELDS.items()
         if name in given
     ]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.economics.cashflows import worth
 from perishopt.formulations.economics.region import is_open
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import as_columns
@@ -37,7 +38,7 @@ _CYCLE_COLUMNS = (
 )  # fmt: skip
 _SUMMARY_COLUMNS = (
     "name", "status", "cycles", "profit", "equal_cycles", "equal_profit", "gain", "upper_bound",
-    "solver", "seconds", "message",
+    "solver", "seconds", "message", "profit_rate",
 )  # fmt: skip
 
 
@@ -82,6 +83,9 @@ def plan_season(
     options, first_day = options.settled(1), _as_date(start_date)
     catalogue = as_catalogue(items, time_unit)
     reject_unbounded(catalogue, options)
+    catalogue.reject(
+        "horizon", catalogue.items.is_open_ended, "is inf, but a season has an end: give its length"
+    )
     if not skip_invalid:
         catalogue.faults.raise_any(SKIP_ADVICE)
     solver_for(options)
@@ -123,7 +127,7 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     summary: dict[str, Any] = {"solver": solver.name}
     conflict = conflicts(items, *options.cycle_range).get(0)
     reason = describe_conflict(items, 0, conflict, options) if conflict else ""
-    nothing = {"cycles": 0, "profit": 0.0}
+    nothing = {"cycles": 0, "profit": 0.0, "profit_rate": 0.0}
     if conflict and season.inherits(conflict) and not is_past_the_cap(conflict, options):
         return summary | {"status": "infeasible", "message": reason}, {}
     if not conflict and season.cannot_pay():
@@ -133,7 +137,8 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
         return summary | {"status": "failed", "message": message}, {}
 
     planner = Planner(season, solver, options.request())
-    best, equal = planner.plan()
+    with np.errstate(all="ignore"):
+        best, equal = planner.plan()
     summary |= {"seconds": time.perf_counter() - started, "log": planner.log}
     if best.profit == -np.inf:
         message = "no plan was found that meets the limits in every cycle"
@@ -142,7 +147,11 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     summary |= _grade(season, best, planner, options)
     if best.profit <= 0:
         return summary | nothing, {}
-    summary |= {"cycles": best.cycles, "profit": best.profit}
+    summary |= {
+        "cycles": best.cycles,
+        "profit": best.profit,
+        "profit_rate": best.profit / worth(season.item),
+    }
     if equal.profit > -np.inf:
         gain = max(best.profit - max(equal.profit, 0.0), 0.0)
         summary |= {"equal_cycles": equal.cycles, "equal_profit": equal.profit, "gain": gain}
@@ -152,7 +161,9 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
 def _grade(
     season: Season, best: Candidate, planner: Planner, options: SolveOptions
 ) -> dict[str, Any]:
-    if season.equal_cycles and not season.original.season_decay:  # the model that `solve` proves
+    if season.equal_cycles and not (
+        season.original.season_decay or season.item.is_shaped
+    ):  # the model that `solve` proves
         bound = float(prove(as_columns(season.item), options).bound[0])
         if bound <= 0:
             return {"status": "unprofitable", "message": NOT_WORTH_STOCKING, "upper_bound": 0.0}

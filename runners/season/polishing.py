@@ -70,7 +70,7 @@ class Planner:
         item, region = self.season.item, self.season.region
         free = replace(self.season, one_price=False)
         chosen = (best_on_grid(free, typical, None) or best_equal(free, typical, None)).price
-        selling = chosen[chosen < item.demand.top_price]
+        selling = chosen[item.demand.rate(chosen) > 0]
         spread = np.quantile(selling if selling.size else chosen, [0, 0.25, 0.5, 0.75, 1])
         prices = np.clip(onto_price_steps(item, spread, spread), *region[:2])
         return [float(price) for price in np.unique(prices)]
@@ -165,9 +165,12 @@ def _other_choices(season: Season, schedule: Schedule) -> Schedule | None:
     better = season.outcomes(fresh).profit - profit > 1e-9 * np.abs(profit)
     # The kink at t1 = M is convex, so a cycle that has come to rest there gains by crossing.
     stuck = (np.abs(t1 - credit) < 1e-6 * length) & (credit > 0)
+    # So does one at the end of the fresh period, which only its model could not pass.
+    edge = np.where(stuck, credit, season.item.fresh_period)
+    stuck |= (np.abs(t1 - edge) < 1e-6 * length) & (edge > 0)
     if not (better | stuck).any():
         return None
-    crossed = np.where(t1 >= credit, credit * (1 - 1e-9), credit)
+    crossed = np.where(t1 >= edge, edge * (1 - 1e-9), edge)
     return Schedule(
         length,
         np.where(better, fresh.price, price),

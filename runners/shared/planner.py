@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import pandas as pd
 from perishopt.formulations.economics.region import Policy, profitable_region
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.items.columns import Array, Items, Rows
-from perishopt.formulations.items.validation import check_shared_limits
+from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
 from perishopt.formulations.search.branch import Optimum, search
 from perishopt.formulations.search.conflicts import binding
 from perishopt.formulations.search.objective import Charges
@@ -57,7 +58,7 @@ class SharedPlan:
     """One row for each item, as from `solve`."""
     total_profit: float
     dual_bound: float
-    """No plan within the limits earns more."""
+    """No plan within the limits earns more. NaN for shapes of your own."""
     gap: float
     """(dual_bound - total_profit) / dual_bound."""
     capacity: Resource | None
@@ -79,7 +80,8 @@ def solve_shared(
     """Plan a catalogue under shared limits. An item may be dropped.
 
     `capacity` caps the sum of space_per_unit times the stock just after delivery, and `budget`
-    the sum of unit cost times Q times N. The other arguments are those of `solve`.
+    the sum of unit cost times Q times N, which with open horizons is per unit of time. The other
+    arguments are those of `solve`.
     """
     from perishopt.formulations.shared.decomposition import allocate
 
@@ -87,6 +89,7 @@ def solve_shared(
     options = SolveOptions("vectorized", cycles=cycles, max_cycles=max_cycles)
     catalogue = as_catalogue(items, time_unit)
     admit(catalogue, options, skip_invalid)
+    check_same_kind_of_horizon(catalogue.items.horizon[~catalogue.faults.rows])
     columns = solve_rows(
         catalogue, options, executor, progress and (lambda n, of: progress(n, of + 1))
     )
@@ -94,8 +97,12 @@ def solve_shared(
     started = time.perf_counter()
     rows = np.flatnonzero(columns["profit"] > 0)
     paying = catalogue.items.select(rows)
-    alone = Policy(*(columns[name][rows] for name in Policy._fields))
-    free = Optimum(alone, columns["profit"][rows], columns["upper_bound"][rows], rows < 0)
+    alone = Policy(
+        *(x[rows] for x in (_orders(columns), columns["price"], columns["stockout_time"]))
+    )
+    # With no proof for an item's shapes, its profit must stand in for its bound until the end.
+    bounds = np.where(catalogue.items.is_shaped, columns["profit"], columns["upper_bound"])
+    free = Optimum(alone, columns["profit"][rows], bounds[rows], rows < 0)
     limits = np.array([capacity or np.inf, budget or np.inf], float)
     rounds = itertools.count(1)
 
@@ -113,7 +120,9 @@ def solve_shared(
         region = profitable_region(paying, *options.cycle_range)
         policy, bound, charges, shadow = allocate(paying, region, free, limits, search_at)
         uncapped = profitable_region(paying, 1, np.inf).last_cycles
-        if any(charges) and not cycles and (uncapped > region.last_cycles).any():
+        if paying.is_shaped.any():
+            bound = float(columns["upper_bound"][rows].sum())
+        elif any(charges) and not cycles and (uncapped > region.last_cycles).any():
             owed = sum(
                 charge * limit for charge, limit in zip(charges, limits, strict=True) if charge
             )
@@ -127,9 +136,10 @@ def solve_shared(
     if progress:
         progress(1, 1)
     total = float(np.nansum(columns["profit"]))
+    bound = math.nan if catalogue.items.shapes else bound
     gap = max(1 - total / bound, 0.0) if bound else 0.0
     space = float(np.nansum(catalogue.items.space_per_unit * columns["peak_stock"]))
-    spend = catalogue.items.unit_cost * columns["order_quantity"] * columns["cycles"]
+    spend = catalogue.items.unit_cost * columns["order_quantity"] * _orders(columns)
     return SharedPlan(
         indexed_like(items, result_frame(catalogue, columns)),
         total,
@@ -156,9 +166,15 @@ def solve_catalogue(
     return plan.results, plan
 
 
+def _orders(columns: Columns) -> Array:
+    """Over the horizon, or per unit of time if it is open."""
+    return np.where(np.isnan(columns["cycles"]), 1 / columns["cycle_length"], columns["cycles"])
+
+
 def _search_block(items: Items, options: SolveOptions, charges: Charges) -> Array:
     optimum = search(items, profitable_region(items, *options.cycle_range), charges, gap=1e-7)
-    return np.vstack([*optimum.policy, optimum.profit, optimum.bound])
+    bound = np.where(items.is_shaped, optimum.profit, optimum.bound)
+    return np.vstack([*optimum.policy, optimum.profit, bound])
 
 
 def _adopt(
@@ -173,9 +189,11 @@ def _adopt(
     figures, broken = policy_columns(items, policy)
     if any(flags.any() for flags in broken.values()):
         raise PerishoptError("the shared plan breaks an item's limits: please report this")
+    possible = np.where(items.is_shaped, columns["profit"][rows], columns["upper_bound"][rows])
+    held_back = figures["profit"] < possible * (1 - PROVEN)
     for name, values in figures.items():
         columns[name][rows] = values
-    held_back = figures["profit"] < columns["upper_bound"][rows] * (1 - PROVEN)
+    columns["price_gain"][rows[held_back]] = np.nan
     dropped = policy.cycles == 0
     columns["status"][rows[held_back]] = "feasible"
     columns["message"][rows[held_back]] = "held back by the shared limits"

@@ -24,6 +24,7 @@ def evaluate(
     price: float | str | None = None,
     cycles: int | str | None = None,
     stockout_time: float | str | None = None,
+    cycle_length: float | str | None = None,
     time_unit: str | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
@@ -32,9 +33,15 @@ def evaluate(
     The policy is taken from the arguments `price`, `cycles` and `stockout_time`, else from columns
     of those names in `policy` (matched by name) or in `items`. With no stock-out time, stock lasts
     the whole cycle. The optimum's columns start with ``optimal_``, and `gain` is its lead.
+    An open horizon takes `cycle_length` in place of `cycles`, and the price defaults to today's.
     """
     catalogue = as_catalogue(items, time_unit)
-    typed = {"price": price, "cycles": cycles, "stockout_time": stockout_time}
+    typed = {
+        "price": price,
+        "cycles": cycles,
+        "stockout_time": stockout_time,
+        "cycle_length": cycle_length,
+    }
     present = read_policy(catalogue, policy, typed)
     best = solve(catalogue, **solve_options)
     present = present._replace(cycles=np.where(catalogue.faults.rows, np.nan, present.cycles))
@@ -57,6 +64,7 @@ def evaluate(
             "solver": best["solver"],
             "message": best["message"].mask(no_policy, "no policy was given for this item"),
             "time_unit": best["time_unit"],
+            **side_by_side(("profit_rate",)),
         }
     )
     return indexed_like(items, frame.astype({"cycles": "Int64"}))

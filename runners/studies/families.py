@@ -7,7 +7,8 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
-from perishopt.runners.choices import FAMILIES
+from perishopt.formulations.items.demand import CURVES
+from perishopt.runners.choices import ALL_FAMILIES
 
 _PAPER_LIKE = {
     "a": (200, 800), "choke": (2.0, 4.0), "K": (8, 60), "cost_share": (0.1, 0.3), "h": (0.2, 0.9),
@@ -24,16 +25,17 @@ _RANGES = {
         "c2": (3, 200), "c0": (0, 6),
     },
     "singular": _PAPER_LIKE,
+    "wider": _PAPER_LIKE | {"elasticity": (1.3, 3), "td": (0.05, 0.5), "beta": (0.7, 2.5)},
 }  # fmt: skip
 
 
 def family(name: str, count: int, seed: int = 0) -> pd.DataFrame:
     """Items with each field uniform in its range. More items extend the same sequence."""
-    if name not in FAMILIES:
-        raise InputError(f"there is no family {name!r}: use {', '.join(FAMILIES)}")
+    if name not in ALL_FAMILIES:
+        raise InputError(f"there is no family {name!r}: use {', '.join(ALL_FAMILIES)}")
     ranges = _RANGES[name]
     low, high = np.array(list(ranges.values()), float).T
-    draws = np.random.default_rng([seed, FAMILIES.index(name)]).uniform(
+    draws = np.random.default_rng([seed, ALL_FAMILIES.index(name)]).uniform(
         low, high, (count, len(low))
     )
     values = dict(zip(ranges, draws.T.copy(), strict=True))
@@ -42,7 +44,22 @@ def family(name: str, count: int, seed: int = 0) -> pd.DataFrame:
     if name == "singular":
         _put_on_singularities(values)
     names = f"{name}-" + pd.Series(np.arange(1, count + 1)).astype(str)
-    return pd.DataFrame({"name": names, **values})
+    items = pd.DataFrame({"name": names, **values})
+    return _widened(items) if name == "wider" else items
+
+
+def _widened(items: pd.DataFrame) -> pd.DataFrame:
+    """Each new feature comes with a rhythm of its own, so that all their mixtures occur."""
+    number, price = items.index, 0.6 * items["a"] / items["b"]
+    return items.drop(columns=["a", "b"]).assign(
+        current_price=price,
+        current_demand=0.4 * items["a"],
+        demand_curve=np.array(CURVES)[number % 3],
+        H=items["H"].mask(number % 2 == 1, np.inf),
+        td=items["td"].where(number % 5 < 2),
+        beta=items["beta"].where(number % 7 == 3),
+        backlog_curve=pd.Series("hyperbolic", number).where(number % 11 == 4),
+    )
 
 
 def _put_on_singularities(values: dict[str, Array]) -> None:

@@ -63,8 +63,8 @@ def fit_demand(
     """
     options = ReadOptions(time_unit or "year", decimal, sheet, encoding)
     fixed = parse_settings(settings or {}, options)
-    if set(fixed) & set(_FITTED):
-        raise InputError("--set cannot give a or b: they are what is fitted")
+    if set(fixed) & set(_FITTED) or fixed.get("demand_curve"):
+        raise InputError("--set cannot give a, b or demand_curve: they are what is fitted")
     columns = SalesColumns(
         [item] if isinstance(item, str) else item, price, quantity, date, controls
     )
@@ -80,7 +80,10 @@ def fit_demand(
         matched = items["name"].isin(known["name"])
         left_out += [(name, *Unfit("no costs have this name")) for name in items["name"][~matched]]
         items = _with_costs(items[matched], known)
-    items = items.assign(**fixed, time_unit=options.unit)
+    words = {
+        name: FIELDS[name].choices[int(v)] for name, v in fixed.items() if FIELDS[name].choices
+    }
+    items = items.assign(**(fixed | words), time_unit=options.unit)
     if missing := [f.label for f in FIELDS.values() if f.required and f.name not in items]:
         log.warning("solve will also need %s: give --costs or --set", ", ".join(missing))
     return DemandFit(

@@ -29,7 +29,7 @@ log = logging.getLogger("perishopt")
 
 DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
 
-_NOT_BY_DEFAULT = ("price_step", "space_per_unit", "season_decay")
+_NOT_BY_DEFAULT = ("price_step", "space_per_unit", "season_decay", "demand_curve", "backlog_curve")
 _SHOWN = ["status", "cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit"]
 
 
@@ -90,7 +90,7 @@ def sensitivity(
         inputs.append(pd.DataFrame(changed.given).iloc[label.index])
     table, given = (pd.concat(parts).sort_index(kind="stable") for parts in (labels, inputs))
     owner: Rows = table.index.to_numpy()
-    varied = Items({name: given[name].to_numpy(float) for name in given}, len(given))
+    varied = Items({name: given[name].to_numpy(float) for name in given}, len(given), base.shapes)
     if (count := waits_for_free(varied).sum()) and not waits_for_free(base).all():
         log.warning("in %d scenario(s) backorder_cost is 0, %s", count, FREE_WAITING)
     solved = solve(
@@ -107,7 +107,7 @@ def sensitivity(
         for row, message in catalogue.faults.by_row().items()
     ]
     table = pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
-    return table.assign(time_unit=catalogue.options.unit)
+    return table.assign(time_unit=catalogue.options.unit, profit_rate=solved["profit_rate"])
 
 
 def _axes(
@@ -134,6 +134,8 @@ def _axes(
     axes = []
     for key, texts in vary.items():
         field = field_for_option(key, f"--vary {key}")
+        if field.choices:
+            raise InputError(f"--vary {key}: it is no number: solve once for each, with --set")
         if texts is None:
             axes.append(relative(field, everywhere=True))
             if all(np.isnan(setting.values).all() for setting in axes[-1]):
@@ -177,12 +179,23 @@ def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str,
 
     cycles = np.where(solved["status"] == "invalid", np.nan, of_base("cycles"))
     with np.errstate(all="ignore"):
+        # Where either horizon is open, the kept policy keeps its length of cycle.
+        by_length = items.span / of_base("cycle_length")
+        by_length = np.where(items.is_open_ended, by_length, np.maximum(np.rint(by_length), 1))
+        alike = items.is_open_ended == items.is_open_ended[origin]
+        cycles = np.where(
+            (items.is_open_ended | ~alike) & (cycles != 0) & (solved["status"] != "invalid"),
+            by_length,
+            cycles,
+        )
         # A changed horizon stretches the cycles, and a price above the top simply sells nothing.
-        t1 = of_base("stockout_time") / of_base("cycle_length") * items.horizon / cycles
-        kept = Policy(cycles, np.minimum(of_base("price"), items.demand.top_price), t1)
+        t1 = of_base("stockout_time") / of_base("cycle_length") * items.span / cycles
+        kept = Policy(
+            cycles, np.clip(of_base("price"), items.demand.bottom_price, items.demand.top_price), t1
+        )
         figures, broken = policy_columns(items, kept)
     return {
-        "profit_change": solved["profit"] - of_base("profit"),
+        "profit_change": (solved["profit"] - of_base("profit")).where(alike),
         "kept_profit": figures["profit"],
         "regret": solved["profit"] - figures["profit"],
         "kept_breaks": name_lists(broken, len(items)),

@@ -29,7 +29,15 @@ def alternating_trace(
     for row in (~catalogue.faults.rows).nonzero()[0].tolist():
         tally = new_tally(catalogue.item(row), options)
         if is_open(tally.region):
-            rows += [(tally.item.name, *step) for step in solve_by_alternating(tally, repaired)]
-    return pd.DataFrame(rows, columns=["name", *Step._fields]).assign(
-        time_unit=catalogue.options.unit
-    )
+            item = tally.item
+            for cycles_tried, *rest in solve_by_alternating(tally, repaired):
+                rows.append(
+                    (
+                        item.name,
+                        None if item.is_open_ended else cycles_tried,
+                        *rest,
+                        item.span / cycles_tried,
+                    )
+                )
+    steps = pd.DataFrame(rows, columns=["name", *Step._fields, "cycle_length"])
+    return steps.assign(time_unit=catalogue.options.unit)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from numbers import Real
@@ -16,8 +16,16 @@ import pandas as pd
 
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.fields import Unit
+from perishopt.runners.tables.headers import squash
 from perishopt.runners.tables.numbers import COMMA, POINT, Reading, read_number, tidy
-from perishopt.runners.tables.table import Formatted, ReadOptions, Table, as_text, is_blank
+from perishopt.runners.tables.table import (
+    Formatted,
+    ReadOptions,
+    Table,
+    as_text,
+    is_blank,
+    text_column,
+)
 from perishopt.runners.tables.units import NO_UNIT, WrittenUnit, convert, parse_unit
 
 _ONES = bytes.maketrans(b"023456789", b"111111111")
@@ -32,6 +40,8 @@ class Wanted(NamedTuple):
 
     unit: Unit
     written: WrittenUnit = NO_UNIT
+    timeless: bool = False
+    """Whether to leave the numbers as they are, in whatever unit of time."""
 
 
 class Numbers(NamedTuple):
@@ -89,7 +99,9 @@ def read_columns(
             numbers[k] = _resolve(texts[k], want, mark, assume_point, options)
         else:
             values = table.columns[k].to_numpy(float, na_value=np.nan)
-            values = convert(values, want.written, want.unit, options.unit)
+            values = convert(
+                values, want.written, want.unit, None if want.timeless else options.unit
+            )
             numbers[k] = Numbers(values, np.zeros(len(values), bool), str)
     return numbers
 
@@ -101,6 +113,21 @@ def read_value(text: Any, unit: Unit, options: ReadOptions) -> float:
     if number.bad[0] or np.isnan(number.values[0]):
         raise ValueError(number.explain(0) if number.bad[0] else "is empty: give a value")
     return float(number.values[0])
+
+
+def read_choices(column: pd.Series, choices: Sequence[str]) -> Numbers:
+    """The position of each cell's word among the choices."""
+    words = text_column(column)
+    known = {squash(word): float(k) for k, word in enumerate(choices)}
+    values = words.map({word: known.get(squash(word), np.nan) for word in words.unique()}).to_numpy(
+        float
+    )
+    reason = f"is not known: use {' or '.join(choices)}"
+    return Numbers(
+        values,
+        np.isnan(values) & (words != "").to_numpy(),
+        lambda row: f"{words[row][:90]!r} {reason}",
+    )
 
 
 def bare_numbers(column: pd.Series) -> Array:
@@ -214,7 +241,12 @@ def _resolve(
             raise ValueError(kind.reading)
         own_mark = mark or (POINT if assume_point and not kind.has_comma else None)
         values = kind.values(_choose(kind.reading, own_mark, insist=options.decimal is not None))
-        return convert(values, kind.reading.unit.within(want.written), want.unit, options.unit)
+        return convert(
+            values,
+            kind.reading.unit.within(want.written),
+            want.unit,
+            None if want.timeless else options.unit,
+        )
 
     def explain(row: int) -> str:
         try:

@@ -16,6 +16,7 @@ POLICY_FIELDS = {
     "price": Field("s", Unit.MONEY_PER_UNIT, "Selling price", name="price"),
     "cycles": Field("N", Unit.NUMBER, "Number of orders", name="cycles"),
     "stockout_time": Field("t1", Unit.TIME, "When stock runs out", name="stockout_time"),
+    "cycle_length": Field("T", Unit.TIME, "Time between deliveries", name="cycle_length"),
 }
 CASE_HINT = "h is holding_cost and H is horizon; r is discount_rate and R is net_discount_rate"
 

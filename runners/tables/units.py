@@ -82,8 +82,8 @@ def parse_unit(text: str) -> WrittenUnit:
     return unit
 
 
-def convert(value: Value, written: WrittenUnit, unit: Unit, time_unit: str) -> Value:
-    """`value` in the run's time unit. Raises ValueError if the unit does not suit the field."""
+def convert(value: Value, written: WrittenUnit, unit: Unit, time_unit: str | None) -> Value:
+    """`value` in the run's time unit, if any. Raises ValueError if the unit is wrong for it."""
     if written.percent and unit not in (Unit.RATE, Unit.SHARE):
         raise ValueError(f"is a percentage, but the field is in {unit.value}: give the amount")
     if written.currency and "money" not in unit.value:
@@ -92,7 +92,7 @@ def convert(value: Value, written: WrittenUnit, unit: Unit, time_unit: str) -> V
         kind = "a duration" if written.time_power > 0 else "per time"
         raise ValueError(f"is {kind}, but the field is {_describe(unit)}: correct the unit")
     value = value / 100 if written.percent else value
-    if not written.time_power or written.days == DAYS_IN[time_unit]:
+    if not (written.time_power and time_unit) or written.days == DAYS_IN[time_unit]:
         return value
     if written.time_power > 0:
         return value * written.days / DAYS_IN[time_unit]

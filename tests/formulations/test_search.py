@@ -7,12 +7,12 @@ from perishopt.formulations.economics.region import (
     allowed_region,
     cycles_bound,
     profitable_region,
-    region_of,
     tail_bound,
 )
 from perishopt.formulations.search.branch import has_feasible_policy, search
 from perishopt.formulations.search.curvature import Patch
 from perishopt.formulations.search.objective import Charges
+from perishopt.formulations.search.reach import region_of
 
 import oracle
 from support import EXAMPLE_2, columns_of, random_item, seeds, with_random_limits
@@ -70,7 +70,8 @@ def test_no_feasible_policy_beats_the_bound(seed):
 @settings(max_examples=300)
 @given(seeds)
 def test_curvature_bounds_cover_second_differences(seed):
-    item, random = columns_of(random_item(seed, wild=True)), np.random.default_rng(seed)
+    item, random = random_item(seed, wild=True), np.random.default_rng(seed)
+    item = columns_of(item.replace(fresh_period=10 ** random.uniform(-2, 0) if seed % 2 else 0))
     t1, wait = 10 ** random.uniform(-2.5, 0.3, (2, 200))
     step, part = np.minimum(t1, wait) * 10 ** random.uniform(-2, 0, 200), random.random(200)
     for stock_part, wait_part in ((1.0, -1.0), (part, 1 - part)):

@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import FAMILIES, METHODS
+from perishopt.runners.choices import ALL_FAMILIES, FAMILIES, METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.options import option
@@ -20,7 +20,8 @@ def benchmark(
     ] = None,
     solver: Annotated[list[str] | None, option("For nlp and minlp. Repeatable.", "NAME")] = None,
     family: Annotated[
-        list[str] | None, option(f"{', '.join(FAMILIES)}. Repeatable. Default: all.", "NAME")
+        list[str] | None,
+        option(f"{', '.join(ALL_FAMILIES)}. Repeatable. Default: the first four.", "NAME"),
     ] = None,
     count: Annotated[int, option("Items in each family. Default: 5.", "N", min=1, max=10**6)] = 5,
     seed: Annotated[int, option("Seeds the families. Default: 0.", "N", min=0)] = 0,

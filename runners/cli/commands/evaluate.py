@@ -10,6 +10,9 @@ def evaluate(
     *,
     price: Annotated[str | None, option("Your price.", "S")] = None,
     cycles: Annotated[str | None, option("Your number of orders over the horizon.", "N")] = None,
+    cycle_length: Annotated[
+        str | None, option("Your time between orders, with no horizon.", "TIME")
+    ] = None,
     stockout_time: Annotated[
         str | None, option("When your stock runs out. Default: it never does.", "TIME")
     ] = None,
@@ -32,7 +35,12 @@ def evaluate(
 
     destination, catalogue = delivery.Destination(output, file, policy), reading.catalogue(file)
     with work.started("Solving") as keywords:
-        keywords |= {"price": price, "cycles": cycles, "stockout_time": stockout_time}
+        keywords |= {
+            "price": price,
+            "cycles": cycles,
+            "stockout_time": stockout_time,
+            "cycle_length": cycle_length,
+        }
         table = evaluate(catalogue, policy, method=method, solver=solver, **keywords)
     unit = catalogue.options.unit
     destination.deliver(table, lambda page: views.show_evaluation(page, table, unit))

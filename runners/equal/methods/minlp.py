@@ -8,8 +8,9 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 from perishopt.formulations.blocks import Model
-from perishopt.formulations.economics.credit import CREDIT_CASES
-from perishopt.formulations.equal.minlp import build_minlp, start_in, start_plainly
+from perishopt.formulations.economics.pieces import pieces_of
+from perishopt.formulations.equal.minlp import model_over, start_in, start_plainly
+from perishopt.runners.equal.methods.ranges import ranges_of, subject_of
 from perishopt.runners.equal.methods.tally import Tally
 from perishopt.runners.solvers.base import Deadline, Solver
 
@@ -17,28 +18,29 @@ _MISSED = 5e-7
 
 
 def solve_by_minlp(
-    tally: Tally, solver: Solver, reformulation: str | None, best_cycles: int, best_profit: float
+    tally: Tally, solver: Solver, reformulation: str | None, best_cycles: float, best_profit: float
 ) -> None:
-    """Each range spans a factor of two: few peaks for a local solver, tight bounds for any.
-
-    The last two arguments are the search's optimum, for a solver that misses it.
-    """
-    models = [build_minlp(tally.item, *span) for span in _spans(tally)]
+    """The last two arguments are the search's optimum, for a solver that misses it."""
+    item, whole = tally.item, not tally.item.is_open_ended
+    models = [model_over(item, region) for region in ranges_of(tally.region, whole)]
     if not tally.request.cold:
         models.sort(key=lambda model: -pyo.value(model.profit))
     for model in models:
-        if not tally.rules_out(model.cycles.lb):
+        first, last = model.region.first_cycles, model.region.last_cycles
+        if not tally.rules_out(first):
             # One hard range must leave time for the others.
             _solve_range(tally, model, solver, reformulation, 1 if model is models[-1] else 0.5)
-        first, last = model.cycles.bounds
         missed = first <= best_cycles <= last and tally.to_beat < best_profit * (1 - _MISSED)
         if missed and not tally.request.cold:
             before, own_bound = tally.policy, tally.solver_bound
-            given = build_minlp(tally.item, best_cycles, best_cycles)
+            given = model_over(
+                item, tally.region._replace(first_cycles=best_cycles, last_cycles=best_cycles)
+            )
             _solve_range(tally, given, solver, reformulation, 0.5)
             tally.solver_bound = own_bound
             if tally.policy and not (before and before.cycles == tally.policy.cycles):
-                tally.remark = f"the solver found this only when it was given N = {best_cycles}"
+                hint = f"N = {best_cycles:.0f}" if whole else f"T = {1 / best_cycles:.4g}"
+                tally.remark = f"the solver found this only when it was given {hint}"
 
 
 def _solve_range(
@@ -63,25 +65,13 @@ def reformulate(model: Model, reformulation: str | None) -> None:
     pyo.TransformationFactory(f"gdp.{reformulation or 'bigm'}").apply_to(model)
 
 
-def subject_of(model: Model) -> str:
-    first, last = model.cycles.bounds
-    return f"N = {first}{f' to {last}' * (last > first)}, case 1 or 2"
-
-
-def _spans(tally: Tally) -> Iterator[tuple[int, int]]:
-    first, last = int(tally.region.first_cycles), int(tally.region.last_cycles)
-    while first <= last:
-        yield first, min(2 * first - 1, last)
-        first *= 2
-
-
 def _starts(tally: Tally, model: Model, solver: Solver) -> Iterator[str]:
-    """Profit can peak on each side of t1 = M, so a local solver is started on both."""
+    """Profit can peak on each side of t1 = M, so a local solver is started on each piece."""
     if tally.request.cold:
         start_plainly(model, tally.item)
     if tally.request.cold or solver.is_global or solver.takes_disjunctions:
         yield ""
         return
-    for case in CREDIT_CASES:
-        if start_in(model, tally.item, (case,)):
-            yield f", starting in case {case}"
+    for piece in pieces_of(tally.item):
+        if start_in(model, tally.item, [piece]):
+            yield f", starting in {piece}"

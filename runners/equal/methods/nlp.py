@@ -8,13 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.blocks import Model
-from perishopt.formulations.economics.credit import CREDIT_CASES, case_range
+from perishopt.formulations.blocks import Model, finite_prices
+from perishopt.formulations.economics.pieces import Piece, pieces_of
 from perishopt.formulations.economics.prices import onto_price_steps
 from perishopt.formulations.economics.region import cycles_bound, profitable_region
+from perishopt.formulations.equal.minlp import model_over, start_plainly
 from perishopt.formulations.equal.nlp import build_nlp, can_serve, set_cycles
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.search.branch import search
+from perishopt.runners.equal.methods.ranges import ranges_to_try, subject_of
 from perishopt.runners.equal.methods.tally import Tally
 from perishopt.runners.solvers.base import Session, Solver
 
@@ -23,28 +25,52 @@ _PARTS = 16
 
 
 def solve_by_nlp(tally: Tally, solver: Solver) -> None:
-    loaded: dict[int, tuple[Model, Session]] = {}
+    if tally.item.is_open_ended:
+        _solve_open(tally, solver)
+        return
+    loaded: dict[Piece, tuple[Model, Session]] = {}
     item, region = tally.item, tally.region
     for cycles in _cycles_to_try(tally, quick=not solver.is_global):
-        for case in CREDIT_CASES:
-            if case_range(item, region, item.horizon / cycles, case) is None:
+        for piece in pieces_of(item):
+            if piece.stockouts(item, region, item.horizon / cycles) is None:
                 continue
             if tally.must_stop():
                 return
-            if case not in loaded or not can_serve(loaded[case][0], cycles):
-                model = _reusable_model(tally, cycles, case)
-                loaded[case] = model, solver.load(model, tally.request)
-            set_cycles(loaded[case][0], cycles, tally.request.cold)
-            _branch_on_price(tally, *loaded[case], region.lowest_price, region.highest_price)
+            if piece not in loaded or not can_serve(loaded[piece][0], cycles):
+                model = _reusable_model(tally, cycles, piece)
+                loaded[piece] = model, solver.load(model, tally.request)
+            set_cycles(loaded[piece][0], cycles, tally.request.cold)
+            _branch_on_price(tally, *loaded[piece], *finite_prices(item, region))
 
 
-def _reusable_model(tally: Tally, cycles: int, case: int) -> Model:
+def _solve_open(tally: Tally, solver: Solver) -> None:
+    """One NLP for each piece and each range of T, in which T is a variable."""
+    item = tally.item
+    for region in ranges_to_try(tally, solver):
+        for piece in pieces_of(item):
+            low, high = piece.ends(item)
+            earliest = region.stockout_range(1 / region.last_cycles)[0]
+            latest = region.stockout_range(1 / region.first_cycles)[1]
+            if low > latest or earliest >= high or tally.must_stop():
+                continue
+            model = _with_free_price(model_over(item, region, piece))
+            if tally.request.cold:
+                start_plainly(model, item)
+            _branch_on_price(
+                tally, model, solver.load(model, tally.request), *finite_prices(item, region)
+            )
+
+
+def _reusable_model(tally: Tally, cycles: int, piece: Piece) -> Model:
     """A model that serves the values of N on both sides of `cycles`."""
     item, region = tally.item, tally.region
     fewer = (max(cycles // divisor, int(region.first_cycles)) for divisor in (8, 2, 1))
-    base = next(n for n in fewer if case_range(item, region, item.horizon / n, case))
-    model = build_nlp(item, base, case)
-    if item.price_step:
+    base = next(n for n in fewer if piece.stockouts(item, region, item.horizon / n))
+    return _with_free_price(build_nlp(item, base, piece.credit_case, spoils=piece.spoils))
+
+
+def _with_free_price(model: Model) -> Model:
+    if model.item.price_step:
         model.price_step.deactivate()
         model.price_steps.fix()
     return model
@@ -91,7 +117,7 @@ def _branch_on_price(
     """Solve with the price in a range. If it falls between two steps, try each side in turn."""
     item, scale = tally.item, model.price_scale
     model.relative_price.bounds = (min(lowest, highest) / scale, highest / scale)
-    subject = f"N = {model.cycles.value}, case {model.credit_case}"
+    subject = subject_of(model)
     if item.price_step:
         subject += f", price {lowest:g} to {highest:g}"
     if not tally.solve(model, solve, subject):

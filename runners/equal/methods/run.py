@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import time
 
-from perishopt.formulations.economics.region import is_open, region_of
+from perishopt.formulations.economics.region import is_open
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, item_at
 from perishopt.formulations.search.branch import Optimum
+from perishopt.formulations.search.reach import region_of
 from perishopt.runners.equal.methods.alternating import solve_by_alternating
 from perishopt.runners.equal.methods.minlp import solve_by_minlp
 from perishopt.runners.equal.methods.nlp import solve_by_nlp
@@ -46,7 +47,7 @@ def run_method(
         elif options.method == "nlp":
             solve_by_nlp(tally, solver)
         else:
-            best = int(searched.policy.cycles[row]), float(searched.profit[row])
+            best = float(searched.policy.cycles[row]), float(searched.profit[row])
             solve_by_minlp(tally, solver, options.reformulation, *best)
         if not (solver and solver.is_global):
             tally.solver_bound = math.nan

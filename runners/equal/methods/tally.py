@@ -83,14 +83,17 @@ class Tally:
         """Keep a policy if it is feasible and, by the cash flows, the best so far."""
         item, point = self.item, None
         if all(x is not None and math.isfinite(x) for x in (cycles, price, t1)):
-            whole = round(cycles)
-            in_range = self.region.first_cycles <= whole <= self.region.last_cycles
-            if in_range and abs(cycles - whole) < 1e-4:
-                point = snap(item, self.region, item.horizon / whole, price, t1)
+            nearest = cycles if item.is_open_ended else round(cycles)
+            whole = min(max(nearest, self.region.first_cycles), self.region.last_cycles)
+            if abs(cycles - whole) < 1e-4 * (whole if item.is_open_ended else 1):
+                length = float(item.span / whole)
+                point = snap(item, self.region, length, price, t1)
         if point is None:
             self._failures += 1
             self.note("the solver returned a point that breaks the limits")
             return
-        profit = cash_flows(item, cycles=whole, price=point[0], stockout_time=point[1]).profit
+        profit = cash_flows(
+            item, cycle_length=length, price=point[0], stockout_time=point[1]
+        ).profit
         if profit > self.profit:
             self.policy, self.profit = Policy(float(whole), *point), profit
