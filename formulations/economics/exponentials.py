@@ -20,6 +20,7 @@ SATURATION = 500.0
 _CLUSTERED = 0.01
 # Changes no exponent but 0, where it makes expm1(x) / x exactly its limit, 1.
 _TINY = 1e-300
+_STEEP = 45.0  # an exponential this far below another is lost in rounding
 
 
 def exp(x: Value) -> Value:
@@ -59,24 +60,30 @@ def _of_floats(length: float, *rates: float) -> float:
 
 
 def _of_two(length: Value, p: Value, q: Value) -> Value:
+    if isinstance(q, float) and not q:
+        return length * _slope(np.minimum(p * length, SATURATION))
     return length * exp(np.maximum(p, q) * length) * _slope(-np.abs(p - q) * length)
 
 
 def _of_three(length: Value, p: Value, q: Value, r: Value) -> Value:
     high, low = np.maximum(p, q), np.minimum(p, q)
-    top = np.maximum(high, r)
-    near = np.atleast_1d((np.maximum(low, np.minimum(high, r)) - top) * length)
-    far = np.atleast_1d((np.minimum(low, r) - top) * length)
-    difference = np.exp(near) * _slope(far - near) - _slope(near)
-    difference /= far - _TINY
-    close = np.flatnonzero((far > -_CLUSTERED) & (length != 0))
+    middle, top = np.maximum(low, np.minimum(high, r)), np.maximum(high, r)
+    up = np.atleast_1d((top - middle) * length)
+    down = np.atleast_1d((np.minimum(low, r) - middle) * length)
+    spread, centre = up - down, middle * length
+    difference = _slope(np.minimum(up, _STEEP)) - _slope(down)
+    difference /= spread + _TINY
+    close = np.flatnonzero((spread < _CLUSTERED) & (length != 0))
     if close.size:
-        difference.put(close, _clustered(near.take(close), far.take(close)))
-    return length * length * exp(top * length) * difference
+        difference.put(close, _clustered(up.take(close), down.take(close)))
+    if (steep := up > _STEEP).any():  # only the top exponent counts, and it must be factored out
+        difference = np.where(steep, 1 / np.maximum(up * spread, 1.0), difference)
+        centre = np.where(steep, top * length, centre)
+    return length * length * exp(centre) * difference
 
 
 def _slope(x: Array) -> Array:
-    """The divided difference of exp at 0 and x <= 0."""
+    """The divided difference of exp at 0 and x."""
     x = x - _TINY
     return np.expm1(x) / x
 

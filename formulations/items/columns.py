@@ -76,6 +76,7 @@ class Items(Fields[Array]):
         given = self.given.keys()
         rows = {
             "open": np.isinf(self.horizon),
+            "inflation": self.net_discount_rate < 0,
             "nobody waits": np.isinf(self.backlog_decay),
             "steps": "price_step" in given and self.price_step,
             "curves": bool({"demand_curve", "current_demand"} & given) and self.demand_kind,

@@ -12,12 +12,14 @@ from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.fields import Fields
 from perishopt.formulations.search.curvature import Curvature, Patch
 
+_LEAST_CUT = 0.2
+
 
 class Boxes(NamedTuple):
     """Many boxes, of many items. The last axis of each array runs over the boxes.
 
     A box with one edge is a segment: one N and a range of t1. A box with two edges is a band: a
-    range of t1 for every N strictly between its edges, which belong to segments.
+    range of t1 for every N above its first edge and up to its second.
     """
 
     row: Rows
@@ -71,3 +73,10 @@ def arch_peak(left: Array, right: Array, bulge: Array) -> Array:
     """The top of the parabola from `left` to `right` that is `bulge` above its chord midway."""
     reach = np.maximum(bulge - np.abs(left - right) / 4, 0.0)
     return np.maximum(left, right) + reach * (reach / np.maximum(bulge, 1e-300))
+
+
+def arch_top(surplus: Array, bulge: Array) -> Array:
+    """Where across each box its bound peaks. A cut there closes more than one in the middle."""
+    rise = (surplus[:, 1] - surplus[:, 0]).mean(axis=0)
+    top: Array = np.fmin(np.fmax(0.5 + rise / (8 * bulge), _LEAST_CUT), 1 - _LEAST_CUT)
+    return top

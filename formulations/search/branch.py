@@ -190,7 +190,7 @@ class _Tree:
         self.items, self.region, self.objective = items, region, objective
         self.gap, self.most_boxes = gap, most_boxes
         self.whole = "open" not in items.traits
-        """Whether N is a whole number. If not, bands include their edges and need no segments."""
+        """Whether N is a whole number."""
         self.best, self.cycles, self.stockout = np.zeros((3, len(items)))
         self.left_open = np.zeros(len(items))
         """The most that a policy can earn in the boxes that were given up while still open."""
@@ -256,8 +256,10 @@ class _Tree:
         for _ in range(1 if self.whole or sharp else 3):
             sweep()
 
-    def _inhabited(self, bands: Boxes) -> Boxes:
-        return bands.where(bands.cycles[1] - bands.cycles[0] > self.whole)
+    def _sorted(self, bands: Boxes) -> tuple[Boxes, Boxes]:
+        """The true bands, and as segments those that hold one N."""
+        single = bands.cycles[1] - bands.cycles[0] <= self.whole
+        return bands.where(~single), bands.edge(1).where(single)
 
     def _roots(self) -> _Frontier:
         """One band for each stretch of N over which the range of t1 is linear in T."""
@@ -270,13 +272,11 @@ class _Tree:
         rows, cycles = kept % len(first), np.stack([lows[kept], highs[kept]])
         position = np.repeat([[0.0], [1.0]], len(rows), axis=1)
         roots = Boxes(rows, cycles, position, self._corners(rows, cycles[:, None], position))
-        edges = [roots.edge(0), roots.edge(1).where(cycles[1] > cycles[0])]
-        return self._inhabited(roots), edges if self.whole else [
-            edges[0].where(cycles[0] == cycles[1])
-        ]
+        bands, single = self._sorted(roots)
+        return bands, [single, roots.edge(0).where((cycles[1] > cycles[0]) & self.whole)]
 
-    def _judge(self, boxes: Boxes) -> tuple[Mask, Mask]:
-        """Which boxes may hold something better, and which of them to split by N."""
+    def _judge(self, boxes: Boxes) -> tuple[Mask, Mask, Array]:
+        """Which boxes may hold something better, which to split by N, and where to cut the rest."""
         rows, target = boxes.row, self.target().take(boxes.row)
 
         def judge(part: slice) -> Verdict:
@@ -296,28 +296,28 @@ class _Tree:
             most = target[dropped] + weight * verdict.excess[dropped]
             np.maximum.at(self.left_open, rows[dropped], np.nan_to_num(most, nan=np.inf))
             self.abandoned[rows[spent]] = True
-        return live & ~dropped, (verdict.split_cycles & ~shallow) | narrow
+        return live & ~dropped, (verdict.split_cycles & ~shallow) | narrow, verdict.cut
 
     def _branch_bands(self, bands: Boxes) -> tuple[Boxes, Boxes]:
-        """The bands that replace these, and the segments of each N at which one was cut."""
-        live, by_cycles = self._judge(bands)
+        """The bands and the segments that replace these."""
+        live, by_cycles, cut = self._judge(bands)
         rows, (few, many), position, corners = bands.where(live & by_cycles)
         middle = np.sqrt(few * many)
         middle = np.clip(np.rint(middle), few + 1, many - 1) if self.whole else middle
         new = self._corners(rows, middle[None, None], position)
         longer = Boxes(rows, np.stack([few, middle]), position, np.hstack([corners[:, :1], new]))
         shorter = Boxes(rows, np.stack([middle, many]), position, np.hstack([new, corners[:, 1:]]))
-        narrower = self._split_stockout(bands.where(live & ~by_cycles))
-        shed = Boxes(rows, middle[None], position, new)
-        bands = join([self._inhabited(longer), self._inhabited(shorter), *narrower])
-        return bands, shed if self.whole else shed.where(np.zeros(len(rows), bool))
+        narrower = self._split_stockout(bands, live & ~by_cycles, cut)
+        bands, segments = self._sorted(join([longer, shorter]))
+        return join([bands, *narrower]), segments
 
     def _branch_segments(self, segments: Boxes) -> Boxes:
-        return join(self._split_stockout(segments.where(self._judge(segments)[0])))
+        live, _, cut = self._judge(segments)
+        return join(self._split_stockout(segments, live, cut))
 
-    def _split_stockout(self, boxes: Boxes) -> list[Boxes]:
-        rows, cycles, (early, late), corners = boxes
-        middle = (early + late) / 2
+    def _split_stockout(self, boxes: Boxes, chosen: Mask, cut: Array) -> list[Boxes]:
+        rows, cycles, (early, late), corners = boxes.where(chosen)
+        middle = early + cut[chosen] * (late - early)
         new = self._corners(rows, cycles[:, None], middle)
         return [
             Boxes(rows, cycles, np.stack(ends), np.concatenate(values, axis=2))

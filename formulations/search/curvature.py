@@ -7,13 +7,15 @@ part of that growth. The kink at t1 = M is convex, so it needs no allowance.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.economics.exponentials import exp
 from perishopt.formulations.economics.phases import patience
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.items.fields import Fields
 
 Span = tuple[Array, Array]
@@ -24,9 +26,8 @@ class Curvature(NamedTuple):
 
     takings_down: Array
     costs_up: Array
-    stock_up: Array
-    order_up: Array
-    order_down: Array
+    quantities: Callable[[], tuple[Array, Array, Array]]
+    """Of the stock upwards, and of the order upwards and downwards. Few searches need them."""
 
 
 class Patch:
@@ -54,13 +55,16 @@ class Patch:
                 earliest < item.fresh_period, -item.demand_decay, self.least_swell
             )
         self.swollen = exp(np.maximum(*grown))
-        self.demand = np.exp(-item.demand_decay * earliest)
+        self.earliest = earliest
         self.waiting = self.waits * np.exp(-self.give_up * self.shortest_wait)
-        self.inflated = np.exp(inflation * self.longest_wait)
+        self.inflated: Value = 1.0
+        inflated_interest: Value = 0.0
+        if "inflation" in item.traits:
+            self.inflated = np.exp(inflation * self.longest_wait)
+            inflated_interest = 2 * inflation * latest * np.exp(inflation * latest)
 
         self.interest = (item.interest_earned * (earliest < credit)) * (
-            (1 + (np.abs(fade) + np.abs(discount)) * credit) * self.discounted
-            + 2 * inflation * latest * np.exp(inflation * latest)
+            (1 + (np.abs(fade) + np.abs(discount)) * credit) * self.discounted + inflated_interest
         )
         carrying = item.holding_cost + item.unit_cost * item.interest_charged * (latest > credit)
         swollen, while_fresh = self.swollen, zero
@@ -72,19 +76,17 @@ class Patch:
             np.maximum(swollen, self.discounted) * (1 + self.rise * latest) + while_fresh
         )
 
+    @cached_property
+    def demand(self) -> Array:
+        return np.exp(-self.item.demand_decay * self.earliest)
+
     def across(self) -> Curvature:
         item, fade = self.item, self.fade
         give_up, discount = self.give_up, item.net_discount_rate
         haste = (give_up - item.demand_decay) * self.waits
         # Both brackets are monotone in the wait, so their peaks lie at its ends.
-        revenue = fade + np.maximum(
-            haste * np.exp(-(give_up + discount) * self.shortest_wait),
-            haste * np.exp(-(give_up + discount) * self.longest_wait),
-        )
-        leaving = (give_up - fade) * self.waits
-        lost = fade + np.maximum(
-            leaving * self.waiting, leaving * np.exp(-give_up * self.longest_wait)
-        )
+        revenue = fade + self._peak(haste, give_up + discount)
+        lost = fade + self._peak((give_up - fade) * self.waits, give_up)
         waited = self.waiting * (
             1 - np.minimum(haste, self.zero) * self.longest_wait * self.inflated
         )
@@ -93,11 +95,18 @@ class Patch:
         return Curvature(
             takings_down=self.discounted * np.maximum(revenue, self.zero) + self.interest,
             costs_up=item.unit_cost * order_up + self.carrying + self.discounted * shortage,
-            stock_up=np.maximum(self.swell, self.zero) * self.swollen,
-            order_up=order_up,
-            order_down=np.maximum(haste, self.zero) * self.demand * self.waiting
-            - self.least_swell * self.swollen,
+            quantities=lambda: (
+                np.maximum(self.swell, self.zero) * self.swollen,
+                order_up,
+                np.maximum(haste, self.zero) * self.demand * self.waiting
+                - self.least_swell * self.swollen,
+            ),
         )
+
+    def _peak(self, factor: Array, rate: Array) -> Array:
+        """The most that factor * exp(-rate * wait) can be."""
+        wait = np.where(factor * rate > 0, self.shortest_wait, self.longest_wait)
+        return factor * np.exp(-rate * wait)
 
     def along(self, stock_part: Array, wait_part: Array) -> Curvature:
         """The arguments are the largest parts of the growth of T that go to t1 and to the wait."""
@@ -122,8 +131,10 @@ class Patch:
         return Curvature(
             takings_down=stock_squared * (falling * self.discounted + self.interest) + revenue,
             costs_up=item.unit_cost * order_up + stock_squared * self.carrying + peak * shortage,
-            stock_up=stock_up,
-            order_up=order_up,
-            order_down=wait_part * (2 * decay + give_up * wait_part) * self.demand * self.waiting
-            - stock_squared * self.least_swell * self.swollen,
+            quantities=lambda: (
+                stock_up,
+                order_up,
+                wait_part * (2 * decay + give_up * wait_part) * self.demand * self.waiting
+                - stock_squared * self.least_swell * self.swollen,
+            ),
         )

@@ -17,7 +17,7 @@ from perishopt.formulations.economics.prices import (
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.items.columns import Array, Mask, Value
 from perishopt.formulations.items.fields import Fields
-from perishopt.formulations.search.boxes import Boxes, Shape, arch_peak
+from perishopt.formulations.search.boxes import Boxes, Shape, arch_peak, arch_top
 from perishopt.formulations.search.curvature import Curvature
 
 ROUNDING = 4e-13
@@ -50,6 +50,8 @@ class Verdict(NamedTuple):
     """The most by which a cycle can beat its share of the target; at most 0 closes the box."""
     split_cycles: Mask
     """Where dividing the range of N gains more than dividing the range of t1."""
+    cut: Array
+    """How far along the range of t1 to divide it."""
 
 
 class Objective:
@@ -73,7 +75,7 @@ class Objective:
         scale = _scale(item, 0.0, *region.prices)
         surplus = margin - item.order_cost - target / weight
         excess, across, along = _excess(item, Shape(item, region, boxes), surplus, target, *scale)
-        return Verdict(excess, along >= across)
+        return Verdict(excess, along >= across, arch_top(surplus, across))
 
 
 class CurvedObjective(Objective):
@@ -96,10 +98,9 @@ class CurvedObjective(Objective):
         weight, margin, takings, costs = boxes.corners
         shape = Shape(item, region, boxes)
         scale = _scale(item, _least_cost(shape, takings, costs), *region.prices)
-        excess, across, along = _excess(
-            item, shape, margin - item.order_cost - target / weight, target, *scale
-        )
-        return Verdict(excess, along >= across)
+        surplus = margin - item.order_cost - target / weight
+        excess, across, along = _excess(item, shape, surplus, target, *scale)
+        return Verdict(excess, along >= across, arch_top(surplus, across))
 
 
 class ConstrainedObjective(Objective):
@@ -169,7 +170,8 @@ class ConstrainedObjective(Objective):
 
         unit_margin = prices.highest * takings - costs
         dearest = _excess(item, shape, unit_margin, 0.0, prices.highest, 1.0, on_stock, on_order)[0]
-        return Verdict(np.where(prices.holds & ~(dearest <= 0), excess, -np.inf), split_cycles)
+        excess = np.where(prices.holds & ~(dearest <= 0), excess, -np.inf)
+        return Verdict(excess, split_cycles, np.full(len(excess), 0.5))
 
 
 class Feasibility(Objective):
@@ -187,7 +189,11 @@ class Feasibility(Objective):
         shape = Shape(item, region, boxes)
         holds = _widest_prices(item, region, shape, *boxes.corners[1:]).holds
         over_cycles, over_stockout = _spreads(item, region, *boxes.corners[1:])
-        return Verdict(np.where(holds, 1 - target, -np.inf), over_cycles >= over_stockout)
+        return Verdict(
+            np.where(holds, 1 - target, -np.inf),
+            over_cycles >= over_stockout,
+            np.full(len(holds), 0.5),
+        )
 
 
 def _scale(
@@ -232,7 +238,7 @@ def _widest_prices(
     """Every price that some point of the box allows. Stock and order both grow with t1."""
     largest_order = order[:, 1].max(axis=0)
     if shape.along:
-        largest_order += shape.along.order_down * shape.depth**2 / 8
+        largest_order += shape.along.quantities()[2] * shape.depth**2 / 8
     return price_range(item, *region.prices, stock[-1, 0], largest_order)
 
 
@@ -261,8 +267,8 @@ def _excess(
     def bend(curvature: Curvature) -> Array:
         costs = curvature.costs_up
         if on_stock is not None:
-            costs = costs + on_stock * curvature.stock_up + on_order * curvature.order_up
-            costs += off_order * curvature.order_down
+            stock_up, order_up, order_down = curvature.quantities()
+            costs = costs + on_stock * stock_up + on_order * order_up + off_order * order_down
         bulge: Array = (sales * curvature.takings_down + demand * costs) / 8
         return bulge
 
@@ -270,11 +276,11 @@ def _excess(
     edges = arch_peak(surplus[:, 0], surplus[:, 1], across)
     if not shape.along:
         return edges[0], across[0], shape.depth
-    # Under inflation the target's share of a cycle is convex in T too.
-    inflation = np.maximum(-item.net_discount_rate, 0.0)
-    target_bend = target * inflation * np.exp(inflation * shape.length[0])
-    target_bend /= 8 * worth(item)
-    along = (bend(shape.along) + target_bend) * shape.depth**2
+    along = bend(shape.along)
+    if "inflation" in item.traits:  # the target's share of a cycle is then convex in T too
+        inflation = np.maximum(-item.net_discount_rate, 0.0)
+        along = along + target * inflation * np.exp(inflation * shape.length[0]) / (8 * worth(item))
+    along = along * shape.depth**2
     return arch_peak(edges[0], edges[1], along), across.mean(axis=0), along
 
 

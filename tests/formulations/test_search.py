@@ -80,7 +80,7 @@ def test_curvature_bounds_cover_second_differences(seed):
         bounds = patch.across() if np.isscalar(stock_part) else patch.along(stock_part, wait_part)
         cycles = [unit_cycle(item, t1 + k * dt, wait + k * dw) for k in (-1, 0, 1)]
         terms = [("takings", -1), ("costs", 1), ("stock", 1), ("order", 1), ("order", -1)]
-        for bound, (name, sign) in zip(bounds, terms, strict=True):
+        for bound, (name, sign) in zip((*bounds[:2], *bounds.quantities()), terms, strict=True):
             before, here, after = (sign * getattr(cycle, name) for cycle in cycles)
             assert np.all(before - 2 * here + after <= bound * step**2 + 1e-12 * abs(here)), name
 
