@@ -13,6 +13,9 @@ INTRODUCTION = """\
 A field goes by its name, its symbol or an alias. "Time" is the run's time unit, a year unless
 `--time-unit` says otherwise. `name` is optional too, and defaults to the item's number.
 
+- Give demand as `a` and `b`, or as `current_price` and `current_demand`, with an `elasticity` if
+  the price may move. Where both are given, `a` and `b` count. With another `demand_curve`, `b` is
+  not per unit of time.
 - If none of `backlog_decay`, `backorder_cost` and `lost_sale_cost` is given, shortages are not
   allowed and stock lasts the whole cycle. If any is given, the others default to 0, except:
 - `lost_sale_cost` alone means that nobody waits: `backlog_decay = inf`. The first release took
@@ -21,9 +24,9 @@ A field goes by its name, its symbol or an alias. "Time" is the run's time unit,
 - Give `net_discount_rate`, or `discount_rate` and `inflation_rate`. If you give all three they
   must agree.
 - An `order_cost` of 0 needs something that caps the number of cycles: `min_cycle_length`,
-  `min_order_quantity`, `--cycles` or `--max-cycles`.
-- `inf` is a value of `backlog_decay` and of the upper limits. No other value may be larger than
-  1e15, and `-R * H` may be at most 100.
+  `min_order_quantity` or, with a horizon, `--cycles` or `--max-cycles`.
+- `inf` is a value of `horizon`, `backlog_decay` and the upper limits. No other value may be larger
+  than 1e15, and `-R * H` may be at most 100.
 
 | Field | Symbol | Meaning | Unit | Range | Default | Aliases |
 |---|---|---|---|---|---|---|

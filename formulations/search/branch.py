@@ -32,6 +32,7 @@ from perishopt.formulations.search.scan import scan
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
 
+_OPEN_GAP = 2e-7  # with T free as well, each further digit costs twice as many boxes
 _BLOCK = 4096  # items searched together, which spreads the cost of each NumPy call
 _SLICE = 16_384  # edges worked on at once, so that the temporaries stay in the processor's cache
 _CROWD = 262_144  # above this many live boxes, the items are taken in two halves
@@ -93,6 +94,7 @@ def _search_block(
     searched, beyond, by_waiting = region, 0.0 * to_beat, None
     if "open" in items.traits:
         searched, beyond, by_waiting = within_reach(items, region, objective)
+        gap = max(gap, _OPEN_GAP)
     if items.is_shaped[0]:
         loose = tail_bound(items, searched, searched.first_cycles)
         bound = np.full(len(items), np.inf) if items.shapes else np.maximum(loose, beyond)

@@ -119,15 +119,24 @@ class Patch:
 
         revenue = wait_part * (2 * falling + leaving * wait_part) * peak * self.waiting
         lost_share = np.minimum(give_up * wait + (1 - self.waits), 1.0)
-        queue = wait / np.maximum(give_up * wait, np.sqrt(2))
+        queue = (wait / np.maximum(give_up * wait, np.sqrt(2))) ** 2
+        waiting_time, losing_time = np.minimum(decay * wait, 1.0), wait
+        if "open" in item.traits:  # only there do waits get so long that their flows die away
+            slowest = np.minimum(np.minimum(falling, leaving), give_up)
+            queue = np.minimum(queue, wait * wait / 2 * np.exp(-slowest * self.shortest_wait))
+            dying = np.exp(-np.minimum(decay, give_up) * self.shortest_wait)
+            waiting_time = np.minimum(waiting_time, decay * wait * dying) * self.waits
+            losing_time = np.where(
+                fade > 0, stock_squared * wait / np.maximum(fade * wait, 1), wait
+            )
         turning = 2 * self.rise * wait_part
         newest = wait_part * wait_part * self.waiting
-        waited = ((fade * queue) ** 2 + turning * wait + newest) * self.waits
-        lost = (fade * fade * wait + turning) * lost_share + give_up * newest
+        waited = (fade * fade * queue + turning * wait + newest) * self.waits
+        lost = (fade * fade * losing_time + turning) * lost_share + give_up * newest
         shortage = item.backorder_cost * waited + item.lost_sale_cost * lost
 
         stock_up = stock_squared * np.maximum(self.swell, self.zero) * self.swollen
-        order_up = stock_up + decay * np.minimum(decay * wait, 1.0) * self.demand
+        order_up = stock_up + decay * waiting_time * self.demand
         return Curvature(
             takings_down=stock_squared * (falling * self.discounted + self.interest) + revenue,
             costs_up=item.unit_cost * order_up + stock_squared * self.carrying + peak * shortage,

@@ -81,12 +81,13 @@ def _tails(items: Items, lengths: Array) -> tuple[Array, Array]:
     )
     kept = items.holding_cost * convolve(starts, discount, 0.0)
     interest = items.interest_earned * items.credit_period * exp(inflation * items.credit_period)
-    sale = exp(-decay * starts) * margin(
-        1 + interest * (starts < items.credit_period), bought + kept
-    )
-    sale *= starts < items.shelf_life
-    steps = exp(-discount * starts[:-1]) * convolve(widths, -discount, 0.0)
-    stocked = np.cumsum(sale[:-1] * steps, axis=0) - items.order_cost
+    takings, in_date = 1 + interest * (starts < items.credit_period), starts < items.shelf_life
+    sale = in_date * exp(-decay * starts) * margin(takings, bought + kept)
+    # Within a step these totals move along a line, so the best of them is at the end of a step.
+    fade = -decay - discount
+    customers = in_date[:-1] * exp(fade * starts[:-1]) * convolve(widths, fade, 0.0)
+    totals = (np.cumsum(customers * x[:-1], axis=0) for x in (takings, bought + kept))
+    stocked = np.maximum.accumulate(margin(*totals), axis=0) - items.order_cost
 
     # What one who waits this long or longer adds, in the money of the cycle's end.
     may_wait = waits * items.allows_shortages * (items.min_in_stock_share < 1)

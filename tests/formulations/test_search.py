@@ -71,8 +71,9 @@ def test_no_feasible_policy_beats_the_bound(seed):
 @given(seeds)
 def test_curvature_bounds_cover_second_differences(seed):
     item, random = random_item(seed, wild=True), np.random.default_rng(seed)
-    item = columns_of(item.replace(fresh_period=10 ** random.uniform(-2, 0) if seed % 2 else 0))
-    t1, wait = 10 ** random.uniform(-2.5, 0.3, (2, 200))
+    item = item.replace(fresh_period=10 ** random.uniform(-2, 0) if seed % 2 else 0)
+    item = columns_of(item.replace(horizon=np.inf) if seed % 3 else item)
+    t1, wait = 10 ** random.uniform(-2.5, [[0.3], [1.0]], (2, 200))
     step, part = np.minimum(t1, wait) * 10 ** random.uniform(-2, 0, 200), random.random(200)
     for stock_part, wait_part in ((1.0, -1.0), (part, 1 - part)):
         dt, dw = step * stock_part, step * wait_part
