@@ -1,7 +1,8 @@
-"""What a careful user would write without perishopt. Both use the paper's closed forms, so they
-hold only away from the singular rates."""
+"""What a careful user would write without perishopt. The paper's closed forms hold
+only away from the singular rates."""
 
 import math
+import random
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -79,3 +80,21 @@ def plain_pyomo(v: Values, executable: str) -> float:
             solver.solve(model)
             best = max(best, pyo.value(model.profit))
     return best
+
+
+def plain_simulation(v: Values, level: float, days: int) -> float:
+    """The profit a day of ordering up to a level, with gamma demand and the oldest sold first."""
+    draw, life, lead = random.Random(0), int(v["shelf_life"]), int(v["lead_time"])
+    shape, stock, profit = v["demand_cv"] ** -2, [0] * (life + lead), 0.0
+    for _ in range(days):
+        stock[-1] = order = max(round(level - sum(stock)), 0)
+        profit -= v["unit_cost"] * order + v["order_cost"] * (order > 0)
+        demand = round(draw.gammavariate(shape, v["current_demand"] / shape))
+        for age in range(life):
+            sold = min(stock[age], demand)
+            stock[age] -= sold
+            demand -= sold
+            profit += v["current_price"] * sold
+        profit -= v["waste_cost"] * stock[0] + v["holding_cost"] * sum(stock[1:life])
+        stock = [*stock[1:], 0]
+    return profit / days

@@ -3,41 +3,25 @@
 Usage: python benchmarks/speed.py [NAME ...]. It exits with 1 if a target is missed. Needs POSIX.
 """
 
-import itertools
 import math
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from baselines import MOST_CYCLES, plain_pyomo, scalar_search
+from daily import ordering, simulator
+from timing import Finding, command, race
 
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.runners import Item, example, plan_season, read_items, solve, solve_shared
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.solvers.registry import find_solver
 from perishopt.runners.studies.families import family
-
-# What is compared, the measurements, their ratio, and the lowest and highest ratio allowed.
-Finding = tuple[str, str, float, float, float]
-
-
-def race(*works: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:
-    """Each one's median time and last result. They take turns, so that noise hits all alike."""
-    times: list[list[float]] = [[] for _ in works]
-    results = [None] * len(works)
-    for _, (k, work) in itertools.product(range(rounds), enumerate(works)):
-        results[k], started = None, time.perf_counter()
-        results[k] = work()
-        times[k].append(time.perf_counter() - started)
-    return list(zip(map(statistics.median, times), results, strict=True))
 
 
 def example_2() -> Item:
@@ -125,12 +109,7 @@ def release() -> Iterator[Finding]:
 
 
 def _command(source: Path, *options: str) -> float:
-    """Run the command from file to file. Returns its peak memory in gigabytes."""
-    program = Path(sys.executable).with_name("perishopt")
-    command = [program, "solve", source, "-o", source.with_name("plan.csv"), *options]
-    _, status, usage = os.wait4(subprocess.Popen(command, stderr=subprocess.DEVNULL).pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    return command("solve", source, "-o", source.with_name("plan.csv"), *options)
 
 
 def _catalogue_file(folder: str, count: int) -> Path:
@@ -251,7 +230,7 @@ def startup() -> Iterator[Finding]:
 
 def main() -> int:
     every = startup, pyomo, vectorized, forms, release, scale, reading, formats, shared, season
-    known = {measure.__name__: measure for measure in every}
+    known = {measure.__name__: measure for measure in (*every, simulator, ordering)}
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:

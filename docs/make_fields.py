@@ -27,22 +27,31 @@ A field goes by its name, its symbol or an alias. "Time" is the run's time unit,
   `min_order_quantity` or, with a horizon, `--cycles` or `--max-cycles`.
 - `inf` is a value of `horizon`, `backlog_decay` and the upper limits. No other value may be larger
   than 1e15, and `-R * H` may be at most 100.
+- The fields from `lead_time` on are for [`restock` and `order`](daily.md), which also need no
+  `order_cost`, `holding_cost` or `horizon`. The other commands pass such columns on unread.
 
 | Field | Symbol | Meaning | Unit | Range | Default | Aliases |
 |---|---|---|---|---|---|---|
 """
+UNSET = {
+    "current_price": "none",
+    "current_demand": "none",
+    "delivery_days": "every day",
+    "demand_cv": "Poisson demand",
+}
 
 
 def row(field: Field) -> str:
     default = "required" if field.default is None else f"{field.default:g}"
-    if field.choices or field.name.startswith("current_"):
-        default = f"`{field.choices[0]}`" if field.choices else "none"
+    if field.words:
+        default = f"`{field.shown(field.default or 0)}`"
+    default = UNSET.get(field.name, default)
     cells = [
         f"`{field.name}`",
         f"`{field.symbol}`" if field.symbol else "",
         field.help,
-        "" if field.choices else field.unit.value,
-        ", ".join(f"`{word}`" for word in field.choices) or field.range.value,
+        "" if field.words else field.unit.value,
+        field.words.allowed if field.words else field.range.value,
         "no limit" if field.default == math.inf else default,
         ", ".join(f"`{alias}`" for alias in field.aliases),
     ]

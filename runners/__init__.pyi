@@ -1,5 +1,7 @@
 from .catalogue.examples import example as example
 from .catalogue.loading import read_items as read_items
+from .daily.order import order_list as order_list
+from .daily.restock import restock as restock
 from .equal.own_models import solve_model as solve_model
 from .equal.planner import solve as solve
 from .reexports import InputError as InputError

@@ -58,6 +58,26 @@ def percent(value: Any, signed: bool = False) -> str:
     return f"{100 * value:{'+' if signed else ''}.{3 if abs(value) < 9.99 else 6}g}%"
 
 
+def share(value: Any, decimals: int = 0) -> str:
+    return MISSING if pd.isna(value) else f"{value:.{decimals}%}"
+
+
+def units(value: Any) -> str:
+    return MISSING if pd.isna(value) else f"{value:,.2f}".rstrip("0").removesuffix(".")
+
+
+def day(date: Any) -> str:
+    return MISSING if pd.isna(date) else f"{pd.Timestamp(date):%a} {date}"
+
+
+def label(row: Any) -> str:
+    """An item's name, with its description if the name is a code."""
+    about = getattr(row, "description", None)
+    return (
+        f"{about} ({row.name})" if isinstance(about, str) and about != row.name else str(row.name)
+    )
+
+
 def duration(value: Any, time_unit: str, beside: Any = None) -> str:
     """Short times in days, longer ones in the run's unit; a time goes with the one `beside` it."""
     if pd.isna(value):
@@ -224,6 +244,35 @@ def change_cells(row: Any) -> dict[str, str]:
         "Change": percent(row.price_change, True),
         "Gain": amount(gain),
     }
+
+
+def restock_cells(row: Any) -> dict[str, str]:
+    return {
+        "Price": price(row.price),
+        "Profit": amount(row.profit_rate),
+        "±": "exact" if row.method == "exact" else amount(row.profit_rate_se),
+        "Filled": share(row.fill_rate, 1),
+        "Wasted": share(row.waste_share, 1),
+        "Orders/week": amount(row.orders_per_week, 1),
+        "Bad month": amount(row.bad_month_profit),
+        "Promised": amount(row.solve_profit_rate),
+        "Fixed plan": amount(row.fixed_plan_profit_rate),
+    }
+
+
+def restock_summary(table: pd.DataFrame, time_unit: str) -> list[str]:
+    earned, promised, fixed, cost = (
+        amount(table[name].sum())
+        for name in ("profit_rate", "solve_profit_rate", "fixed_plan_profit_rate", "fill_rate_cost")
+    )
+    lines = [
+        f"Total profit {earned} a {time_unit}. At the same prices and with demand known, solve"
+        f" promises {promised}; its fixed plans would really earn {fixed}.",
+        "± is a standard error. One month of four weeks in twenty earns less than the bad month.",
+    ]
+    if table["fill_rate_cost"].notna().any():
+        lines.insert(1, f"Holding the fill rate costs {cost} a {time_unit}.")
+    return lines
 
 
 def season_cells(row: Any, time_unit: str) -> dict[str, str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from perishopt.formulations.items.demand import CURVES, Demand, demand_of
 from perishopt.formulations.items.shapes import Shapes
+from perishopt.formulations.items.words import DAY_NAMES, EVERY_DAY, OneOf, Weekdays, Words
 
 V = TypeVar("V")
 
@@ -29,6 +30,8 @@ class Unit(Enum):
     UNITS_PER_TIME = "units per time"
     UNITS_PER_TIME_MONEY = "units per time per money"
     TIME = "time"
+    DAYS = "days"
+    """Whatever the unit of time."""
     RATE = "per time"
     SHARE = "share"
     NUMBER = "number"
@@ -36,7 +39,7 @@ class Unit(Enum):
     @property
     def time_power(self) -> int:
         """1 for a duration, -1 for anything per time, else 0."""
-        return 1 if self is Unit.TIME else -1 if "per time" in self.value else 0
+        return 1 if self in (Unit.TIME, Unit.DAYS) else -1 if "per time" in self.value else 0
 
 
 class Range(Enum):
@@ -61,8 +64,8 @@ class Field:
     name: str = ""
     stand_ins: tuple[str, ...] = ()
     """Headers that are taken for the field only in a file that does not have it."""
-    choices: tuple[str, ...] = ()
-    """The words that it takes, if it takes words. A column holds their positions."""
+    words: Words | None = None
+    """For a field that takes words and not numbers."""
     infinite: bool = False
     """Whether inf is a value, as it is of any field whose default it is."""
 
@@ -73,6 +76,9 @@ class Field:
     @property
     def required(self) -> bool:
         return self.default is None
+
+    def shown(self, value: float) -> float | str:
+        return self.words.text(value) if self.words else value
 
     @property
     def label(self) -> str:
@@ -94,6 +100,11 @@ class _Row(Field):
             return self
         value = item.__dict__[self.name] = item._value_of(self)
         return value
+
+
+def _weekday_row(day: int) -> _Row:
+    about = f"{DAY_NAMES[day]}'s demand beside the other days'; 0 if closed"
+    return _Row(None, Unit.SHARE, about, 1.0, aliases=(f"demand_{DAY_NAMES[day].lower()}",))
 
 
 class Fields(Generic[V]):
@@ -182,7 +193,7 @@ class Fields(Generic[V]):
     max_price_change = _Row(
         None, Unit.SHARE, "The price stays within this share of today's", math.inf)
     demand_curve = _Row(
-        None, Unit.NUMBER, "a - b s, a exp(-b s) or a s^-b", 0.0, choices=CURVES)
+        None, Unit.NUMBER, "a - b s, a exp(-b s) or a s^-b", 0.0, words=OneOf(*CURVES))
     fresh_period = _Row(
         "td", Unit.TIME, "Time after delivery in which nothing spoils", 0.0)
     deterioration_shape = _Row(
@@ -190,7 +201,25 @@ class Fields(Generic[V]):
         aliases=("β",))
     backlog_curve = _Row(
         None, Unit.NUMBER, "The share that waits: exp(-delta * wait) or 1/(1 + delta * wait)", 0.0,
-        choices=("exponential", "hyperbolic"))
+        words=OneOf("exponential", "hyperbolic"))
+    lead_time = _Row(
+        None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
+    delivery_days = _Row(
+        None, Unit.NUMBER, "Weekdays on which goods arrive", EVERY_DAY, words=Weekdays())
+    pack_size = _Row(
+        None, Unit.UNITS, "Orders are multiples of it; 0 or a fraction if weighed", 1.0,
+        aliases=("case_size", "case_pack"))
+    demand_cv = _Row(
+        None, Unit.SHARE, "Standard deviation of a day's demand over its mean", math.nan)
+    demand_mon, demand_tue, demand_wed, demand_thu, demand_fri, demand_sat, demand_sun = (
+        _weekday_row(0), _weekday_row(1), _weekday_row(2), _weekday_row(3), _weekday_row(4),
+        _weekday_row(5), _weekday_row(6))
+    fifo_share = _Row(
+        None, Unit.SHARE, "Share of demand that takes the oldest unit; the rest takes the freshest",
+        1.0, Range.FRACTION)
+    waste_cost = _Row(
+        None, Unit.MONEY_PER_UNIT, "Cost of throwing a unit away; negative is salvage", 0.0,
+        Range.ANY, aliases=("disposal_cost",))
     # fmt: on
 
     shapes = Shapes()
@@ -249,6 +278,9 @@ SPELLINGS = {
 }
 LATER_FIELDS = tuple(FIELDS)[tuple(FIELDS).index("current_price") :]
 """To the first release, a column of such a name was the user's own."""
+DAILY_FIELDS = tuple(FIELDS)[tuple(FIELDS).index("lead_time") :]
+"""Only the daily model reads these."""
+WEEKDAY_FIELDS = tuple(f"demand_{name[:3].lower()}" for name in DAY_NAMES)
 SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
 LIMITS = (
     "min_price",

@@ -84,8 +84,7 @@ class Item(Fields[float]):
         return getattr(as_columns(self), name)[0].item()
 
     def _value_of(self, field: Field) -> Any:
-        value = float(self._derived(field.name))
-        return field.choices[int(value)] if field.choices else value
+        return field.shown(float(self._derived(field.name)))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Item cannot be changed: use item.replace(...)")
@@ -113,10 +112,7 @@ def item_at(items: Items, row: int, name: str = "1") -> Item:
 
 
 def _worded(values: Mapping[str, float | None]) -> dict[str, float | str | None]:
-    return {
-        key: FIELDS[key].choices[int(value)] if FIELDS[key].choices and value is not None else value
-        for key, value in values.items()
-    }
+    return {key: None if v is None else FIELDS[key].shown(v) for key, v in values.items()}
 
 
 def field_named(spelling: str) -> Field:
@@ -134,10 +130,10 @@ def _by_name(values: dict[str, Any]) -> dict[str, float | None]:
         field = field_named(spelling)
         if field.name in named:
             raise InputError(f"{field.label} is given twice: keep one")
-        if field.choices and value is not None:
-            if value not in field.choices:
-                raise InputError(f"{field.label} is {value!r}: use {' or '.join(field.choices)}")
-            value = field.choices.index(value)
+        if field.words and value is not None:
+            if (number := field.words.number(str(value))) is None:
+                raise InputError(f"{field.label} is {value!r}: use {field.words.allowed}")
+            value = number
         is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool)
         if value is not None and (not is_number or math.isnan(value)):
             raise InputError(f"{field.label} is {value!r}: it must be a number")

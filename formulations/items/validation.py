@@ -11,13 +11,22 @@ from numpy.typing import ArrayLike
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items, Mask
 from perishopt.formulations.items.demand import CURVES
-from perishopt.formulations.items.fields import FIELDS, LARGEST, Field, Range
+from perishopt.formulations.items.fields import (
+    DAILY_FIELDS,
+    FIELDS,
+    LARGEST,
+    WEEKDAY_FIELDS,
+    Field,
+    Range,
+)
 from perishopt.formulations.items.shapes import on_arrays_too
 
 INSTEAD_OF_CURVE = ", or give current_price and current_demand in place of a and b"
 
-_LARGEST_EXPONENT = 100.0
+LARGEST_EXPONENT = 100.0
 _LARGEST_ELASTICITY = 15.0
+_LONGEST_LEAD = 365
+_LARGEST_CV = 20.0
 
 
 class Breach(NamedTuple):
@@ -33,6 +42,7 @@ def breaches(items: Items) -> Iterator[Breach]:
     with np.errstate(all="ignore"):
         found = [rule for field in FIELDS.values() for rule in _field_rules(items, field)]
         found += [*_joint_rules(items), *_demand_rules(items), *_shape_rules(items)]
+        found += _daily_rules(items)
     return (breach for breach in found if breach.rows.any())
 
 
@@ -101,7 +111,7 @@ def _joint_rules(items: Items) -> Iterator[Breach]:
         )
     yield Breach(
         "net_discount_rate",
-        (-net * horizon > _LARGEST_EXPONENT) & np.isfinite(horizon),
+        (-net * horizon > LARGEST_EXPONENT) & np.isfinite(horizon),
         lambda row: (
             f"is {net[row]:g}, so money would grow by exp({-net[row] * horizon[row]:g}) over the"
             " horizon: check that the rate and the horizon share one time unit"
@@ -113,7 +123,7 @@ def _joint_rules(items: Items) -> Iterator[Breach]:
     yield Breach(
         "unit_cost",
         (np.abs(items.unit_cost) + np.abs(items.holding_cost) < 1 / LARGEST)
-        & (growth > _LARGEST_EXPONENT),
+        & (growth > LARGEST_EXPONENT),
         lambda _: (
             "and holding_cost are both 0, so nothing limits the order of an item that spoils"
             " this fast: give one of them a value, or give shelf_life"
@@ -170,6 +180,35 @@ def _shape_rules(items: Items) -> Iterator[Breach]:
     ):
         reason = f"is replaced by a decay shape that is {start:g} at time 0: it must be 0 there"
         yield Breach("deterioration_rate", np.ones(len(items), bool), lambda _: reason)
+
+
+def _daily_rules(items: Items) -> Iterator[Breach]:
+    if items.given.keys().isdisjoint(DAILY_FIELDS):
+        return
+    lead, cv, waste = items.lead_time, items.demand_cv, items.waste_cost
+    yield Breach(
+        "lead_time",
+        (np.abs(lead - np.rint(lead)) > 1e-6) | (lead > _LONGEST_LEAD),
+        lambda row: f"is {lead[row]:g} days: give a whole number of days, up to {_LONGEST_LEAD}",
+    )
+    yield Breach(
+        "demand_cv",
+        cv > _LARGEST_CV,
+        lambda row: f"is {cv[row]:g}: it can be at most {_LARGEST_CV:g}; 30% is 0.3",
+    )
+    yield Breach(
+        "waste_cost",
+        waste < -items.unit_cost,
+        lambda row: (
+            f"is {waste[row]:g}, so throwing goods away would earn more than they cost: salvage"
+            " can be at most unit_cost"
+        ),
+    )
+    yield Breach(
+        WEEKDAY_FIELDS[0],
+        np.all([getattr(items, name) == 0 for name in WEEKDAY_FIELDS], axis=0),
+        _always("and the other six days are all 0: open the shop on one of them"),
+    )
 
 
 def _always(text: str) -> Callable[[int], str]:

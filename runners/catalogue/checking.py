@@ -12,16 +12,22 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overridden
-from perishopt.formulations.items.fields import FIELDS, Field
+from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field
 from perishopt.formulations.items.item import Item, item_at
 from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
-from perishopt.runners.catalogue.columns import extras_in, name_columns, names_in, sort_columns
+from perishopt.runners.catalogue.columns import (
+    DAILY_DEFAULTS,
+    extras_in,
+    name_columns,
+    names_in,
+    sort_columns,
+)
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
 from perishopt.runners.catalogue.slips import likely_slips
-from perishopt.runners.tables.cells import Numbers, Wanted, read_choices, read_columns
-from perishopt.runners.tables.headers import Header, squash
+from perishopt.runners.tables.cells import Numbers, Wanted, read_columns, read_words
+from perishopt.runners.tables.headers import Header, field_of, squash
 from perishopt.runners.tables.keys import rounded_codes
 from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import ReadOptions, Table, from_frame
@@ -42,6 +48,7 @@ class Catalogue:
     """Names a row, or one field of it, for a message."""
     table: Table
     options: ReadOptions
+    settings: Settings | None = None
 
     def __len__(self) -> int:
         return len(self.items)
@@ -62,6 +69,11 @@ class Catalogue:
             where=lambda row, field: self.where(int(rows[row]), field),
         )
 
+    @property
+    def has_daily_fields(self) -> bool:
+        passed_on = {field.name for field in map(field_of, self.extras) if field}
+        return not passed_on.union(self.items.given).isdisjoint(DAILY_FIELDS)
+
     def reject(self, field: str, rows: Mask, reason: str) -> None:
         self.faults.add(rows, lambda row: f"{self.where(row, field)} {reason}")
 
@@ -73,16 +85,17 @@ class Catalogue:
 
 
 def worded(field: Field, values: Any) -> Any:
-    """With words in place of their positions, if the field takes words."""
-    return (
-        pd.Series(np.ravel(values)).map(dict(enumerate(field.choices))) if field.choices else values
-    )
+    """With words in place of their numbers, if the field takes words."""
+    if not field.words:
+        return values
+    column = pd.Series(np.ravel(values))
+    return column.map({number: field.shown(number) for number in column.dropna().unique()})
 
 
 Source: TypeAlias = Item | pd.DataFrame | Catalogue
 
 
-def as_catalogue(source: Source, time_unit: str | None = None) -> Catalogue:
+def as_catalogue(source: Source, time_unit: str | None = None, daily: bool = False) -> Catalogue:
     if isinstance(source, Catalogue):
         return source
     if isinstance(source, Item):
@@ -96,9 +109,8 @@ def as_catalogue(source: Source, time_unit: str | None = None) -> Catalogue:
             f"items must be an Item or a DataFrame, not {type(source).__name__}:"
             " read a file with read_items"
         )
-    return from_table(
-        table, ReadOptions(time_unit), shapes=source.shapes if isinstance(source, Item) else None
-    )
+    shapes = source.shapes if isinstance(source, Item) else None
+    return from_table(table, ReadOptions(time_unit), shapes=shapes, daily=daily)
 
 
 def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
@@ -120,13 +132,14 @@ def from_table(
     settings: Settings | None = None,
     complete: bool = True,
     shapes: Shapes | None = None,
+    daily: bool = False,
 ) -> Catalogue:
-    """Unless `complete`, a required field may be absent from the table."""
+    """Unless `complete`, a required field may be absent. `daily` reads the daily fields too."""
     if not len(table):
         raise InputError(f"{table.source} has no items: add a row under the header")
     options = with_declared_unit(table, options)
     fixed = parse_settings(settings or {}, options)
-    known, others = sort_columns(table, fixed, complete)
+    known, others = sort_columns(table, fixed, complete, daily)
     faults = Faults(len(table))
 
     def where(row: int, field: str | None) -> str:
@@ -153,6 +166,8 @@ def from_table(
             values = np.where(np.isnan(values), given[name], values)
         given[name] = values
     empty = {name: np.count_nonzero(np.isnan(v) & ~unreadable[name]) for name, v in given.items()}
+    if daily and complete:
+        _take_daily_defaults(given, fixed, len(table))
 
     columns = {name: np.full(len(table), value) for name, value in fixed.items()}
     items = Items(overridden(given, columns), len(table), shapes)
@@ -172,16 +187,24 @@ def from_table(
     if counts := [f"{name} {n:,}" for name, n in empty.items() if n and not FIELDS[name].required]:
         log.info("empty cells that take their default: %s", ", ".join(counts))
     extras = extras_in(table, [k for k in others if squash(table.headers[k]) != "timeunit"])
-    return Catalogue(items, names_in(table), extras, faults, where, table, options)
+    return Catalogue(items, names_in(table), extras, faults, where, table, options, settings)
+
+
+def _take_daily_defaults(given: dict[str, Array], fixed: dict[str, float], size: int) -> None:
+    for name, default in DAILY_DEFAULTS.items():
+        values = given.get(name, np.full(size, np.nan))
+        if name != "horizon" and name not in fixed and np.isnan(values).any():
+            log.info("%s is taken as 0 where it is not given", name)
+        given[name] = np.where(np.isnan(values), default, values)
 
 
 def _read_cells(
     table: Table, headers: dict[int, Header], options: ReadOptions, fixed: dict[str, float]
 ) -> dict[int, Numbers]:
     fields = {k: header.field for k, header in headers.items() if header.field.name in FIELDS}
-    wanted = {k: Wanted(f.unit, headers[k].written) for k, f in fields.items() if not f.choices}
+    wanted = {k: Wanted(f.unit, headers[k].written) for k, f in fields.items() if not f.words}
     cells = read_columns(table, wanted, options)
-    cells |= {k: read_choices(table.columns[k], f.choices) for k, f in fields.items() if f.choices}
+    cells |= {k: read_words(table.columns[k], f.words) for k, f in fields.items() if f.words}
 
     def columns_of(name: str) -> list[int]:
         return [k for k, field in fields.items() if field.name == name]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
-from perishopt.formulations.items.fields import FIELDS, LATER_FIELDS
+from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, LATER_FIELDS
 from perishopt.formulations.items.validation import INSTEAD_OF_CURVE
 from perishopt.runners.results import RESULT_COLUMNS
 from perishopt.runners.tables.headers import (
@@ -27,6 +27,9 @@ from perishopt.runners.tables.headers import (
 from perishopt.runners.tables.keys import is_key, key_columns
 from perishopt.runners.tables.table import Layout, Table, plain_column, text_column
 
+DAILY_DEFAULTS = {"order_cost": 0.0, "holding_cost": 0.0, "horizon": np.inf}
+"""The required fields that the daily model can do without."""
+
 _SIMILAR = 0.7
 _FROM_FIT = (
     "demand_intercept_se",
@@ -38,7 +41,7 @@ _FROM_FIT = (
 _OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_FIT, "time_unit")}
 
 
-_NUMERIC = {name for name, field in FIELDS.items() if not field.choices}
+_NUMERIC = {name for name, field in FIELDS.items() if not field.words}
 
 ITEM_LAYOUT = Layout(
     is_known=lambda header: field_of(header) is not None,
@@ -49,11 +52,15 @@ ITEM_LAYOUT = Layout(
 
 
 def sort_columns(
-    table: Table, fixed: Iterable[str], complete: bool
+    table: Table, fixed: Iterable[str], complete: bool, daily: bool
 ) -> tuple[dict[int, Header], list[int]]:
-    """The columns that are fields, and the others. Raises if the header itself is at fault."""
+    """The columns that are fields, and the others. Raises if the header itself is at fault.
+
+    Unless they are for the `daily` model, its fields are only passed on, as in the first release.
+    """
     parsed = {k: parse_header(text) for k, text in enumerate(table.headers)}
-    known = {k: h for k, h in parsed.items() if h and h.field.name not in POLICY_FIELDS}
+    passed_on = {*POLICY_FIELDS, *(() if daily else DAILY_FIELDS)}
+    known = {k: h for k, h in parsed.items() if h and h.field.name not in passed_on}
     present = {header.field.name for header in known.values()} | set(fixed)
     for field, k in itertools.product((f for f in FIELDS.values() if f.stand_ins), parsed):
         if field.name not in present and (header := standing_in(table.headers[k], field)):
@@ -96,6 +103,7 @@ def sort_columns(
             complete
             and field.required
             and field.name not in present
+            and not (daily and field.name in DAILY_DEFAULTS)
             and not (is_curve and "current_demand" in present)
         ):
             hint = (

@@ -24,10 +24,15 @@ EXAMPLES = {
     "paper": Example("paper.csv", "The paper's three examples in one table"),
     "blank": Example("blank.toml", "Every field with its meaning, to fill in"),
     "grocery": Example("grocery.csv", "A grocer's catalogue, with limits (synthetic)"),
+    "shop": Example("shop.csv", "Items with random demand, for restock and order (synthetic)"),
+    "stock": Example("stock.csv", "The stock of shop on the morning of 2027-03-01 (synthetic)"),
     "season": Example("season.toml", "A product whose demand fades (synthetic)"),
     "sales": Example("sales.csv", "Two years of weekly sales, for fit (synthetic)"),
     "costs": Example("costs.csv", "The costs of the items in sales (synthetic)"),
 }
+
+
+_NOT_ITEMS = ("sales", "costs", "stock")
 
 
 def example_bytes(name: str) -> bytes:
@@ -45,9 +50,8 @@ def _blank() -> str:
     ]
     for name, field in FIELDS.items():
         start = f'{"" if field.required else "# "}{name} = ""'
-        lines.append(
-            f"{start:<27}# {field.help} [{' or '.join(field.choices) or field.unit.value}]"
-        )
+        kind = field.words.allowed if field.words else field.unit.value
+        lines.append(f"{start:<27}# {field.help} [{kind}]")
     return "\n".join(lines) + "\n"
 
 
@@ -58,7 +62,7 @@ def file_of(name: str) -> str:
 
 
 def example(name: str) -> pd.DataFrame:
-    """A starter file as a DataFrame: example1 to example3, paper, grocery, season, sales, costs."""
+    """A starter file as a DataFrame. `perishopt example` lists their names."""
     import pandas as pd
 
     from perishopt.runners.catalogue.loading import read_items
@@ -66,5 +70,6 @@ def example(name: str) -> pd.DataFrame:
     if name == "blank":
         raise InputError("the blank example has no values: write it with `perishopt example blank`")
     with as_file(files("perishopt.data").joinpath(file_of(name))) as path:
-        frame = pd.read_csv(path, comment="#") if name in ("sales", "costs") else read_items(path)
-    return frame.drop(columns="time_unit", errors="ignore")  # it is the default
+        frame = pd.read_csv(path, comment="#") if name in _NOT_ITEMS else read_items(path)
+    is_default = "time_unit" in frame and (frame["time_unit"] == "year").all()
+    return frame.drop(columns="time_unit") if is_default else frame

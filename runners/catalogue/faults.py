@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,8 +11,14 @@ import numpy as np
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Mask, Rows
+from perishopt.runners.tables.table import Table
 
 SHOWN = 20
+
+
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(name[:60] or "(no name)" for name in names[:most]) + more
 
 
 class _Group(NamedTuple):
@@ -31,6 +37,10 @@ class Faults:
         if rows.any():
             self.rows |= rows
             self._groups.append(_Group(np.flatnonzero(rows), explain))
+
+    def add_at(self, rows: Mask, table: Table, column: int, explain: Callable[[int], str]) -> None:
+        place, header = table.locator(column), table.headers[column]
+        self.add(rows, lambda row: f"{place(row)}: {header} {explain(row)}")
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         def entries(number: int) -> Iterator[tuple[int, int]]:

@@ -37,9 +37,11 @@ def read_items(
     return catalogue.to_frame()
 
 
-def load(path: str | Path, settings: Settings | None = None, **reading: str | None) -> Catalogue:
+def load(
+    path: str | Path, settings: Settings | None = None, daily: bool = False, **reading: str | None
+) -> Catalogue:
     options = ReadOptions(**reading)
-    catalogue = from_table(read_table(path, ITEM_LAYOUT, options), options, settings)
+    catalogue = from_table(read_table(path, ITEM_LAYOUT, options), options, settings, daily=daily)
     used = [catalogue.table.headers[k] for k in name_columns(catalogue.table)]
     if others := [
         name for name in catalogue.extras if not (is_own(name) or name in used or field_of(name))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 
 import numpy as np
@@ -48,6 +49,26 @@ def matching_rows(items: Table, other: Table) -> Rows:
             "%s: %d row(s) match no item, first %r", other.source, unused.size, unused.iloc[0]
         )
     return rows
+
+
+def owners(items: Table, other: Table) -> tuple[Rows, pd.Series]:
+    """For each row of the other table, its item or -1, and its name. An item may own several."""
+    found = []
+    mine: list[int | None] = [*key_columns(items)]
+    for a, b in itertools.product(mine or [None], key_columns(other)):
+        ours, theirs = _key(items, a), text_column(other.columns[b])
+        loosely = rows_of(theirs.map(loose_key).astype(str), ours.map(loose_key))
+        exactly = rows_of(theirs, ours)
+        found.append((np.where(exactly >= 0, exactly, loosely), ours, theirs, b))
+    rows, ours, theirs, b = max(found, key=lambda f: len(np.unique(f[0][f[0] >= 0])))
+    if fault := rounded_codes(other.columns[b], other.locator(b)):
+        raise InputError(fault)
+    if (twice := ours[ours.duplicated() & ours.isin(ours[rows[rows >= 0]])]).size:
+        raise InputError(
+            f"{items.source} has {twice.iloc[0]!r} more than once, so {other.source} cannot tell"
+            " which is meant: give each item a name of its own"
+        )
+    return rows, theirs
 
 
 def rows_of(names: pd.Series, others: pd.Series) -> Rows:

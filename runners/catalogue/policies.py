@@ -14,6 +14,7 @@ from perishopt.formulations.economics.region import MAX_CYCLES, Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.demand import FIXED
+from perishopt.formulations.items.validation import LARGEST_EXPONENT
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
@@ -102,6 +103,15 @@ def read_policy(
         "cycle_length",
         is_open & ((length <= 0) | np.isinf(length)),
         lambda row: f"is {length[row]:g}: it must be above 0",
+    )
+    reject(
+        "cycle_length",
+        is_open
+        & np.isfinite(length)
+        & (-catalogue.items.net_discount_rate * length > LARGEST_EXPONENT),
+        lambda row: (
+            f"is {length[row]:g}, in which inflation would outgrow all measure: check its unit"
+        ),
     )
     with np.errstate(all="ignore"):
         values["cycles"] = np.where(is_open & ~dropped, 1 / length, values["cycles"])

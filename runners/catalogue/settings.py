@@ -12,7 +12,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.fields import FIELDS, Field
 from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.tables.cells import read_choices, read_value
+from perishopt.runners.tables.cells import read_value, read_words
 from perishopt.runners.tables.headers import Header, lookalike, parse_header, squash
 from perishopt.runners.tables.table import ReadOptions, Table, text_column
 
@@ -64,8 +64,8 @@ def field_for_option(key: str, option: str) -> Field:
 
 
 def option_value(text: Any, field: Field, option: str, options: ReadOptions) -> float:
-    if field.choices:
-        word = read_choices(pd.Series([text], dtype=object), field.choices)
+    if field.words:
+        word = read_words(pd.Series([text], dtype=object), field.words)
         if np.isnan(word.values[0]):
             raise InputError(f"{option}: {word.explain(0)}")
         return float(word.values[0])

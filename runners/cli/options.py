@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.choices import (
+    DAILY_METHODS,
     DAYS_IN,
     DEFAULT_TIME_LIMIT,
     METHODS,
@@ -63,6 +64,9 @@ Reformulation = Annotated[
 Cycles = Annotated[int | None, option("Fix the number of orders.", "N")]
 MaxCycles = Annotated[int | None, option("Try at most this many orders.", "N")]
 SkipInvalid = Annotated[bool, flag("Go on past bad rows.", "--skip-invalid")]
+Jobs = Annotated[int, option("Use this many processes.", "N", min=1, max=256)]
+Scheduler = Annotated[str | None, option("Use the Dask cluster there.", "ADDRESS")]
+DateOrder = Annotated[str | None, option("For dates such as 03/04/2027.", "dmy|mdy")]
 Capacity = Annotated[
     float | None, option("Shared space: caps the sum of space_per_unit times peak stock.", "W")
 ]
@@ -91,10 +95,10 @@ class Reading:
     def keywords(self) -> dict[str, Any]:
         return vars(self) | {"settings": pairs(self.settings, "--set")}
 
-    def catalogue(self, file: str) -> Catalogue:
+    def catalogue(self, file: str, daily: bool = False) -> Catalogue:
         from perishopt.runners.catalogue.loading import load
 
-        return load(file, **self.keywords)
+        return load(file, daily=daily, **self.keywords)
 
 
 @dataclass(frozen=True)
@@ -107,8 +111,8 @@ class Work:
     ] = None
     max_cycles: MaxCycles = None
     skip_invalid: SkipInvalid = False
-    jobs: Annotated[int, option("Use this many processes.", "N", min=1, max=256)] = 1
-    scheduler: Annotated[str | None, option("Use the Dask cluster there.", "ADDRESS")] = None
+    jobs: Jobs = 1
+    scheduler: Scheduler = None
 
     @contextlib.contextmanager
     def started(self, description: str) -> Iterator[dict[str, Any]]:
@@ -126,6 +130,33 @@ class Work:
                 "executor": executor,
                 "progress": bar,
             }
+
+
+@dataclass(frozen=True)
+class Ordering:
+    method: Annotated[
+        str, option("Default: auto, which is exact where that is quick.", "|".join(DAILY_METHODS))
+    ] = "auto"
+    min_fill_rate: Annotated[
+        str | None, option("Meet at least this share of demand, such as 95%.", "SHARE")
+    ] = None
+    seed: Annotated[int, option("Of the random numbers. Default: 0.", "N", min=0)] = 0
+    jobs: Jobs = 1
+    scheduler: Scheduler = None
+
+    @contextlib.contextmanager
+    def started(self, description: str) -> Iterator[dict[str, Any]]:
+        from perishopt.formulations.items.fields import FIELDS
+        from perishopt.runners.batches import executor_for
+        from perishopt.runners.catalogue.settings import option_value
+        from perishopt.runners.tables.table import ReadOptions
+
+        keywords: dict[str, Any] = {"method": self.method, "seed": self.seed}
+        if self.min_fill_rate is not None:
+            share, name = FIELDS["fifo_share"], "--min-fill-rate"
+            keywords["min_fill_rate"] = option_value(self.min_fill_rate, share, name, ReadOptions())
+        with executor_for(self.jobs, self.scheduler) as executor, progress_bar(description) as bar:
+            yield keywords | {"executor": executor, "progress": bar}
 
 
 @dataclass(frozen=True)

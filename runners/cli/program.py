@@ -10,7 +10,10 @@ import typer
 from perishopt.runners.cli.console import show_notes
 from perishopt.runners.cli.options import option, with_groups
 
-COMMANDS = "example solve season fit evaluate sensitivity report reproduce benchmark solvers export"
+COMMANDS = (
+    "example solve season restock order fit evaluate sensitivity report reproduce benchmark solvers"
+    " export"
+)
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -23,7 +23,8 @@ def tally(results: pd.DataFrame) -> str:
     ran = [
         f"{column} {', '.join(names)}"
         for column in ("method", "solver")
-        if (names := [name for name in results[column].dropna().unique() if name])
+        if column in results
+        and (names := [name for name in results[column].dropna().unique() if name])
     ]
     return "; ".join([counts, *ran])
 
@@ -48,11 +49,11 @@ def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
                 **(wording.change_cells(row) if changes else {}),
                 "Status": row.status,
             }
-            for row in _first(results)
+            for row in first_rows(results)
         ),
         left=("Name", "Status"),
     )
-    for row in _first(results):
+    for row in first_rows(results):
         limits = f"at its limits: {row.binding_limits}" * (
             row.binding_limits not in wording.ROUTINE
         )
@@ -60,7 +61,7 @@ def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
             page.say(f"{row.name}: {remark}")
     if stepped := results["binding_limits"].str.contains("price_step").sum():
         page.say(f"price_step binds for {stepped:,} of the items.")
-    _say_if_cut(page, results)
+    say_if_cut(page, results)
     total = wording.total(results["profit"], is_rate(results), unit)
     page.say(f"Total profit {total}; {tally(results)}.")
     if results["price_gain"].any():
@@ -101,15 +102,15 @@ def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
                 "Best profit": amount(row.optimal_profit),
                 "Gain": _difference(row.gain),
             }
-            for row in _first(table)
+            for row in first_rows(table)
         )
         page.table(rows, ["Name"])
-    for row in _first(table):
+    for row in first_rows(table):
         if row.broken_limits:
             page.say(f"{row.name}: your policy breaks {row.broken_limits}")
         if row.message:
             page.say(f"{row.name}: {row.message}")
-    _say_if_cut(page, table)
+    say_if_cut(page, table)
     rates = is_rate(table) | is_rate(table, "optimal_")
     page.say(f"The optimum earns {wording.total(table['gain'], rates, unit)} more; {tally(table)}.")
 
@@ -132,8 +133,8 @@ def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
         return labels | figures | {"Regret": _difference(row.regret) + "*" * bool(row.kept_breaks)}
 
     shown = study.assign(kept_breaks=study["kept_breaks"].fillna(""))
-    page.table(map(cells, _first(shown)), ("Name", "Field", "Field 2", "Backlog"))
-    _say_if_cut(page, study)
+    page.table(map(cells, first_rows(shown)), ("Name", "Field", "Field 2", "Backlog"))
+    say_if_cut(page, study)
     page.say("Regret is the profit lost by keeping the base policy when the field has that value.")
     if (shown["kept_breaks"] != "").any():
         page.say("* The base policy then breaks a limit.")
@@ -160,10 +161,10 @@ def show_fit(page: Page, items: pd.DataFrame, unit: str) -> None:
             "R²": f"{row.r_squared:.2f}",
             "Periods": count(row.observations),
         }
-        for row in _first(items)
+        for row in first_rows(items)
     )
     page.table(rows, ["Name"])
-    _say_if_cut(page, items)
+    say_if_cut(page, items)
     page.say(f"Demand per {unit} is a - b * price; ± is a robust standard error.")
     page.say("Add -o items.csv to write a file for solve.")
 
@@ -203,10 +204,10 @@ def show_benchmark(page: Page, outcome: Any) -> None:
             "Iterations": count(row.iterations),
             "Seconds": amount(row.seconds, 3),
         }
-        for row in _first(runs)
+        for row in first_rows(runs)
     )
     page.table(rows, ("Item", "Contender", "Status"))
-    _say_if_cut(page, runs)
+    say_if_cut(page, runs)
     for row in runs[runs["profit"].isna()].drop_duplicates(["contender", "message"]).itertuples():
         page.say(f"{row.contender} on {row.name}: {row.message}")
     show_benchmark_summary(page, outcome)
@@ -269,10 +270,10 @@ def _difference(value: Any) -> str:
     return amount(value if pd.isna(value) else round(value, 7))
 
 
-def _first(frame: pd.DataFrame) -> Any:
+def first_rows(frame: pd.DataFrame) -> Any:
     return frame.head(_MOST_ROWS).itertuples()
 
 
-def _say_if_cut(page: Page, frame: pd.DataFrame) -> None:
+def say_if_cut(page: Page, frame: pd.DataFrame) -> None:
     if len(frame) > _MOST_ROWS:
         page.say(f"Only {_MOST_ROWS:,} of {len(frame):,} rows are shown: -o FILE.csv writes all.")

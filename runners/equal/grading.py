@@ -109,7 +109,7 @@ def grade(
         optimum.bound - optimum.profit > 1e-9 * (profit + figures["pv_revenue"])
     )
     mark(
-        in_doubt & ~optimum.gave_up & endless,
+        in_doubt & endless,
         None,
         "far longer cycles may earn more: give a horizon or a shelf_life",
     )

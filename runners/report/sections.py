@@ -117,8 +117,8 @@ def _inputs(item: Item, unit: str) -> Rows:
     return [
         {
             "Field": f.label,
-            "Value": given[name] if f.choices else f"{given[name]:.6g}",
-            "Unit": "" if f.choices else wording.unit_of(f, unit),
+            "Value": given[name] if f.words else f"{given[name]:.6g}",
+            "Unit": "" if f.words else wording.unit_of(f, unit),
         }
         for name, f in FIELDS.items()
         if name in given

@@ -80,10 +80,9 @@ def fit_demand(
         matched = items["name"].isin(known["name"])
         left_out += [(name, *Unfit("no costs have this name")) for name in items["name"][~matched]]
         items = _with_costs(items[matched], known)
-    words = {
-        name: FIELDS[name].choices[int(v)] for name, v in fixed.items() if FIELDS[name].choices
-    }
-    items = items.assign(**(fixed | words), time_unit=options.unit)
+    items = items.assign(
+        **{n: FIELDS[n].shown(v) for n, v in fixed.items()}, time_unit=options.unit
+    )
     if missing := [f.label for f in FIELDS.values() if f.required and f.name not in items]:
         log.warning("solve will also need %s: give --costs or --set", ", ".join(missing))
     return DemandFit(

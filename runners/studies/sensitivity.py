@@ -14,7 +14,7 @@ import pandas as pd
 from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Rows
-from perishopt.formulations.items.fields import FIELDS, Field, Range
+from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field, Range
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.catalogue.settings import field_for_option, option_value
@@ -29,7 +29,14 @@ log = logging.getLogger("perishopt")
 
 DEFAULT_CHANGES = (-0.2, -0.1, 0.1, 0.2)
 
-_NOT_BY_DEFAULT = ("price_step", "space_per_unit", "season_decay", "demand_curve", "backlog_curve")
+_NOT_BY_DEFAULT = (
+    "price_step",
+    "space_per_unit",
+    "season_decay",
+    "demand_curve",
+    "backlog_curve",
+    *DAILY_FIELDS,
+)
 _SHOWN = ["status", "cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit"]
 
 
@@ -134,7 +141,7 @@ def _axes(
     axes = []
     for key, texts in vary.items():
         field = field_for_option(key, f"--vary {key}")
-        if field.choices:
+        if field.words:
             raise InputError(f"--vary {key}: it is no number: solve once for each, with --set")
         if texts is None:
             axes.append(relative(field, everywhere=True))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from numbers import Real
@@ -16,7 +16,7 @@ import pandas as pd
 
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.fields import Unit
-from perishopt.runners.tables.headers import squash
+from perishopt.formulations.items.words import Words
 from perishopt.runners.tables.numbers import COMMA, POINT, Reading, read_number, tidy
 from perishopt.runners.tables.table import (
     Formatted,
@@ -115,18 +115,13 @@ def read_value(text: Any, unit: Unit, options: ReadOptions) -> float:
     return float(number.values[0])
 
 
-def read_choices(column: pd.Series, choices: Sequence[str]) -> Numbers:
-    """The position of each cell's word among the choices."""
-    words = text_column(column)
-    known = {squash(word): float(k) for k, word in enumerate(choices)}
-    values = words.map({word: known.get(squash(word), np.nan) for word in words.unique()}).to_numpy(
-        float
-    )
-    reason = f"is not known: use {' or '.join(choices)}"
+def read_words(column: pd.Series, words: Words) -> Numbers:
+    texts = text_column(column)
+    values = texts.map({text: words.number(text) for text in texts.unique()}).to_numpy(float)
     return Numbers(
         values,
-        np.isnan(values) & (words != "").to_numpy(),
-        lambda row: f"{words[row][:90]!r} {reason}",
+        np.isnan(values) & (texts != "").to_numpy(),
+        lambda row: f"{texts[row][:90]!r} is not known: use {words.allowed}",
     )
 
 

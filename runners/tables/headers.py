@@ -39,6 +39,11 @@ def squash(text: str) -> str:
     return _SEPARATORS.sub("", unicodedata.normalize("NFKC", text)).casefold()
 
 
+def bare_header(text: str) -> str:
+    """Without its case, spacing, or a unit in brackets."""
+    return squash(_BRACKETS.sub("", text.translate(_AS_MEANT)))
+
+
 _CASED = {symbol: SPELLINGS[symbol] for symbol in "hHrR"}
 _SQUASHED = {squash(spelling): field for spelling, field in SPELLINGS.items()}
 _SQUASHED |= {"name": NAME, "itemname": NAME, "productname": NAME}

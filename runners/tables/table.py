@@ -49,7 +49,8 @@ class ReadOptions:
 
     def bare_unit(self, unit: Unit) -> WrittenUnit:
         """What a number with no unit of time is in."""
-        return WrittenUnit(time_power=unit.time_power, days=DAYS_IN[self.file_unit or self.unit])
+        days = 1.0 if unit is Unit.DAYS else DAYS_IN[self.file_unit or self.unit]
+        return WrittenUnit(time_power=unit.time_power, days=days)
 
     @property
     def decimal_mark(self) -> str | None:

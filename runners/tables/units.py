@@ -13,7 +13,7 @@ from perishopt.runners.choices import DAYS_IN
 CURRENCY = (
     r"(?:(?:us|ca|au|nz|hk|[acrs])?\$|[€£¥₹₩₽₺₪₫฿]"
     r"|(?<![a-z])(?:usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|brl|mxn|zar"
-    r"|euros?|dollars?|rs|kr|zł|kč)(?![a-z]))"
+    r"|rmb|元|euros?|dollars?|rs|kr|zł|kč)(?![a-z]))"
 )
 
 _PERIODS = {
@@ -92,6 +92,7 @@ def convert(value: Value, written: WrittenUnit, unit: Unit, time_unit: str | Non
         kind = "a duration" if written.time_power > 0 else "per time"
         raise ValueError(f"is {kind}, but the field is {_describe(unit)}: correct the unit")
     value = value / 100 if written.percent else value
+    time_unit = "day" if unit is Unit.DAYS else time_unit
     if not (written.time_power and time_unit) or written.days == DAYS_IN[time_unit]:
         return value
     if written.time_power > 0:

@@ -54,6 +54,8 @@ def solve(
         destination.deliver(results, show, None if work.scheduler else keywords["executor"])
     for line in () if destination.is_for_people else (views.tally(results), *totals):
         note(line)
+    if catalogue.has_daily_fields:
+        note("note: solve leaves out daily fields such as lead_time: `perishopt restock` uses them")
     if steps:
         limits = {"cycles": cycles, "max_cycles": work.max_cycles}
         table = runners.alternating_trace(

@@ -1,0 +1,1 @@
+"""Ordering day by day under random demand."""

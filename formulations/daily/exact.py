@@ -1,0 +1,229 @@
+"""The best order for every state, by relative value iteration, with bounds on what it earns.
+
+A state is the weekday, the days since the last delivery if demand fades, and the stock in every
+slot but the last. docs/proofs.md derives the largest useful order and the bounds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from perishopt.formulations.daily.demand import binomial, chances
+from perishopt.formulations.daily.kernels import Orders, follow_rules
+from perishopt.formulations.daily.policies import Rule
+from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.daily.simulation import NO_ORDERS
+from perishopt.formulations.daily.transitions import Day, one_day
+from perishopt.formulations.items.columns import Array
+
+MOST_CELLS = 4e7
+"""Of all the tables together. They then take about a gigabyte."""
+
+_TOLERANCE = 1e-8
+_DAMPING = 0.8  # some optimal policies are periodic, and plain iteration would never settle
+_MOST_SWEEPS = 5000
+_LARGEST_ORDER = 2000
+_EMPTY_DAYS = 15
+
+
+class Size(NamedTuple):
+    states: float
+    cells: float
+    """What the tables hold, which also measures the work of one sweep."""
+
+
+class Table(NamedTuple):
+    amounts: Array
+    """[weekday, days since delivery, *slots]: the order. Slots not yet opened count in packs."""
+    units: Array
+    """What one step along each slot's axis stands for."""
+
+    def orders(self, lanes: int, days: int) -> Orders:
+        week, clock, *slots = (
+            math.prod(self.amounts.shape[k + 1 :]) for k in range(self.amounts.ndim)
+        )
+        weekdays, clocks = self.amounts.shape[:2]
+        strides = [*(np.array(slots) / self.units), clock, clocks - 1, week * (weekdays > 1)]
+        return NO_ORDERS._replace(table=self.amounts.ravel(), strides=np.array(strides, float))
+
+    def holds(self, stock: Array) -> bool:
+        steps = stock[:-1] / self.units
+        return bool(np.all((steps == np.rint(steps)) & (steps < self.amounts.shape[2:])))
+
+
+class Solution(NamedTuple):
+    table: Table
+    lower: float
+    """The table earns at least this a day, and no policy more than `upper`."""
+    upper: float
+
+
+def largest_order(shop: Shop) -> float:
+    """No optimal policy needs more: a further unit is too unlikely to sell."""
+    most = math.ceil(min(shop.room, _LARGEST_ORDER))
+    if shop.mean.mean() * shop.ages > 4 * _LARGEST_ORDER:  # far too many states in any case
+        return min(shop.room, shop.mean.mean() * shop.ages)
+    days = [chances(scale, shop.cv[0], most) for scale in shop.scale[:, 0]]
+    days = [np.trim_zeros(np.where(day > 1e-16, day, 0.0), "b") for day in days]
+    at_least = np.zeros(most + 1)
+    for arrival in np.flatnonzero(shop.delivers)[: 7 if shop.has_weekdays else 1]:
+        total = np.ones(1)
+        for age in range(shop.ages):
+            total = np.convolve(total, days[(arrival + age) % 7])[:most]
+        at_least[1 : len(total) + 1] = np.maximum(at_least[1 : len(total) + 1], 1 - total.cumsum())
+    at_least[0], loss = 1.0, shop.unit_cost + shop.waste_cost
+    gain = max(shop.price + shop.lost_sale_cost + shop.waste_cost, loss, 1e-300)
+    survival, others = np.prod(1 - shop.spoils[1:]), np.ones(1)
+    for units in range(most):  # `others` is how many of these last until the final day
+        if others @ at_least[1 : units + 2] <= max(loss / gain, 1e-12):
+            break
+        others = np.convolve(others, [1 - survival, survival])
+    else:
+        units = most
+    packs = max(math.ceil(units / shop.pack) * shop.pack, shop.least)
+    return float(min(packs, np.floor(shop.room / shop.pack) * shop.pack))
+
+
+def size_of(shop: Shop, largest: float) -> Size:
+    with np.errstate(over="ignore"):
+        units, packs = np.float64(largest + 1), np.float64(largest // shop.pack + 1)
+        shelves, phases = units ** (shop.ages - 1) * packs, math.prod(_phases(shop))
+        outcomes = (shop.ages * units / 2) ** (2 if 0 < shop.fifo < 1 else 1)
+        outcomes += units ** (shop.ages - 1) / 2 ** (shop.ages - 1) * shop.spoils[1:].any() / packs
+        kinds = len(np.unique(shop.mean)) * _phases(shop)[1]
+        choices = phases * shelves * packs**shop.lead
+        return Size(float(choices / packs), float(choices + kinds * shelves * outcomes))
+
+
+class Process:
+    """The decision process of one item, with orders up to `largest`."""
+
+    def __init__(self, shop: Shop, largest: float) -> None:
+        self.shop, self.phases = shop, _phases(shop)
+        self.amounts = np.arange(0.0, largest + 1, shop.pack)
+        units = np.arange(largest + 1.0)
+        self.axes = [units] * (shop.ages - 1) + [self.amounts] * (shop.lead + 1)
+        scales = shop.scale[: self.phases[0], : self.phases[1]].copy()
+        self.means = np.outer(shop.mean, shop.fade)[: self.phases[0], : self.phases[1]]
+        if self.phases[1] > 1 and shop.lost_sale_cost:
+            scales[:, -1] = self.means[:, -1] = 0.0  # which can only overstate the profit
+        days = {s: one_day(shop, self.axes[: shop.ages], s) for s in np.unique(scales)}
+        self.days: list[list[Day]] = [[days[scale] for scale in row] for row in scales]
+        self.spoilage = _spoilage(shop, len(units))
+        self.grid = np.meshgrid(*self.axes, indexing="ij", sparse=True)
+        order, kept = self.grid[-1], sum(self.grid[shop.lead :])
+        allowed = (order == 0) | ((order >= shop.least) & (kept <= shop.room))
+        self.barred = np.where(allowed, 0.0, -np.inf)
+
+    def solve(self, bonus: float = 0.0, fill_rate: float = 0.0) -> Solution:
+        """Each sale beyond the share `fill_rate` of demand earns `bonus` more."""
+        chosen = np.zeros((*self.phases, *map(len, self.axes[:-1])))
+
+        def best(weekday: int, clock: int, values: Array) -> Array:
+            chosen[weekday, clock] = self.amounts[values.argmax(axis=-1)]
+            return values.max(axis=-1)  # type: ignore[no-any-return]
+
+        gains = self._iterate(self._profits(bonus, fill_rate), self._order_costs(), best)
+        steps = np.array([1.0] * (self.shop.ages - 1) + [self.shop.pack] * self.shop.lead)
+        return Solution(Table(chosen, steps), float(gains.min()), float(gains.max()))
+
+    def profit(self, table: Array) -> float:
+        """A day, in the long run, of ordering these amounts from an empty shelf."""
+        return self._follow(table, self._profits(0.0, 0.0), self._order_costs())
+
+    def surplus_sales(self, table: Array, fill_rate: float) -> float:
+        """A day's sales beyond that share of demand."""
+        return self._follow(table, lambda day, mean: day.sold - fill_rate * mean, 0.0)
+
+    def table_of(self, rule: Rule) -> Array:
+        states = np.broadcast_arrays(*(axis[..., 0] for axis in self.grid))
+        table = np.zeros((*self.phases, *states[0].shape))
+        for weekday in np.flatnonzero(self.shop.order_days[: len(table)]).tolist():
+            stock = np.array(states).reshape(len(states), -1)
+            lanes = stock.shape[1]
+            follow_rules(
+                self.shop, rule.orders(lanes, 1).rules, stock, weekday, np.empty((3, lanes))
+            )
+            table[weekday] = stock[-1].reshape(states[0].shape)
+        return table
+
+    def _order_costs(self) -> Any:
+        order = self.grid[-1]
+        return self.barred - self.shop.unit_cost * order - self.shop.order_cost * (order > 0)
+
+    def _profits(self, bonus: float, fill_rate: float) -> Callable[[Day, float], Array]:
+        shop = self.shop
+        per_sale, per_customer = (shop.lost_sale_cost + bonus * x for x in (1, fill_rate))
+        return lambda day, mean: (
+            (shop.price + per_sale) * day.sold - per_customer * mean - day.costs
+        )
+
+    def _follow(self, table: Array, rewards: Callable[[Day, float], Array], costs: Any) -> float:
+        steps = np.rint(table / self.shop.pack).astype(np.intp)[..., None]
+
+        def taken(weekday: int, clock: int, values: Array) -> Array:
+            return np.take_along_axis(values, steps[weekday, clock], axis=-1)[..., 0]
+
+        return float(self._iterate(rewards, costs, taken).flat[0])
+
+    def _iterate(
+        self,
+        rewards: Callable[[Day, float], Array],
+        costs: Any,
+        choose: Callable[[int, int, Array], Array],
+    ) -> Array:
+        """What the value of each state gains in a day, once all gain alike."""
+        shop, (weekdays, clocks) = self.shop, self.phases
+        shape, arrives = tuple(map(len, self.axes)), self.grid[shop.ages - 1] > 0
+        earned = [
+            [rewards(*pair)[:, None] for pair in zip(*row, strict=True)]
+            for row in zip(self.days, self.means, strict=True)
+        ]
+        no_delivery = np.where(self.grid[-1] > 0, -np.inf, 0.0)
+        noise = 1e-12 * (shop.price + shop.lost_sale_cost + 1) * shop.mean.mean()
+
+        def worth(weekday: int, clock: int, tomorrow: Array) -> Array:
+            following = self.spoilage @ tomorrow[clock].reshape(self.spoilage.shape[0], -1)
+            today = self.days[weekday][clock].moves @ following + earned[weekday][clock]
+            return today.reshape(shape)  # type: ignore[no-any-return]
+
+        values = np.zeros((clocks, *shape[:-1]))
+        for _ in range(_MOST_SWEEPS):
+            later = values
+            for weekday in reversed(range(weekdays)):
+                due = costs if shop.order_days[weekday] else no_delivery
+                fresh, now = worth(weekday, 0, later), np.empty_like(values)
+                for clock in range(clocks):
+                    options = fresh
+                    if clocks > 1:
+                        stale = worth(weekday, min(clock + 1, clocks - 1), later)
+                        options = np.where(arrives, fresh, stale)
+                    now[clock] = choose(weekday, clock, options + due)
+                later = now
+            change = later - values
+            lower, upper = change.min() / weekdays, change.max() / weekdays
+            if upper - lower <= max(_TOLERANCE * abs(upper), noise):
+                break
+            values += _DAMPING * (change - change.flat[0])
+        return change / weekdays
+
+
+def _phases(shop: Shop) -> tuple[int, int]:
+    """How many weekdays differ, and how many counts of days since a delivery."""
+    # Once the shelf is empty, demand matters only through the cost of losing it.
+    clocks = shop.ages + (shop.lead + _EMPTY_DAYS if shop.lost_sale_cost else 1)
+    return 7 if shop.has_weekdays else 1, min(clocks, len(shop.fade))
+
+
+def _spoilage(shop: Shop, count: int) -> Any:
+    """The chance of each shelf in the morning, given each shelf the night before."""
+    matrix = sparse.eye_array(1, format="csr")
+    for chance in shop.spoils[1:]:
+        odds = binomial(np.arange(count)[:, None], np.arange(count), 1 - chance)
+        matrix = sparse.kron(matrix, sparse.csr_array(odds), format="csr")
+    return matrix

@@ -1,0 +1,128 @@
+"""One morning's order, and what may come of it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.daily.kernels import DEMAND, MEASURES, ORDERED, SOLD, WASTED, run
+from perishopt.formulations.daily.policies import Schedule
+from perishopt.formulations.daily.shop import Shop, days_to_next
+from perishopt.formulations.daily.simulation import (
+    NO_ORDERS,
+    Policy,
+    Purpose,
+    draw_noise,
+    generator,
+    pace,
+    profit_of,
+    simulate,
+)
+from perishopt.formulations.items.columns import Array, Rows
+
+_LANES = 500
+_PATHS = 200
+_DOUBT = 2.5  # standard errors
+_FARTHEST = 28
+
+
+class Morning(NamedTuple):
+    stock: Array
+    """By slot. The last holds what was already ordered for the day that today's order arrives."""
+    weekday: int
+    clock: int = 0
+    """The days from the last delivery to yesterday."""
+
+    def in_lanes(self, shop: Shop, lanes: int) -> tuple[Array, Rows, int]:
+        stock = np.repeat(self.stock[:, None], lanes, axis=1)
+        stock[-1] = 0.0
+        return stock, np.full(lanes, min(self.clock, len(shop.fade) - 1), np.intp), self.weekday
+
+
+class Outlook(NamedTuple):
+    demand_to_cover: float
+    """From the order's arrival until the next day of delivery, as is `stockout_chance`."""
+    usable_stock: float
+    """What else is left and in date on arrival."""
+    expected_waste: float
+    """Until the order is out of date."""
+    stockout_chance: float
+    unsold: float
+    """What is wasted before any fresh delivery could expire."""
+
+
+def order_for(shop: Shop, policy: Policy, morning: Morning) -> float:
+    random, start = generator(0, Purpose.EXPLAINING), morning.in_lanes(shop, 1)
+    wanted = float(simulate(shop, policy, random, 1, 1, 1, start)[0, ORDERED, 0])
+    if morning.stock[-1]:
+        wanted -= morning.stock[-1]
+        wanted = np.floor(wanted / shop.pack + 1e-9) * shop.pack if shop.pack else wanted
+    return round(wanted, 9) if wanted >= shop.least * (1 - 1e-9) and wanted > 0 else 0.0
+
+
+def reconsidered(
+    shop: Shop, policy: Policy, morning: Morning, order: float, seed: int, may_cut: bool
+) -> float:
+    """Of the amounts near a rule's order, the one that clearly earns most, with the rule after it.
+
+    A rule is tuned to the stock that it leads to itself, and today's may be quite different.
+    """
+    cycle, arrival = math.ceil(pace(shop)), (morning.weekday + shop.lead) % 7
+    step = max(shop.pack, 0.3 * math.sqrt(shop.variance[arrival]))
+    coming = np.cumsum(np.roll(shop.mean, -arrival))[[0, 1, 3]]
+    amounts = np.hstack([order + step * np.array([-1, 1, 2]), 0.0, coming[coming > 2 * order]])
+    amounts = np.rint(amounts / shop.pack) * shop.pack if shop.pack else amounts
+    amounts = np.where(amounts > 0, np.maximum(amounts, shop.least), 0.0)
+    room = shop.room - morning.stock[shop.lead * shop.expires :].sum()
+    # A run cannot see the end of a long cycle, where a smaller order would have its cost.
+    least = 0.0 if may_cut and cycle <= _FARTHEST else order
+    amounts = np.append(order, np.setdiff1d(amounts[(least <= amounts) & (amounts <= room)], order))
+
+    cycle = min(cycle, _FARTHEST)
+    days, paths = shop.lead + int(min(shop.life, cycle + 2)) + cycle + 1, _PATHS // (1 + cycle // 7)
+    random, lanes = generator(seed, Purpose.TUNING), paths * len(amounts)
+    noise = np.tile(draw_noise(shop, random, days, paths, morning.weekday), len(amounts))
+    stock, clock, weekday = morning.in_lanes(shop, lanes)
+    stock[-1], totals = (
+        np.repeat(amounts, paths) + morning.stock[-1],
+        np.zeros((days, MEASURES, lanes)),
+    )
+    run(shop, NO_ORDERS, stock, clock, weekday, noise[:1], random, False, totals[:1])
+    later = policy.orders(lanes, days)
+    run(shop, later, stock, clock, (weekday + 1) % 7, noise[1:], random, False, totals[1:])
+    # The mean over the ends of a whole cycle does not depend on where the next orders fall.
+    earned = profit_of(shop, totals).cumsum(axis=0)[-cycle:].mean(axis=0).reshape(-1, paths)
+    gains = earned - earned[0]
+    sure = gains.mean(axis=1) - _DOUBT * gains.std(axis=1) / math.sqrt(paths)
+    return round(float(amounts[np.argmax(sure.round(9))]), 9)
+
+
+def outlook(shop: Shop, policy: Policy, morning: Morning, order: float, seed: int) -> Outlook:
+    """With this order today, and the policy's from tomorrow on."""
+    random, lead = generator(seed, Purpose.EXPLAINING), shop.lead
+    cover = int(days_to_next(shop.delivers)[(morning.weekday + lead) % 7])
+    watched = min(shop.ages, _FARTHEST) if shop.expires else cover
+    stock, clock, weekday = morning.in_lanes(shop, _LANES)
+    today = Schedule(np.array([order + morning.stock[-1]]))
+    days = simulate(shop, today, random, 1, 1, _LANES, (stock, clock, weekday))
+    if later := lead + max(cover, watched) - 1:
+        start = stock, clock, (weekday + 1) % 7
+        days = np.vstack([days, simulate(shop, policy, random, later, 1, _LANES, start)])
+    covered, means = days[lead : lead + cover].sum(axis=0), days.mean(axis=2)
+    return Outlook(
+        demand_to_cover=_expected_demand(shop, weekday + lead, cover, bool(order), covered),
+        usable_stock=max(morning.stock.sum() - means[:lead, [SOLD, WASTED]].sum(), 0.0),
+        expected_waste=means[: lead + watched, WASTED].sum(),
+        stockout_chance=np.mean(covered[DEMAND] - covered[SOLD] > 1e-9 * covered[DEMAND]),
+        unsold=means[: watched - 1, WASTED].sum() * shop.expires,
+    )
+
+
+def _expected_demand(shop: Shop, weekday: int, days: int, delivered: bool, totals: Array) -> float:
+    """Exactly, where it does not depend on when the last delivery came."""
+    if len(shop.fade) > 1 and not delivered:
+        return float(totals[DEMAND].mean())
+    since = np.arange(days)
+    return float(shop.mean[(weekday + since) % 7] @ shop.fade.take(since, mode="clip"))

@@ -1,0 +1,78 @@
+"""Ways of ordering that need no table of states: a rule, a schedule and the paper's fixed plan."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.daily.kernels import (
+    CREDIT,
+    LAST_DAY,
+    LEVEL,
+    PACE,
+    RULE_SIZE,
+    TRIGGER,
+    Orders,
+)
+from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.daily.simulation import NO_ORDERS
+from perishopt.formulations.items.columns import Array
+
+
+class Rule(NamedTuple):
+    """If usable stock is at most the trigger, order the level less `credit` times that stock.
+
+    Usable stock is what will be left and in date on arrival, if `pace` times the expected demand
+    comes first. Units that are then on their last day count `last_day` each.
+    """
+
+    levels: Array
+    """By the weekday of arrival, as are the triggers."""
+    triggers: Array
+    pace: float
+    credit: float
+    last_day: float
+
+    @staticmethod
+    def of(rows: Array) -> Rule:
+        return Rule(
+            rows[LEVEL:TRIGGER], rows[TRIGGER:PACE], *rows[[PACE, CREDIT, LAST_DAY]].tolist()
+        )
+
+    def orders(self, lanes: int, days: int) -> Orders:
+        rows = np.hstack(self).reshape(RULE_SIZE, 1)
+        return NO_ORDERS._replace(rules=np.repeat(rows, lanes, axis=1))
+
+
+NEVER = Rule(np.zeros(7), np.full(7, -1.0), 1.0, 1.0, 1.0)
+
+
+class Schedule(NamedTuple):
+    amounts: Array
+
+    def orders(self, lanes: int, days: int) -> Orders:
+        return NO_ORDERS._replace(schedule=self.amounts)
+
+
+class FixedPlan(NamedTuple):
+    """The same quantity at the same interval, on the nearest delivery day and in whole packs."""
+
+    shop: Shop
+    quantity: float
+    cycle_days: float
+
+    def amounts(self, days: int, weekday: int = 0) -> Array:
+        """To order on each day."""
+        shop, amounts = self.shop, np.zeros(days)
+        allowed = np.flatnonzero(shop.delivers[(weekday + shop.lead + np.arange(days)) % 7])
+        if not (allowed.size and self.quantity):
+            return amounts
+        due = np.arange(allowed[0], allowed[-1] + 0.5, self.cycle_days)
+        nearest = np.searchsorted((allowed[:-1] + allowed[1:]) / 2, due)
+        np.add.at(amounts, allowed[nearest], self.quantity)
+        packed = np.rint(amounts / shop.pack) * shop.pack if shop.pack else amounts
+        return np.where(amounts > 0, np.maximum(packed, shop.least), 0.0)
+
+    def orders(self, lanes: int, days: int) -> Orders:
+        return Schedule(self.amounts(days)).orders(lanes, days)

@@ -1,0 +1,151 @@
+"""One item as the daily model sees it. Time is in days, and Monday is weekday 0.
+
+Stock is a row of slots: those on the shelf, oldest first, and then one for each day of the lead
+time. Today's order goes into the last slot, and every night all move down by one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.daily.demand import scale_keeping_mean
+from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations.economics.phases import decay_shape
+from perishopt.formulations.items.columns import Array, Items, Mask, Rows
+from perishopt.formulations.items.fields import WEEKDAY_FIELDS
+
+LONGEST_LIFE = 400
+"""Goods that keep for more days than this are taken never to expire."""
+
+_FADED = 25.0  # demand that has fallen by this exponent is gone
+_LONGEST_FADE = 5000
+_LEAST_CV = 1e-4
+
+
+class Shop(NamedTuple):
+    price: float
+    unit_cost: float
+    order_cost: float
+    holding_cost: float
+    waste_cost: float
+    lost_sale_cost: float
+    lead: int
+    delivers: Mask
+    """By the weekday of arrival."""
+    pack: float
+    """0 for any amount."""
+    least: float
+    """The smallest order: whole packs, and no less than the supplier takes."""
+    room: float
+    expires: bool
+    """If not, the oldest slot keeps what it has."""
+    spoils: Array
+    """For each slot on the shelf, the chance that a unit spoils overnight."""
+    fifo: float
+    whole: bool
+    """Whether the goods are counted, and not weighed."""
+    cv: Array
+    """By weekday. NaN for Poisson demand."""
+    mean: Array
+    """Of demand, by weekday, before it fades."""
+    fade: Array
+    """By the days since the last delivery. The last value holds from there on."""
+    scale: Array
+    """[weekday, days since delivery]: what a gamma variable of mean 1 is multiplied by."""
+
+    @property
+    def ages(self) -> int:
+        return len(self.spoils)
+
+    @property
+    def slots(self) -> int:
+        return self.ages + self.lead
+
+    @property
+    def life(self) -> float:
+        return self.ages if self.expires else math.inf
+
+    @property
+    def is_poisson(self) -> bool:
+        return bool(np.isnan(self.cv[0]))
+
+    @property
+    def variance(self) -> Array:
+        return self.mean if self.is_poisson else (self.cv * self.mean) ** 2
+
+    @property
+    def has_weekdays(self) -> bool:
+        return bool(np.ptp(self.mean) > 0 or not self.delivers.all())
+
+    @property
+    def order_days(self) -> Mask:
+        return np.roll(self.delivers, -self.lead)
+
+    @property
+    def margin(self) -> float:
+        return self.price - self.unit_cost
+
+
+def shop_of(item: Items, price: float, days: float) -> Shop:
+    """For a catalogue of one item, whose unit of time has this many days."""
+
+    def value(name: str) -> float:
+        return float(getattr(item, name)[0])
+
+    factors = np.array([value(name) for name in WEEKDAY_FIELDS])
+    rate = max(float(np.ravel(item.demand.rate(np.array([price])))[0]), 0.0) / days
+    mean, pack = rate * factors / factors.mean(), value("pack_size")
+    whole = pack >= 1 and pack.is_integer()
+    cv = np.full(7, np.maximum(value("demand_cv"), _LEAST_CV))
+    if np.isnan(cv[0]) and not whole:  # weighed goods get the variance of a Poisson demand
+        cv = 1 / np.sqrt(np.maximum(mean, 1e-9))
+    least = value("min_order_quantity")
+    life = np.floor(value("shelf_life") * days + 1e-6)
+    fade = _fade(value("demand_decay") / days)
+    scale = np.outer(mean, fade)
+    return Shop(
+        price=float(price),
+        unit_cost=value("unit_cost"),
+        order_cost=value("order_cost"),
+        holding_cost=value("holding_cost") / days,
+        waste_cost=value("waste_cost"),
+        lost_sale_cost=value("lost_sale_cost"),
+        lead=round(value("lead_time")),
+        delivers=int(value("delivery_days")) >> np.arange(7) & 1 == 1,
+        pack=pack,
+        least=pack * max(math.ceil(least / pack - 1e-9), 1) if pack else least,
+        room=value("max_stock"),
+        expires=bool(life <= LONGEST_LIFE),
+        spoils=_spoilage(item, life, days),
+        fifo=value("fifo_share") if life > 1 else 1.0,
+        whole=whole,
+        cv=cv,
+        mean=mean,
+        fade=fade,
+        scale=scale_keeping_mean(scale, cv[0]) if whole and cv[0] > 0 else scale,
+    )
+
+
+def days_to_next(days: Mask) -> Rows:
+    """From each weekday to the next later one of these."""
+    coming, start = np.flatnonzero(np.tile(days, 2)), np.arange(7)
+    return coming[np.searchsorted(coming, start, "right")] - start
+
+
+def _fade(decay: float) -> Array:
+    """Each day's average of exp(-decay t)."""
+    count = min(math.ceil(_FADED / decay), _LONGEST_FADE) + 1 if decay else 1
+    return np.asarray(np.exp(-decay * np.arange(count)) * convolve(1.0, -decay, 0.0))
+
+
+def _spoilage(item: Items, life: float, days: float) -> Array:
+    fresh = item.fresh_period[0] * days
+    if life > LONGEST_LIFE:  # ages matter only while the chance of spoiling still changes
+        life = math.ceil(fresh * (item.deterioration_rate[0] > 0)) + 2
+        life = min(life + 60 * item.is_weibull[0], LONGEST_LIFE)
+    ages = np.maximum(np.arange(life + 1) - fresh, 0.0) / days
+    chances: Array = -np.expm1(-np.diff(decay_shape(item)(ages)))
+    return np.nan_to_num(chances, nan=1.0)[::-1].copy()

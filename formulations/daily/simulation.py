@@ -1,0 +1,129 @@
+"""What a way of ordering earns, by simulation."""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from perishopt.formulations.daily.kernels import (
+    DEMAND,
+    HELD,
+    MEASURES,
+    ORDERS,
+    RULE_SIZE,
+    SOLD,
+    WASTED,
+    Orders,
+    run,
+)
+from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.items.columns import Array, Rows
+
+MONTH = 28
+"""Four weeks, so that every month has the same weekdays."""
+BAD_MONTH = 0.05
+NO_ORDERS = Orders(np.empty(0), np.empty(0), np.empty(0), np.empty((RULE_SIZE, 0)))
+
+_LANES, _MONTHS = 128, 26
+_LONGEST_PACE = 400.0
+
+
+class Purpose(IntEnum):
+    """Each has random numbers of its own."""
+
+    TUNING = 0
+    JUDGING = 1
+    EXPLAINING = 2
+    REPLAYING = 3
+
+
+class Policy(Protocol):
+    def orders(self, lanes: int, days: int) -> Orders: ...
+
+
+class Performance(NamedTuple):
+    """Profit is per day."""
+
+    profit: float
+    profit_se: float
+    fill_rate: float
+    waste_share: float
+    orders_per_week: float
+    month_profits: Array
+
+
+def generator(seed: int, purpose: Purpose) -> Generator:
+    """All items get the same numbers, so that no result depends on an item's place or name."""
+    return np.random.default_rng([seed, purpose])
+
+
+def pace(shop: Shop) -> float:
+    """Roughly the days from one order to the next, which set how long a run must be."""
+    mean = max(shop.mean.mean(), 1e-300)
+    carrying = shop.holding_cost + shop.spoils.mean() * (shop.unit_cost + shop.waste_cost)
+    carrying += max(shop.margin, 0.0) * (1 - shop.fade[:2][-1] / shop.fade[0])
+    economic = math.sqrt(2 * shop.order_cost / mean / max(carrying, 1e-100))
+    longest = min(shop.life, shop.room / mean, _LONGEST_PACE)
+    return float(max(min(max(economic, shop.least / mean), longest), 1.0))
+
+
+def settling_days(shop: Shop) -> int:
+    """Whole weeks after which a run has forgotten that it began with an empty shelf."""
+    return 7 * math.ceil((shop.lead + 2 * pace(shop) + min(shop.ages, 7)) / 7)
+
+
+def draw_noise(shop: Shop, random: Generator, days: int, lanes: int, weekday: int = 0) -> Array:
+    """As `kernels.run` takes it."""
+    weekdays = (weekday + np.arange(days)) % 7
+    if shop.is_poisson:
+        return random.poisson(shop.mean[weekdays, None], (days, lanes)).astype(float)
+    variance = shop.cv[weekdays, None] ** 2
+    return random.standard_gamma(1 / variance, (days, lanes)) * variance
+
+
+def simulate(
+    shop: Shop,
+    policy: Policy,
+    random: Generator,
+    periods: int,
+    days_each: int,
+    lanes: int,
+    start: tuple[Array, Rows, int] | None = None,
+) -> Array:
+    """Totals by [period, measure, lane]. `start` is the stock, days since delivery and weekday."""
+    stock, clock, weekday = start or (np.zeros((shop.slots, lanes)), np.zeros(lanes, np.intp), 0)
+    days, totals = periods * days_each, np.zeros((periods, MEASURES, lanes))
+    noise = draw_noise(shop, random, days, lanes, weekday)
+    run(shop, policy.orders(lanes, days), stock, clock, weekday, noise, random, False, totals)
+    return totals
+
+
+def profit_of(shop: Shop, totals: Array) -> Array:
+    """A unit's purchase counts when it is sold or thrown away, so stock in hand is no loss."""
+    weights = np.zeros(MEASURES)
+    weights[[SOLD, DEMAND]] = shop.margin + shop.lost_sale_cost, -shop.lost_sale_cost
+    weights[[WASTED, HELD]] = -shop.unit_cost - shop.waste_cost, -shop.holding_cost
+    weights[ORDERS] = -shop.order_cost
+    return weights @ totals
+
+
+def judge(shop: Shop, policy: Policy, seed: int, purpose: Purpose = Purpose.JUDGING) -> Performance:
+    """By default on random numbers that no tuning has seen."""
+    settling = math.ceil(2 * settling_days(shop) / MONTH)
+    months = _MONTHS * min(math.ceil(pace(shop) / 7), 16)
+    random = generator(seed, purpose)
+    totals = simulate(shop, policy, random, settling + months, MONTH, _LANES)[settling:]
+    profits, sums = profit_of(shop, totals), totals.mean(axis=(0, 2))
+    by_lane = profits.mean(axis=0) / MONTH  # the lanes are independent, though months are not
+    return Performance(
+        profit=by_lane.mean(),
+        profit_se=by_lane.std(ddof=1) / math.sqrt(_LANES),
+        fill_rate=sums[SOLD] / sums[DEMAND] if sums[DEMAND] else 1.0,
+        waste_share=sums[WASTED] / (sums[SOLD] + sums[WASTED]) if sums[WASTED] else 0.0,
+        orders_per_week=sums[ORDERS] * 7 / MONTH,
+        month_profits=profits.ravel(),
+    )

@@ -1,0 +1,248 @@
+"""A rule tuned by simulation: an evolution strategy, started from the best of many plain rules.
+
+The rules of one round meet the same demand, so their differences show in short runs. Each round has
+new demand, so no rule can learn one run by heart.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from scipy import special
+
+from perishopt.formulations.daily.kernels import (
+    CREDIT,
+    DEMAND,
+    LAST_DAY,
+    LEVEL,
+    MEASURES,
+    PACE,
+    RULE_SIZE,
+    SOLD,
+    TRIGGER,
+    run,
+)
+from perishopt.formulations.daily.policies import NEVER, Rule
+from perishopt.formulations.daily.shop import Shop, days_to_next
+from perishopt.formulations.daily.simulation import (
+    NO_ORDERS,
+    Purpose,
+    generator,
+    pace,
+    profit_of,
+    settling_days,
+)
+from perishopt.formulations.items.columns import Array, Mask, Rows
+
+_LEVELS, _TRIGGERS = slice(LEVEL, LEVEL + 7), slice(TRIGGER, TRIGGER + 7)
+_LOWEST, _HIGHEST = np.array([[0.0, 0.0, 0.0], [2.0, 1.2, 1.0]])[..., None]
+_LANES = 64
+_STARTS = 3
+# For each round: the weeks of a run, and the size of a step.
+_SCOUTING = ((32, 1.0), (32, 0.8), (48, 0.6))
+_CLIMBING = (
+    (48, 0.7),
+    (48, 0.6),
+    (64, 0.5),
+    (64, 0.4),
+    (96, 0.3),
+    (96, 0.25),
+    (128, 0.2),
+    (128, 0.15),
+)
+_FINAL_WEEKS = 512
+
+
+def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
+    """The most profitable rule found that serves at least `fill_rate` of the demand."""
+    if not shop.mean.any() or shop.room < shop.least:
+        return NEVER
+    bench = _Bench(shop, seed, fill_rate)
+    plain = _plain_rules(shop, fill_rate)
+    plain = plain[:, np.argsort(-bench.score(plain, 32), kind="stable")[:_LANES]]
+    centres = starts = plain[:, _best_of_each_kind(plain, bench.score(plain, 96))]
+    for weeks, step in _SCOUTING:
+        centres = bench.improve(centres, weeks, step)
+    visited = [centres, starts]
+    centres = np.hstack(visited)
+    centres = centres[:, [bench.score(centres, 256).argmax()]]
+    for weeks, step in _CLIMBING:
+        visited.append(centres := bench.improve(centres, weeks, step))
+    rounded = _readable(shop, np.hstack([*visited[::-1], bench.around(centres)]))
+    scores = bench.score(rounded, _FINAL_WEEKS * (4 if fill_rate else 1), final=True)
+    return Rule.of(rounded[:, scores.argmax()])
+
+
+class _Bench:
+    """Runs rules side by side. A rule is a column, as `kernels` lays it out."""
+
+    def __init__(self, shop: Shop, seed: int, fill_rate: float) -> None:
+        self.shop, self.fill_rate, self.random = shop, fill_rate, generator(seed, Purpose.TUNING)
+        self.settling = settling_days(shop)
+        slowness = max(pace(shop) / 4, min(1 / shop.mean.mean(), 8), 1)
+        self.stretch = slowness * (4 if fill_rate else 1)
+        covered = min(pace(shop) + shop.lead, shop.life)
+        spread = np.sqrt(shop.variance + shop.variance.mean() * (covered - 1))
+        spread = np.maximum(spread, 0.15 * shop.mean.mean() * min(pace(shop), shop.life))
+        size = 0.5 * np.maximum(spread, shop.pack / 2)
+        self.steps = np.concatenate([size, size, [0.2, 0.15, 0.2]])[:, None]
+        self.has_triggers = bool(shop.order_cost or shop.least > shop.pack)
+        self.noise = _Noise(shop, self.random)
+
+    def score(self, rules: Array, weeks: int, final: bool = False) -> Array:
+        shop, lanes, rules = self.shop, rules.shape[1], np.ascontiguousarray(rules)
+        stock, clock = np.zeros((shop.slots, lanes)), np.zeros(lanes, np.intp)
+        orders, periods = NO_ORDERS._replace(rules=rules), 16 if final else 1
+        for days in (self.settling, 7 * math.ceil(weeks * self.stretch)):
+            totals, noise = np.zeros((periods, MEASURES, lanes)), self.noise.draw(days)
+            run(shop, orders, stock, clock, 0, noise, self.random, True, totals)
+        profit = profit_of(shop, totals).sum(axis=0)
+        if not self.fill_rate:
+            return profit  # type: ignore[no-any-return]
+        surplus = totals[:, SOLD] - self.fill_rate * totals[:, DEMAND]
+        doubt = 3 * surplus.std(axis=0) * math.sqrt(periods)
+        stake = (
+            shop.price + shop.unit_cost + shop.lost_sale_cost + shop.order_cost / shop.mean.mean()
+        )
+        penalty = stake * (1e6 if final else 3 / (1.001 - self.fill_rate))
+        return profit + penalty * np.minimum(surplus.sum(axis=0) - doubt, 0.0)  # type: ignore[no-any-return]
+
+    def improve(self, centres: Array, weeks: int, step: float) -> Array:
+        """Each centre moves to the mean of the best of the rules drawn around it."""
+        count = centres.shape[1]
+        brood = _LANES if count == 1 else _LANES // 2
+        moves = self._moves(count * brood // 2).reshape(RULE_SIZE, count, -1)
+        tried = centres[..., None] + step * np.concatenate([moves, -moves], axis=2)
+        tried = _within_range(tried.reshape(RULE_SIZE, -1))
+        ranks = np.argsort(-self.score(tried, weeks).reshape(count, brood), kind="stable")
+        weights = np.log((brood // 4 + 0.5) / np.arange(1, brood // 4 + 1))
+        best = tried[:, ranks[:, : brood // 4] + brood * np.arange(count)[:, None]]
+        return best @ (weights / weights.sum())  # type: ignore[no-any-return]
+
+    def around(self, centre: Array) -> Array:
+        """Rules that order a little more or less on every day, and some that differ at random."""
+        shifts = np.array([-0.4, -0.2, 0.2, 0.4])
+        if self.fill_rate:
+            shifts = np.concatenate([np.linspace(-0.6, 1.2, 37), np.geomspace(1.4, 30, 14)])
+        shifted = centre + self.steps * (np.arange(RULE_SIZE) < PACE)[:, None] * shifts
+        # With whole packs profit moves in steps, and the mean of good rules can be a bad one.
+        return np.hstack([shifted, _within_range(centre + 0.5 * self._moves(44))])
+
+    def _moves(self, count: int) -> Array:
+        draws = self.random.standard_normal((RULE_SIZE + 2, count))
+        moves, own = draws[:RULE_SIZE], 0.85 * self.shop.has_weekdays
+        for rows, shared in zip((_LEVELS, _TRIGGERS), draws[RULE_SIZE:], strict=True):
+            moves[rows] = own * moves[rows] + math.sqrt(1 - own**2) * shared
+        moves[_TRIGGERS] *= self.has_triggers
+        return np.asarray(self.steps * moves)
+
+
+class _Noise:
+    """Demand for one lane, in which each weekday gets its fair share of good and bad days."""
+
+    def __init__(self, shop: Shop, random: np.random.Generator) -> None:
+        self.random = random
+        key = shop.mean if shop.is_poisson else shop.cv
+        self.quantiles = np.array([_quantiles(float(x), shop.is_poisson) for x in key])
+
+    def draw(self, days: int) -> Array:
+        weeks, count = days // 7, self.quantiles.shape[1]
+        strata = self.random.permuted(np.tile(np.arange(weeks), (7, 1)), axis=1)
+        places = (strata + self.random.random((7, weeks))) * (count / weeks)
+        noise = np.take_along_axis(self.quantiles, places.astype(np.intp), axis=1)
+        return noise.T.reshape(-1, 1)
+
+
+@functools.lru_cache(maxsize=16)
+def _quantiles(parameter: float, is_poisson: bool, count: int = 1024) -> Array:
+    """Of a Poisson variable with this mean, or of a gamma variable with a mean of 1 and this cv."""
+    shares = (np.arange(count) + 0.5) / count
+    if not is_poisson:
+        values: Array = special.gammaincinv(parameter**-2, shares)
+        return values / max(values.mean(), 1e-300)
+    reach = 5 * math.sqrt(parameter) + 5
+    units = np.unique(np.rint(np.linspace(max(parameter - reach, 0), parameter + reach, 500)))
+    return units[np.searchsorted(special.pdtr(units, parameter), shares)]
+
+
+def _plain_rules(shop: Shop, fill_rate: float) -> Array:
+    """Newsvendor rules: on each set of the delivery days, and at intervals that stock decides."""
+    gain, loss = shop.margin + shop.lost_sale_cost, shop.unit_cost + shop.waste_cost
+    share = np.clip(max(gain / max(gain + loss, 1e-300), fill_rate), 0.02, 0.995)
+    safety = special.ndtri(share) + np.array([0.0, 0.8, 1.8])
+    rules = [np.hstack(NEVER)]
+    credits = (1.0,) if shop.fifo > 0.5 else (1.0, 0.5, 0.0)  # if it sells last, old stock is idle
+
+    def add(
+        days: Mask, covered: Array | Rows, safeties: Array, trigger: Array | None = None
+    ) -> None:
+        for z, credit in itertools.product(safeties, credits):
+            level = np.maximum(_needed(shop, covered, z), shop.least)
+            at_most = 1e9 * level if trigger is None else trigger
+            at_most = np.minimum(at_most, level * 1.5) if shop.order_cost else at_most
+            rules.append(
+                np.hstack([level, np.where(days, at_most, -1e9 * level), 0.85, credit, 0.7])
+            )
+
+    to_next = days_to_next(shop.delivers)
+    add(shop.delivers, to_next, np.append(safety, safety[0] + np.array([-0.7, -0.35, 0.4])))
+    if shop.order_cost or shop.least > shop.pack:
+        longest = min(2.5 * pace(shop), shop.life)
+        for cycle, z in itertools.product(
+            np.unique(np.rint(np.geomspace(1, longest, 7))), (-1.5, -0.6, 0.4)
+        ):
+            trigger = np.maximum(_needed(shop, to_next, safety[0] + z), 0.0)
+            add(shop.delivers, np.maximum(to_next, cycle), safety[:2], trigger)
+        for days in _subsets(shop) if shop.has_weekdays else ():
+            add(days, days_to_next(days), safety[:1] + 0.2)
+    return np.array(rules).T
+
+
+def _subsets(shop: Shop) -> list[Mask]:
+    """Of the delivery days, with about as many days as are worth their cost."""
+    every = (np.arange(1, 128)[:, None] >> np.arange(7) & 1).astype(bool)
+    possible = every[~(every & ~shop.delivers).any(axis=1)]
+    wanted = min(7 / pace(shop), shop.delivers.sum())
+    return list(possible[np.abs(possible.sum(axis=1) - wanted) <= 1.6])
+
+
+def _needed(shop: Shop, days: Array | Rows, safety: float) -> Array:
+    """For each weekday, the demand of so many days from then, and `safety` times its spread."""
+    days, start = np.minimum(days, shop.life).astype(np.intp), np.arange(7)
+    ends = start + (days % 7).astype(np.intp)
+    mean, variance = (
+        days // 7 * x.sum() + (sums := np.cumsum([0, *x, *x]))[ends] - sums[start]
+        for x in (shop.mean, shop.variance)
+    )
+    faded = shop.fade[: days.max()].mean()
+    return np.asarray(faded * mean + safety * np.sqrt(np.maximum(faded * variance, 0.0)))
+
+
+def _best_of_each_kind(rules: Array, scores: Array) -> list[int]:
+    """Rules that skip other days, or count stock otherwise, lie on other hills."""
+    kinds: dict[bytes, int] = {}
+    for k in np.argsort(-scores, kind="stable"):
+        triggers = rules[_TRIGGERS, k]
+        kind = np.hstack([triggers < 0, triggers.max() < rules[_LEVELS, k].max(), rules[CREDIT, k]])
+        kinds.setdefault(kind.tobytes(), int(k))
+    return list(kinds.values())[:_STARTS]
+
+
+def _within_range(rules: Array) -> Array:
+    rules[PACE:] = np.clip(rules[PACE:], _LOWEST, _HIGHEST)
+    return rules
+
+
+def _readable(shop: Shop, rules: Array) -> Array:
+    """With few digits, and with no trigger that is beyond reach."""
+    digits = 2 - math.floor(math.log10(max(shop.mean.mean(), 1.0) * (10 if shop.whole else 0.3)))
+    rules = np.vstack([rules[:PACE].round(digits), rules[PACE:].round(2)])
+    never = (rules[_TRIGGERS] < 0) | (rules[_LEVELS] < max(shop.least / 2, 1e-300))
+    never |= ~shop.delivers[:, None]
+    always = rules[_TRIGGERS] * rules[CREDIT] >= rules[_LEVELS] - shop.least / 2
+    rules[_TRIGGERS] = np.where(never, -1.0, np.where(always, np.inf, rules[_TRIGGERS]))
+    rules[LAST_DAY] = rules[LAST_DAY] if shop.expires else 1.0
+    return rules

@@ -1,0 +1,115 @@
+"""The best way to reorder each item under random demand, and what it earns."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.daily.policies import FixedPlan
+from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.daily.simulation import BAD_MONTH, judge
+from perishopt.runners.batches import Progress
+from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.daily.planning import DailyOptions, plan_for
+from perishopt.runners.daily.rules import in_words
+from perishopt.runners.daily.shops import Shops, steady_plans
+from perishopt.runners.equal.planner import indexed_like, with_extras
+
+_RATES = [
+    "profit_rate",
+    "profit_rate_se",
+    "upper_bound",
+    "fill_rate_cost",
+    "fixed_plan_profit_rate",
+]
+RESTOCK_COLUMNS = (
+    *("name", "status", "method", "price", "profit_rate", "profit_rate_se", "upper_bound"),
+    *("fill_rate", "waste_share", "orders_per_week", "month_profit_sd", "bad_month_profit"),
+    *("fill_rate_cost", "solve_profit_rate", "fixed_plan_profit_rate", "rule", "message"),
+    *("unused_fields", "time_unit"),
+)
+
+_NEAR_MISS = 0.002
+
+
+def restock(
+    items: Source,
+    *,
+    method: str = "auto",
+    min_fill_rate: float | None = None,
+    seed: int = 0,
+    time_unit: str | None = None,
+    skip_invalid: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row for each item: how to order it day by day, and what that earns per unit of time.
+
+    Args:
+        items: an `Item`, or a DataFrame with one in each row.
+        method: exact (value iteration), rule (tuned by simulation), or auto, which takes exact
+            where that is quick.
+        min_fill_rate: the least share of demand to meet, such as 0.95.
+        seed: of all random numbers. The results depend on it, and not on the `executor`.
+        time_unit, skip_invalid, executor, progress: as in `solve`.
+    """
+    options = DailyOptions(method, min_fill_rate, seed)
+    catalogue = as_catalogue(items, time_unit, daily=True)
+    shops, unit = Shops(catalogue, options, skip_invalid), catalogue.options.unit
+    unused, rows = shops.unused_fields(), shops.rows
+    promised = np.full((3, len(catalogue)), np.nan)
+    if rows.size:
+        plans = steady_plans(shops.items.select(rows), unit, shops.prices[rows])
+        promised[:, rows] = plans[["profit_rate", "order_quantity", "cycle_length"]].to_numpy().T
+
+    def arguments(row: int) -> tuple[Any, ...]:
+        return options, promised[1, row], promised[2, row] * shops.days
+
+    table = shops.table(_assess, arguments, RESTOCK_COLUMNS, executor, progress)
+    table[_RATES] = table[_RATES].astype(float) * shops.days
+    table = table.assign(solve_profit_rate=promised[0], unused_fields=unused, time_unit=unit)
+    table["rule"] = table["rule"].fillna("").astype(str)
+    return indexed_like(items, with_extras(table, catalogue.extras))
+
+
+def _assess(
+    shop: Shop, options: DailyOptions, quantity: float, cycle_days: float
+) -> dict[str, Any]:
+    plan, free = plan_for(shop, options)
+    row: dict[str, Any] = {"price": shop.price} | {
+        n: getattr(plan, n) for n in ("status", "method", "message")
+    }
+    if cycle_days > 0:
+        fixed = FixedPlan(shop, quantity, cycle_days)
+        row["fixed_plan_profit_rate"] = judge(shop, fixed, options.seed).profit
+    if plan.policy is None:
+        return row
+    run, is_exact = judge(shop, plan.policy, options.seed), plan.method == "exact"
+    profit = plan.profit if is_exact else run.profit
+    row |= {
+        "profit_rate": profit,
+        "profit_rate_se": 0.0 if is_exact else run.profit_se,
+        "upper_bound": plan.bound,
+        "fill_rate": run.fill_rate,
+        "waste_share": run.waste_share,
+        "orders_per_week": run.orders_per_week,
+        "month_profit_sd": run.month_profits.std(),
+        "bad_month_profit": np.quantile(run.month_profits, BAD_MONTH),
+        "rule": in_words(shop, plan.policy),
+    }
+    remarks = [plan.message]
+    if plan.status == "feasible" and profit <= 0:
+        remarks.append(
+            "this loses money" if run.orders_per_week else "no rule that earns anything was found"
+        )
+    if target := options.min_fill_rate:
+        assert free.policy
+        unbound = free.profit if is_exact else judge(shop, free.policy, options.seed).profit
+        row["fill_rate_cost"] = max(unbound - profit, 0.0)
+        if run.fill_rate < target and not is_exact:
+            remarks.append(f"the best rule found fills only {run.fill_rate:.2%} of demand")
+            row["status"] = "failed" if run.fill_rate < target - _NEAR_MISS else plan.status
+    return row | {"message": "; ".join(filter(None, remarks))}

@@ -1,0 +1,68 @@
+"""A way of ordering, in words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from perishopt.formulations.daily.exact import Table
+from perishopt.formulations.daily.policies import Rule
+from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.items.words import WEEKDAYS
+
+
+def in_words(shop: Shop, policy: Rule | Table) -> str:
+    return _table(shop, policy) if isinstance(policy, Table) else _rule(shop, policy)
+
+
+def _table(shop: Shop, table: Table) -> str:
+    first = np.roll(table.amounts.reshape(len(table.amounts), -1)[:, 0], shop.lead)
+    if not first.any():
+        return "Order nothing."
+    amounts = [f"{amount:g}" * bool(amount) for amount in np.resize(first, 7)]
+    start = f"{_by_day(amounts)}, by day of arrival" if shop.has_weekdays else amounts[0]
+    return (
+        f"With no stock and none on order, order {start}. Otherwise `perishopt order` looks the"
+        f" stock up in a table of {table.amounts.size:,} states."
+    )
+
+
+def _rule(shop: Shop, rule: Rule) -> str:
+    if (rule.triggers < 0).all():
+        return "Order nothing."
+    how = f" less {rule.credit:.0%} of the usable stock" * bool(rule.credit)
+    how += f", to the nearest case of {shop.pack:g}" * (shop.pack not in (0, 1))
+    how += f" (at least {shop.least:,g}, and none if under half that)" * (shop.least > shop.pack)
+    triggers = [f"{trigger:,g}" * bool(trigger < np.inf) for trigger in rule.triggers]
+    if shop.has_weekdays:
+        levels = [
+            (f"{level:,g}" + f" ({text})" * bool(text)) * bool(trigger >= 0)
+            for level, trigger, text in zip(rule.levels, rule.triggers, triggers, strict=True)
+        ]
+        sentences = [f"Order the level{how}.", f"Levels by day of arrival: {_by_day(levels)}."]
+        if any("(" in level for level in levels):
+            sentences.append("Order only if usable stock is at most the figure in brackets.")
+    else:
+        when = f"When usable stock is {triggers[0]} or less, order" if triggers[0] else "Order"
+        sentences = [f"{when} {rule.levels[0]:,g}{how}."]
+    if shop.room < np.inf:
+        sentences.append(f"Stock that is in date must stay within {shop.room:,g}.")
+    return " ".join([*sentences, f"Usable stock is {_usable(shop, rule)}."])
+
+
+def _usable(shop: Shop, rule: Rule) -> str:
+    text = "what is on the shelf and in date"
+    if shop.lead:
+        text = (
+            "what will be left and in date on arrival, of stock and earlier orders, if"
+            f" {rule.pace:.0%} of the expected demand comes first"
+        )
+    is_discounted = shop.expires and shop.ages > 1 and rule.last_day < 1
+    return text + f"; units then on their last day count {rule.last_day:.0%}" * is_discounted
+
+
+def _by_day(texts: list[str]) -> str:
+    """Each text after the weekdays that have it. An empty one is left out."""
+    days: dict[str, list[str]] = {}
+    for weekday, text in zip(WEEKDAYS, texts, strict=True):
+        days.setdefault(text, []).append(weekday)
+    return ", ".join(f"{'/'.join(names)} {text}" for text, names in days.items() if text)

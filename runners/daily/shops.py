@@ -1,0 +1,176 @@
+"""From a catalogue to the items of the daily model, each with its price."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.daily.shop import LONGEST_LIFE, Shop, shop_of
+from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items, Mask, Rows
+from perishopt.formulations.items.fields import SHORTAGE_FIELDS
+from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.catalogue.checking import Catalogue, from_items
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.daily.planning import DailyOptions, refusal
+from perishopt.runners.equal.planner import SKIP_ADVICE, solve
+from perishopt.runners.results import name_lists
+
+log = logging.getLogger("perishopt")
+
+_PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
+_UNUSED = (
+    *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
+    *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
+    *("min_cycle_length", "min_in_stock_share", "season_decay"),
+)
+_BLOCK = 16
+
+
+class Shops:
+    """The rows of a catalogue that can be planned. The others have a status and a message."""
+
+    def __init__(self, catalogue: Catalogue, options: DailyOptions, skip_invalid: bool) -> None:
+        self.catalogue, self.items = catalogue, catalogue.items
+        self.days = DAYS_IN[catalogue.options.unit]
+        self._check_lives()
+        self.prices = np.where(self.items.has("current_price"), self.items.current_price, np.nan)
+        self.unplanned: dict[int, dict[str, Any]] = {}
+        self._ask_solve_for_prices()
+        if options.method == "exact":
+            self._refuse_large_items(options)
+        if not skip_invalid:
+            catalogue.faults.raise_any(SKIP_ADVICE)
+        for row, message in catalogue.faults.by_row().items():
+            self.unplanned[row] = {"status": "invalid", "message": message}
+
+    @property
+    def rows(self) -> Rows:
+        return np.flatnonzero(~self.catalogue.faults.rows & ~np.isnan(self.prices))
+
+    def shop(self, row: int) -> Shop:
+        return shop_of(self.items.select([row]), self.prices[row], self.days)
+
+    def table(
+        self,
+        work: Callable[..., dict[str, Any]],
+        arguments: Callable[[int], tuple[Any, ...]],
+        columns: tuple[str, ...],
+        executor: Executor | None,
+        progress: Progress | None,
+    ) -> pd.DataFrame:
+        """A row for each item, from `work(shop, *arguments(row))`."""
+        rows, found = self.rows, dict(self.unplanned)
+        blocks = [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
+        tasks = (
+            (work, self.items.select(b), self.prices[b], self.days, [arguments(row) for row in b])
+            for b in blocks
+        )
+        for block, results in zip(blocks, run_tasks(_work_on, tasks, executor), strict=True):
+            found |= zip(block.tolist(), results, strict=True)
+            if progress:
+                progress(len(found) - len(self.unplanned), len(rows))
+        table = pd.DataFrame([found[row] for row in range(len(self.items))], columns=list(columns))
+        words = {name: table[name].fillna("").astype(str) for name in ("method", "message")}
+        return table.assign(name=self.catalogue.names, **words)
+
+    def unused_fields(self) -> np.ndarray:
+        items = self.items
+        flags = {n: items.has(n) & (getattr(items, n) != 0) for n in _UNUSED if n in items.given}
+        flags["horizon"] = ~items.is_open_ended
+        flags["backlog_decay"] = items.has("backlog_decay") & (items.backlog_decay < np.inf)
+        flags |= {n: items.has(n) & items.has("current_price") for n in _PRICE_FIELDS}
+        flags |= {
+            f"the {n} shape": np.full(len(items), True)
+            for n in ("demand", "waiting")
+            if getattr(items.shapes, n)
+        }
+        if names := [name for name, rows in flags.items() if rows.any()]:
+            log.info("given, but not used in ordering day by day: %s", ", ".join(names))
+        return name_lists(flags, len(items))
+
+    def _check_lives(self) -> None:
+        life, unit = self.items.shelf_life * self.days, self.catalogue.options
+        self.catalogue.reject(
+            "shelf_life", (life > 0) & (life < 1 - 1e-6), "is under a day: give one day or more"
+        )
+        bare = f"a bare number is in {unit.file_unit or unit.unit}s: write '3 days' for days"
+        with np.errstate(invalid="ignore"):
+            for rows, remark in (
+                (np.isfinite(life) & (life > LONGEST_LIFE), f"is taken as no limit: {bare}"),
+                ((life >= DAYS_IN["year"]) & (life <= LONGEST_LIFE), f"is a year or more: {bare}"),
+                (
+                    (life > 1) & (life < 30) & (np.abs(life - np.rint(life)) > 1e-6),
+                    "is rounded down to whole days",
+                ),
+            ):
+                self._warn(rows, "shelf_life", remark)
+        keeps = (
+            np.isinf(life) & (self.items.deterioration_rate == 0) & (not self.items.shapes.decay)
+        )
+        self._warn(
+            keeps & (self.items.holding_cost == 0),
+            "shelf_life",
+            "is missing, and stock neither spoils nor costs anything to keep, so nothing holds"
+            " the orders back: give it",
+        )
+
+    def _warn(self, rows: Mask, field: str, remark: str) -> None:
+        if rows.any():
+            more = f" (and {rows.sum() - 1:,} more rows)" * int(rows.sum() > 1)
+            log.warning("%s %s%s", self.catalogue.where(int(rows.argmax()), field), remark, more)
+
+    def _ask_solve_for_prices(self) -> None:
+        rows = np.flatnonzero(~self.catalogue.faults.rows & np.isnan(self.prices))
+        if rows.size:
+            advice = steady_plans(self.items.select(rows), self.catalogue.options.unit)
+            self.prices[rows] = advice["price"]
+            for k in np.flatnonzero(advice["price"].isna()):
+                status, reason = advice["status"][k], advice["message"][k]
+                self.unplanned[int(rows[k])] = {
+                    "status": status if status in ("unprofitable", "infeasible") else "failed",
+                    "message": f"solve advises no price ({reason}); a current_price would set one",
+                }
+
+    def _refuse_large_items(self, options: DailyOptions) -> None:
+        reasons = {
+            row: refusal(self.shop(row), options.min_fill_rate) for row in self.rows.tolist()
+        }
+        refused = np.isin(np.arange(len(self.items)), [row for row in reasons if reasons[row]])
+        self.catalogue.faults.add(
+            refused,
+            lambda row: (
+                f"{self.catalogue.where(row, None)}: the exact method cannot take"
+                f" {self.catalogue.names[row]!r}, as {reasons[row]}: use --method rule"
+            ),
+        )
+
+
+def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
+    """What `solve` advises, at these prices if any. Free orders come at most once a day."""
+    daily = np.maximum(items.min_cycle_length, np.minimum(1 / DAYS_IN[time_unit], items.horizon))
+    items = items.replace(
+        min_cycle_length=np.where(items.order_cost == 0, daily, items.min_cycle_length),
+        season_decay=np.nan,
+    )
+    if prices is not None:
+        unset = dict.fromkeys((*CURVE_FIELDS, *_PRICE_FIELDS), np.nan)
+        rates = items.demand.rate(prices)
+        items = items.replace(current_price=prices, current_demand=rates, **unset)
+    return solve(from_items(items, time_unit), method="vectorized", skip_invalid=True)
+
+
+def _work_on(
+    work: Callable[..., dict[str, Any]],
+    items: Items,
+    prices: Array,
+    days: float,
+    arguments: list[tuple[Any, ...]],
+) -> list[dict[str, Any]]:
+    return [
+        work(shop_of(items.select([k]), prices[k], days), *more) for k, more in enumerate(arguments)
+    ]
