@@ -136,9 +136,12 @@ class Process:
         """A day, in the long run, of ordering these amounts from an empty shelf."""
         return self._follow(table, self._profits(0.0, 0.0), self._order_costs())
 
-    def surplus_sales(self, table: Array, fill_rate: float) -> float:
-        """A day's sales beyond that share of demand."""
-        return self._follow(table, lambda day, mean: day.sold - fill_rate * mean, 0.0)
+    def fill_rate(self, table: Array) -> float:
+        demand = float(self.means.mean())
+        if self.phases[1] > 1:
+            demand = self._follow(table, lambda day, mean: np.full(len(day.sold), mean), 0.0)
+        sold = self._follow(table, lambda day, _: day.sold, 0.0)
+        return sold / demand if sold > 1e-9 * self.means.max() else 0.0
 
     def table_of(self, rule: Rule) -> Array:
         states = np.broadcast_arrays(*(axis[..., 0] for axis in self.grid))

@@ -43,14 +43,14 @@ class Orders(NamedTuple):
 
 
 def compiled(function: F) -> F:
-    options = {"error_model": "numpy", "nogil": True}
+    # Passing rows of arrays about, and counting references to them, would outlast the work on them.
+    options = {"error_model": "numpy", "nogil": True, "forceinline": True, "_nrt": False}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # there is no folder to keep the machine code in
         return cast(F, numba.njit(**options)(function))
 
 
-@compiled
 def run(
     shop: Shop,
     orders: Orders,
@@ -67,8 +67,25 @@ def run(
     `totals` is [period, measure, lane], and the periods share the days equally. With `alike`, all
     lanes get the first lane's luck, so that their rules can be compared.
     """
-    days, lanes, periods = len(noise), stock.shape[1], len(totals)
-    demand, work = np.empty(lanes), np.empty((3, lanes))
+    _run(
+        shop, orders, stock, clock, weekday, noise, random, alike, totals, np.empty((4, len(clock)))
+    )
+
+
+@compiled
+def _run(
+    shop: Shop,
+    orders: Orders,
+    stock: Array,
+    clock: Rows,
+    weekday: int,
+    noise: Array,
+    random: Generator,
+    alike: bool,
+    totals: Array,
+    work: Array,
+) -> None:
+    days, periods, demand = len(noise), len(totals), work[3]
     for day in range(days):
         today, sums = (weekday + day) % 7, totals[day * periods // days]
         if len(orders.schedule):
@@ -164,20 +181,21 @@ def pass_day(
     for k in range(lanes):
         sold[k] += demand[k] - oldest_first[k] - freshest_first[k]
 
+    held, wasted, pooled = sums[HELD], sums[WASTED], work[0]
+    _fill(pooled, 0.0)
     if shop.expires:
-        _add(sums[WASTED], stock[0])
-        _fill(stock[0], 0.0)
+        _add(wasted, stock[0])
     for slot in range(1 if shop.expires else 0, ages):
-        units = stock[slot]
-        _add(sums[HELD], units)
-        if shop.spoils[slot] > 0:
-            _share(units, shop.spoils[slot], shop.whole, random, alike, gone)
-            _add(sums[WASTED], gone)
-            for k in range(lanes):
-                units[k] -= gone[k]
-    for slot in range(1, len(stock)):
-        _add(stock[slot - 1], stock[slot])
-        _fill(stock[slot], 0.0)
+        units, kept = stock[slot], stock[slot - 1] if slot else pooled
+        _share(units, shop.spoils[slot], shop.whole, random, alike, gone)
+        for k in range(lanes):
+            held[k] += units[k]
+            wasted[k] += gone[k]
+            kept[k] = units[k] - gone[k]
+    for slot in range(ages, len(stock)):
+        _copy(stock[slot - 1], stock[slot])
+    _fill(stock[-1], 0.0)
+    _add(stock[0], pooled)
 
 
 @compiled
@@ -197,8 +215,7 @@ def _draw(
     if alike:
         _fill(demand, noise[0])
     else:
-        _fill(demand, 0.0)
-        _add(demand, noise)
+        _copy(demand, noise)
     if last:
         luck = random.random()
         for k in range(len(demand)):
@@ -279,6 +296,12 @@ def _sell(units: Array, wanted: Array) -> None:
 def _add(sums: Array, values: Array) -> None:
     for k in range(len(sums)):
         sums[k] += values[k]
+
+
+@compiled
+def _copy(target: Array, values: Array) -> None:
+    for k in range(len(target)):
+        target[k] = values[k]
 
 
 @compiled

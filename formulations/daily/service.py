@@ -33,11 +33,13 @@ def largest_serving_order(shop: Shop, fill_rate: float) -> float:
     return largest_order(shop._replace(price=shop.price + highest_bonus(shop, fill_rate)))
 
 
-def serve(shop: Shop, fill_rate: float) -> Solution | None:
-    """The policy of the least bonus for sales that meets the fill rate, or None if none does.
+def serve(shop: Shop, fill_rate: float) -> tuple[Solution, float] | None:
+    """The policy of the least bonus for sales that meets the fill rate, and its own fill rate.
 
     What any bonus lets the shop earn is a bound, since it pays nothing at exactly that fill rate.
     """
+    # A cost of losing demand makes the process follow a fading demand past an empty shelf.
+    shop = shop._replace(lost_sale_cost=shop.lost_sale_cost or 1e-300)
     process = Process(shop, largest_serving_order(shop, fill_rate))
     high = highest_bonus(shop, fill_rate)
     low, bound, best = 1e-6 * high, np.inf, None
@@ -45,10 +47,11 @@ def serve(shop: Shop, fill_rate: float) -> Solution | None:
         bonus = np.sqrt(low * high) if step else high
         table, _, upper = process.solve(bonus, fill_rate)
         bound = min(bound, upper)
-        if process.surplus_sales(table.amounts, fill_rate) >= 0:
+        if process.fill_rate(table.amounts) >= fill_rate:
             high, best = bonus, table
         elif best is None:
             return None
         else:
             low = bonus
-    return best and Solution(best, process.profit(best.amounts), bound)
+    assert best
+    return Solution(best, process.profit(best.amounts), bound), process.fill_rate(best.amounts)

@@ -23,6 +23,7 @@ LONGEST_LIFE = 400
 _FADED = 25.0  # demand that has fallen by this exponent is gone
 _LONGEST_FADE = 5000
 _LEAST_CV = 1e-4
+_FOLLOWING = (np.arange(7)[:, None] + np.arange(1, 8)) % 7
 
 
 class Shop(NamedTuple):
@@ -131,8 +132,7 @@ def shop_of(item: Items, price: float, days: float) -> Shop:
 
 def days_to_next(days: Mask) -> Rows:
     """From each weekday to the next later one of these."""
-    coming, start = np.flatnonzero(np.tile(days, 2)), np.arange(7)
-    return coming[np.searchsorted(coming, start, "right")] - start
+    return np.asarray(1 + days[_FOLLOWING].argmax(axis=1))
 
 
 def _fade(decay: float) -> Array:

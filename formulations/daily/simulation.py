@@ -78,11 +78,15 @@ def settling_days(shop: Shop) -> int:
 
 def draw_noise(shop: Shop, random: Generator, days: int, lanes: int, weekday: int = 0) -> Array:
     """As `kernels.run` takes it."""
-    weekdays = (weekday + np.arange(days)) % 7
-    if shop.is_poisson:
-        return random.poisson(shop.mean[weekdays, None], (days, lanes)).astype(float)
-    variance = shop.cv[weekdays, None] ** 2
-    return random.standard_gamma(1 / variance, (days, lanes)) * variance
+    noise = np.empty((days, lanes))
+    for day in range(min(days, 7)):  # NumPy draws far quicker with one parameter than with many
+        rows, today = noise[day::7], (weekday + day) % 7
+        if shop.is_poisson:
+            rows[:] = random.poisson(shop.mean[today], rows.shape)
+        else:
+            variance = shop.cv[today] ** 2
+            rows[:] = random.gamma(1 / variance, variance, rows.shape)
+    return noise
 
 
 def simulate(

@@ -41,19 +41,11 @@ _LEVELS, _TRIGGERS = slice(LEVEL, LEVEL + 7), slice(TRIGGER, TRIGGER + 7)
 _LOWEST, _HIGHEST = np.array([[0.0, 0.0, 0.0], [2.0, 1.2, 1.0]])[..., None]
 _LANES = 64
 _STARTS = 3
+_FAR = 1e6  # a trigger so many levels away stays out of reach
 # For each round: the weeks of a run, and the size of a step.
-_SCOUTING = ((32, 1.0), (32, 0.8), (48, 0.6))
-_CLIMBING = (
-    (48, 0.7),
-    (48, 0.6),
-    (64, 0.5),
-    (64, 0.4),
-    (96, 0.3),
-    (96, 0.25),
-    (128, 0.2),
-    (128, 0.15),
-)
-_FINAL_WEEKS = 512
+_SCOUTING = ((20, 1.0), (24, 0.7))
+_CLIMBING = ((28, 0.7), (32, 0.6), (40, 0.45), (48, 0.35), (64, 0.25), (80, 0.15))
+_FINAL_WEEKS = 320
 
 
 def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
@@ -62,17 +54,17 @@ def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
         return NEVER
     bench = _Bench(shop, seed, fill_rate)
     plain = _plain_rules(shop, fill_rate)
-    plain = plain[:, np.argsort(-bench.score(plain, 32), kind="stable")[:_LANES]]
-    centres = starts = plain[:, _best_of_each_kind(plain, bench.score(plain, 96))]
+    plain = plain[:, np.argsort(-bench.score(plain, 16), kind="stable")[: _LANES // 2]]
+    centres = starts = plain[:, _best_of_each_kind(plain, bench.score(plain, 80))]
     for weeks, step in _SCOUTING:
         centres = bench.improve(centres, weeks, step)
     visited = [centres, starts]
     centres = np.hstack(visited)
-    centres = centres[:, [bench.score(centres, 256).argmax()]]
+    centres = centres[:, [bench.score(centres, 128).argmax()]]
     for weeks, step in _CLIMBING:
         visited.append(centres := bench.improve(centres, weeks, step))
     rounded = _readable(shop, np.hstack([*visited[::-1], bench.around(centres)]))
-    scores = bench.score(rounded, _FINAL_WEEKS * (4 if fill_rate else 1), final=True)
+    scores = bench.score(rounded, _FINAL_WEEKS * (5 if fill_rate else 1), final=True)
     return Rule.of(rounded[:, scores.argmax()])
 
 
@@ -81,8 +73,7 @@ class _Bench:
 
     def __init__(self, shop: Shop, seed: int, fill_rate: float) -> None:
         self.shop, self.fill_rate, self.random = shop, fill_rate, generator(seed, Purpose.TUNING)
-        self.settling = settling_days(shop)
-        slowness = max(pace(shop) / 4, min(1 / shop.mean.mean(), 8), 1)
+        slowness = max(pace(shop) / 6, min(1 / shop.mean.mean(), 8), 1)
         self.stretch = slowness * (4 if fill_rate else 1)
         covered = min(pace(shop) + shop.lead, shop.life)
         spread = np.sqrt(shop.variance + shop.variance.mean() * (covered - 1))
@@ -91,13 +82,14 @@ class _Bench:
         self.steps = np.concatenate([size, size, [0.2, 0.15, 0.2]])[:, None]
         self.has_triggers = bool(shop.order_cost or shop.least > shop.pack)
         self.noise = _Noise(shop, self.random)
+        self.settling = self.noise.draw(settling_days(shop))
 
     def score(self, rules: Array, weeks: int, final: bool = False) -> Array:
         shop, lanes, rules = self.shop, rules.shape[1], np.ascontiguousarray(rules)
         stock, clock = np.zeros((shop.slots, lanes)), np.zeros(lanes, np.intp)
         orders, periods = NO_ORDERS._replace(rules=rules), 16 if final else 1
-        for days in (self.settling, 7 * math.ceil(weeks * self.stretch)):
-            totals, noise = np.zeros((periods, MEASURES, lanes)), self.noise.draw(days)
+        for noise in (self.settling, self.noise.draw(7 * math.ceil(weeks * self.stretch))):
+            totals = np.zeros((periods, MEASURES, lanes))
             run(shop, orders, stock, clock, 0, noise, self.random, True, totals)
         profit = profit_of(shop, totals).sum(axis=0)
         if not self.fill_rate:
@@ -129,7 +121,7 @@ class _Bench:
             shifts = np.concatenate([np.linspace(-0.6, 1.2, 37), np.geomspace(1.4, 30, 14)])
         shifted = centre + self.steps * (np.arange(RULE_SIZE) < PACE)[:, None] * shifts
         # With whole packs profit moves in steps, and the mean of good rules can be a bad one.
-        return np.hstack([shifted, _within_range(centre + 0.5 * self._moves(44))])
+        return np.hstack([shifted, _within_range(centre + 0.5 * self._moves(24))])
 
     def _moves(self, count: int) -> Array:
         draws = self.random.standard_normal((RULE_SIZE + 2, count))
@@ -171,45 +163,42 @@ def _quantiles(parameter: float, is_poisson: bool, count: int = 1024) -> Array:
 def _plain_rules(shop: Shop, fill_rate: float) -> Array:
     """Newsvendor rules: on each set of the delivery days, and at intervals that stock decides."""
     gain, loss = shop.margin + shop.lost_sale_cost, shop.unit_cost + shop.waste_cost
-    share = np.clip(max(gain / max(gain + loss, 1e-300), fill_rate), 0.02, 0.995)
-    safety = special.ndtri(share) + np.array([0.0, 0.8, 1.8])
-    rules = [np.hstack(NEVER)]
-    credits = (1.0,) if shop.fifo > 0.5 else (1.0, 0.5, 0.0)  # if it sells last, old stock is idle
-
-    def add(
-        days: Mask, covered: Array | Rows, safeties: Array, trigger: Array | None = None
-    ) -> None:
-        for z, credit in itertools.product(safeties, credits):
-            level = np.maximum(_needed(shop, covered, z), shop.least)
-            at_most = 1e9 * level if trigger is None else trigger
-            at_most = np.minimum(at_most, level * 1.5) if shop.order_cost else at_most
-            rules.append(
-                np.hstack([level, np.where(days, at_most, -1e9 * level), 0.85, credit, 0.7])
-            )
-
-    to_next = days_to_next(shop.delivers)
-    add(shop.delivers, to_next, np.append(safety, safety[0] + np.array([-0.7, -0.35, 0.4])))
+    safety = special.ndtri(np.clip(max(gain / max(gain + loss, 1e-300), fill_rate), 0.02, 0.995))
+    to_next, always = days_to_next(shop.delivers), np.full(7, np.inf)
+    # The days of arrival, the days that each order covers, its safety, and the triggers.
+    kinds = [(shop.delivers, to_next, z, always) for z in (-0.7, -0.35, 0, 0.4, 0.8, 1.8)]
     if shop.order_cost or shop.least > shop.pack:
-        longest = min(2.5 * pace(shop), shop.life)
-        for cycle, z in itertools.product(
-            np.unique(np.rint(np.geomspace(1, longest, 7))), (-1.5, -0.6, 0.4)
-        ):
-            trigger = np.maximum(_needed(shop, to_next, safety[0] + z), 0.0)
-            add(shop.delivers, np.maximum(to_next, cycle), safety[:2], trigger)
-        for days in _subsets(shop) if shop.has_weekdays else ():
-            add(days, days_to_next(days), safety[:1] + 0.2)
-    return np.array(rules).T
+        cycles = np.unique(np.geomspace(1, min(2.5 * pace(shop), shop.life), 7).round()).astype(int)
+        triggers = _needed(shop, to_next, safety + np.array([[-1.5], [-0.6], [0.4]])).clip(0)
+        kinds += [
+            (shop.delivers, np.maximum(to_next, cycle), z, trigger)
+            for cycle, z, trigger in itertools.product(cycles, (0, 0.8), triggers)
+        ]
+        kinds += [(days, days_to_next(days), 0.2, always) for days in _subsets(shop)]
+    days, covered, extra, triggers = map(np.array, zip(*kinds, strict=True))
+    levels = np.maximum(_needed(shop, covered, safety + extra[:, None]), shop.least)
+    triggers = np.where(
+        days, np.minimum(triggers, levels * (1.5 if shop.order_cost else _FAR)), -_FAR * levels - 1
+    )
+    credits = (1.0,) if shop.fifo > 0.5 else (1.0, 0.5, 0.0)  # if it sells last, old stock is idle
+    rules = [
+        np.hstack([levels, triggers, np.tile([0.85, credit, 0.7], (len(levels), 1))])
+        for credit in credits
+    ]
+    return np.vstack([np.hstack(NEVER), *rules]).T
 
 
 def _subsets(shop: Shop) -> list[Mask]:
     """Of the delivery days, with about as many days as are worth their cost."""
+    if not shop.has_weekdays:
+        return []
     every = (np.arange(1, 128)[:, None] >> np.arange(7) & 1).astype(bool)
     possible = every[~(every & ~shop.delivers).any(axis=1)]
     wanted = min(7 / pace(shop), shop.delivers.sum())
     return list(possible[np.abs(possible.sum(axis=1) - wanted) <= 1.6])
 
 
-def _needed(shop: Shop, days: Array | Rows, safety: float) -> Array:
+def _needed(shop: Shop, days: Rows, safety: Array) -> Array:
     """For each weekday, the demand of so many days from then, and `safety` times its spread."""
     days, start = np.minimum(days, shop.life).astype(np.intp), np.arange(7)
     ends = start + (days % 7).astype(np.intp)
@@ -223,12 +212,11 @@ def _needed(shop: Shop, days: Array | Rows, safety: float) -> Array:
 
 def _best_of_each_kind(rules: Array, scores: Array) -> list[int]:
     """Rules that skip other days, or count stock otherwise, lie on other hills."""
-    kinds: dict[bytes, int] = {}
-    for k in np.argsort(-scores, kind="stable"):
-        triggers = rules[_TRIGGERS, k]
-        kind = np.hstack([triggers < 0, triggers.max() < rules[_LEVELS, k].max(), rules[CREDIT, k]])
-        kinds.setdefault(kind.tobytes(), int(k))
-    return list(kinds.values())[:_STARTS]
+    triggers = rules[_TRIGGERS]
+    waits = triggers.max(axis=0) < rules[_LEVELS].max(axis=0)
+    kinds = 2 ** np.arange(7) @ (triggers < 0) + 128 * waits + 1024 * rules[CREDIT]
+    ranked = np.argsort(-scores, kind="stable")
+    return list(ranked[np.sort(np.unique(kinds[ranked], return_index=True)[1])[:_STARTS]])
 
 
 def _within_range(rules: Array) -> Array:

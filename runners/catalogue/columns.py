@@ -120,6 +120,12 @@ def sort_columns(
     return known, others
 
 
+def is_only_for_daily_model(headers: Iterable[str]) -> bool:
+    """Whether there are daily fields, and something is missing that only the daily model spares."""
+    present = {field.name for field in map(field_of, headers) if field}
+    return not present.isdisjoint(DAILY_FIELDS) and not present.issuperset(DAILY_DEFAULTS)
+
+
 def _outranked(table: Table, known: dict[int, Header]) -> list[int]:
     """Where every item has a and b, the columns of today's demand are only passed on."""
     names = {k: header.field.name for k, header in known.items()}

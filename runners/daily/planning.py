@@ -44,8 +44,9 @@ class Plan(NamedTuple):
     status: str = "feasible"
     message: str = ""
     profit: float = np.nan
-    """A day, where it is known exactly, as is `bound`."""
+    """A day, where it is known exactly, as are the next two."""
     bound: float = np.nan
+    fill_rate: float = np.nan
 
 
 def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_CELLS) -> str:
@@ -85,11 +86,13 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
         )
         return Plan(None, method, "infeasible", reason), free
     if isinstance(free.policy, exact.Table):
-        process = exact.Process(shop, exact.largest_order(shop))
-        if process.surplus_sales(free.policy.amounts, target) >= 0:
-            return free, free
-        if solution := service.serve(shop, target):
-            return _graded(solution, "a policy that orders at random may earn a little more"), free
+        if len(shop.fade) == 1:
+            filled = exact.Process(shop, exact.largest_order(shop)).fill_rate(free.policy.amounts)
+            if filled >= target:
+                return (free._replace(fill_rate=filled),) * 2
+        if served := service.serve(shop, target):
+            plan = _graded(served[0], "a mixture of policies may earn a little more")
+            return plan._replace(fill_rate=served[1]), free
         return Plan(None, method, "failed", "no policy was found that meets the fill rate"), free
     assert free.policy
     if 1 - judge(shop, free.policy, options.seed, Purpose.TUNING).fill_rate < 0.95 * (1 - target):

@@ -93,7 +93,7 @@ def _assess(
         "profit_rate": profit,
         "profit_rate_se": 0.0 if is_exact else run.profit_se,
         "upper_bound": plan.bound,
-        "fill_rate": run.fill_rate,
+        "fill_rate": run.fill_rate if np.isnan(plan.fill_rate) else plan.fill_rate,
         "waste_share": run.waste_share,
         "orders_per_week": run.orders_per_week,
         "month_profit_sd": run.month_profits.std(),
