@@ -4,6 +4,12 @@ from .daily.order import order_list as order_list
 from .daily.restock import restock as restock
 from .equal.own_models import solve_model as solve_model
 from .equal.planner import solve as solve
+from .history.fit import DemandFit as DemandFit
+from .history.fit import fit_demand as fit_demand
+from .history.forecast import Forecast as Forecast
+from .history.forecast import forecast as forecast
+from .history.replay import Replay as Replay
+from .history.replay import replay as replay
 from .reexports import InputError as InputError
 from .reexports import Item as Item
 from .reexports import PerishoptError as PerishoptError
@@ -14,6 +20,8 @@ from .report.item_plots import plot_methods as plot_methods
 from .report.item_plots import plot_profit_by_cycles as plot_profit_by_cycles
 from .report.item_plots import plot_profit_surface as plot_profit_surface
 from .report.page import write_report as write_report
+from .report.replay_page import write_replay_report as write_replay_report
+from .report.shop_plots import plot_replay as plot_replay
 from .report.study_plots import plot_benchmark as plot_benchmark
 from .report.study_plots import plot_season as plot_season
 from .report.study_plots import plot_sensitivity as plot_sensitivity
@@ -29,8 +37,6 @@ from .solvers.registry import list_solvers as list_solvers
 from .studies.benchmark import Benchmark as Benchmark
 from .studies.benchmark import benchmark as benchmark
 from .studies.evaluate import evaluate as evaluate
-from .studies.fit import DemandFit as DemandFit
-from .studies.fit import fit_demand as fit_demand
 from .studies.reproduce import reproduce as reproduce
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.trace import alternating_trace as alternating_trace

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,18 @@ ROUTINE = ("", "price_step")
 """Binding limits that need no one's attention: a price step nearly always binds."""
 FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_COLUMNS}
 FLOW_SIGNS = {name: 1 if k < 2 else -1 for k, name in enumerate(FLOW_COLUMNS)}
+
+REPLAY_CAVEATS = (
+    "Recorded sales stand for demand. Where the shelf was really empty, demand was higher, and no"
+    " way of ordering gets credit for it.",
+    "Prices and costs are as recorded, so nothing here tests a change of price.",
+    "Perfect foresight sells every recorded unit, with no waste and no cost but its purchase.",
+)
+WAYS = {
+    "": "perishopt",
+    "last_week_": "Same weekday last week",
+    "fixed_plan_": "The paper's fixed plan",
+}
 
 _SHORT_DAYS = 120
 _NOT_ECONOMICS = (*LIMITS, "discount_rate", "inflation_rate", "space_per_unit", "season_decay")
@@ -56,6 +69,15 @@ def percent(value: Any, signed: bool = False) -> str:
     if pd.isna(value):
         return MISSING
     return f"{100 * value:{'+' if signed else ''}.{3 if abs(value) < 9.99 else 6}g}%"
+
+
+def plainly(text: str) -> str:
+    """With the plain words for each field's name."""
+    return re.sub(
+        r"\b[a-z]+(_[a-z]+)+\b",
+        lambda m: FIELDS[m[0]].title.lower() if m[0] in FIELDS else m[0],
+        text,
+    )
 
 
 def share(value: Any, decimals: int = 0) -> str:
@@ -246,6 +268,15 @@ def change_cells(row: Any) -> dict[str, str]:
     }
 
 
+def forecast_summary(items: pd.DataFrame) -> str:
+    clear = items["elasticity"].count()
+    text = f"{len(items):,} item(s) on sale, {clear:,} with an elasticity."
+    if (tested := items.dropna(subset=["forecast_error", "last_week_error"])).empty:
+        return f"{text} The history is too short to test the forecast."
+    ours, naive = map(share, tested[["forecast_error", "last_week_error"]].median())
+    return f"{text} Median error on held-out days: {ours}; of the same weekday last week: {naive}."
+
+
 def restock_cells(row: Any) -> dict[str, str]:
     return {
         "Price": price(row.price),
@@ -273,6 +304,49 @@ def restock_summary(table: pd.DataFrame, time_unit: str) -> list[str]:
     if table["fill_rate_cost"].notna().any():
         lines.insert(1, f"Holding the fill rate costs {cost} a {time_unit}.")
     return lines
+
+
+def replay_cells(row: Any) -> dict[str, str]:
+    return {
+        "Profit": amount(row.profit),
+        "Of perfect": share(row.share_of_perfect),
+        "Filled": share(row.fill_rate),
+        "Wasted": share(row.waste_share),
+        "Last week": amount(row.last_week_profit),
+        "Fixed plan": amount(row.fixed_plan_profit),
+        "Perfect": amount(row.perfect_profit),
+    }
+
+
+def replay_totals(total: pd.Series) -> list[dict[str, str]]:
+    figures = [
+        (
+            title,
+            *(
+                total[way + name]
+                for name in ("profit", "share_of_perfect", "fill_rate", "waste_share")
+            ),
+        )
+        for way, title in WAYS.items()
+    ]
+    return [
+        {
+            "Ordering by": str(title),
+            "Profit": amount(profit),
+            "Of perfect": share(of_perfect, 1),
+            "Filled": share(filled, 1),
+            "Wasted": share(wasted, 1),
+        }
+        for title, profit, of_perfect, filled, wasted in (
+            *figures,
+            ("Perfect foresight", total["perfect_profit"], 1, 1, 0),
+        )
+    ]
+
+
+def replay_span(daily: pd.DataFrame) -> str:
+    items, (first, last) = daily["name"].nunique(), daily["date"].agg(["min", "max"])
+    return f"{items:,} item(s) over the {daily['date'].nunique():,} days from {first} to {last}"
 
 
 def season_cells(row: Any, time_unit: str) -> dict[str, str]:

@@ -36,7 +36,10 @@ def test_names_and_signatures():
         for part in ("bases", "members"):
             assert set(then.get(part, ())) <= set(now[name].get(part, ())), name
         before, after = then.get("parameters", []), now[name].get("parameters", [])
-        assert [p for p in before if p not in after] == [], name
+        kept = after + [
+            [*p[:2], NO_DEFAULT] for p in after
+        ]  # what was required may become optional
+        assert [p for p in before if p not in kept] == [], name
         by_position = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert after[: len(by_position)] == by_position, name
         added = [p for p in after if p not in before and not p[1].startswith("VAR")]
@@ -46,7 +49,9 @@ def test_names_and_signatures():
 def test_flags():
     now = promises.flags(app)
     for command, flags in INTERFACE["flags"].items():
-        assert {flag: now[command].get(flag) for flag in flags} == flags
+        for flag, (required, repeats, default) in flags.items():
+            is_required, may_repeat, is_now = now[command][flag]
+            assert is_required <= required and may_repeat >= repeats and is_now == default, flag
         assert not [flag for flag, shape in now[command].items() if shape[0] and flag not in flags]
 
 

@@ -64,6 +64,8 @@ class Field:
     name: str = ""
     stand_ins: tuple[str, ...] = ()
     """Headers that are taken for the field only in a file that does not have it."""
+    plain: str = ""
+    """For readers who have not met its name, where that is not plain itself."""
     words: Words | None = None
     """For a field that takes words and not numbers."""
     infinite: bool = False
@@ -76,6 +78,10 @@ class Field:
     @property
     def required(self) -> bool:
         return self.default is None
+
+    @property
+    def title(self) -> str:
+        return self.plain or self.name.replace("_", " ").capitalize()
 
     def shown(self, value: float) -> float | str:
         return self.words.text(value) if self.words else value
@@ -104,7 +110,14 @@ class _Row(Field):
 
 def _weekday_row(day: int) -> _Row:
     about = f"{DAY_NAMES[day]}'s demand beside the other days'; 0 if closed"
-    return _Row(None, Unit.SHARE, about, 1.0, aliases=(f"demand_{DAY_NAMES[day].lower()}",))
+    return _Row(
+        None,
+        Unit.SHARE,
+        about,
+        1.0,
+        aliases=(f"demand_{DAY_NAMES[day].lower()}",),
+        plain=f"{DAY_NAMES[day]}'s demand",
+    )
 
 
 class Fields(Generic[V]):
@@ -113,28 +126,30 @@ class Fields(Generic[V]):
     # fmt: off
     demand_intercept = _Row(
         "a", Unit.UNITS_PER_TIME, "Demand just after a delivery: a - b s at the price s, if linear",
-        range=Range.POSITIVE)
+        range=Range.POSITIVE, plain="Size of demand")
     price_sensitivity = _Row(
         "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1, if linear",
-        range=Range.POSITIVE, aliases=("demand_slope",))
+        range=Range.POSITIVE, aliases=("demand_slope",), plain="Sensitivity to price")
     order_cost = _Row(
-        "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"))
+        "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"),
+        plain="Cost of an order")
     unit_cost = _Row(
         "c", Unit.MONEY_PER_UNIT, "What one unit costs to buy",
         aliases=("purchase_cost", "purchasing_cost"),
-        stand_ins=("purchase_price", "cost_price", "buying_price", "wholesale_price", "buy_price"))
+        stand_ins=("purchase_price", "cost_price", "buying_price", "wholesale_price", "buy_price"),
+        plain="Purchase cost")
     holding_cost = _Row(
         "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
         aliases=("carrying_cost",))
     horizon = _Row(
         "H", Unit.TIME, "Length of the plan, or inf for no end", range=Range.POSITIVE,
-        aliases=("planning_horizon",), infinite=True)
+        aliases=("planning_horizon",), infinite=True, plain="Length of the plan")
     demand_decay = _Row(
         "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
-        aliases=("λ", "lambda_"))
+        aliases=("λ", "lambda_"), plain="Fading of demand")
     deterioration_rate = _Row(
         "theta", Unit.RATE, "How fast stock spoils", 0.0,
-        aliases=("θ", "spoilage_rate", "deterioration"))
+        aliases=("θ", "spoilage_rate", "deterioration"), plain="Spoilage rate")
     credit_period = _Row(
         "M", Unit.TIME, "Time until the supplier must be paid", 0.0, aliases=("trade_credit",))
     interest_charged = _Row(
@@ -142,25 +157,28 @@ class Fields(Generic[V]):
     interest_earned = _Row(
         "Ie", Unit.RATE, "Interest on takings during the credit period", 0.0)
     net_discount_rate = _Row(
-        "R", Unit.RATE, "Discount rate less inflation", 0.0, Range.ANY)
+        "R", Unit.RATE, "Discount rate less inflation", 0.0, Range.ANY,
+        plain="Discount rate less inflation")
     discount_rate = _Row(
         "r", Unit.RATE, "Discount rate before inflation: R = r - f", 0.0, Range.ANY)
     inflation_rate = _Row(
-        "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",))
+        "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",),
+        plain="Inflation")
     backlog_decay = _Row(
         "delta", Unit.RATE, "How fast customers give up waiting: with 0 all wait, with inf none",
-        0.0, aliases=("δ",), infinite=True)
+        0.0, aliases=("δ",), infinite=True, plain="Customers' impatience")
     backorder_cost = _Row(
         "c2", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit of demand waiting", 0.0,
-        aliases=("shortage_cost", "backlog_cost"))
+        aliases=("shortage_cost", "backlog_cost"), plain="Cost of waiting")
     lost_sale_cost = _Row(
         "c0", Unit.MONEY_PER_UNIT, "Cost of one lost sale, beyond the lost margin", 0.0,
-        aliases=("lost_sales_cost",))
+        aliases=("lost_sales_cost",), plain="Cost of a lost sale")
     min_price = _Row(
-        None, Unit.MONEY_PER_UNIT, "Lowest price allowed", 0.0, aliases=("minimum_price",))
+        None, Unit.MONEY_PER_UNIT, "Lowest price allowed", 0.0, aliases=("minimum_price",),
+        plain="Lowest price")
     max_price = _Row(
         None, Unit.MONEY_PER_UNIT, "Highest price allowed", math.inf, Range.POSITIVE,
-        aliases=("maximum_price",))
+        aliases=("maximum_price",), plain="Highest price")
     price_step = _Row(
         None, Unit.MONEY_PER_UNIT, "The price is a multiple of this", 0.0)
     shelf_life = _Row(
@@ -168,58 +186,61 @@ class Fields(Generic[V]):
         Range.POSITIVE)
     min_cycle_length = _Row(
         None, Unit.TIME, "Shortest time between deliveries", 0.0,
-        aliases=("minimum_cycle_length",))
+        aliases=("minimum_cycle_length",), plain="Shortest time between orders")
     min_in_stock_share = _Row(
-        None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, Range.FRACTION)
+        None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, Range.FRACTION,
+        plain="Least share of time in stock")
     max_stock = _Row(
         None, Unit.UNITS, "Most stock just after a delivery", math.inf, Range.POSITIVE,
-        aliases=("maximum_stock",))
+        aliases=("maximum_stock",), plain="Most stock")
     min_order_quantity = _Row(
         None, Unit.UNITS, "Smallest order the supplier takes", 0.0,
-        aliases=("moq", "minimum_order_quantity"))
+        aliases=("moq", "minimum_order_quantity"), plain="Smallest order")
     space_per_unit = _Row(
         None, Unit.NUMBER, "Shared capacity that one unit takes up", 1.0)
     season_decay = _Row(
         "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
-        aliases=("μ",))
+        aliases=("μ",), plain="Fading over the season")
     current_price = _Row(
-        None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, Range.POSITIVE)
+        None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, Range.POSITIVE, plain="Today's price")
     current_demand = _Row(
         None, Unit.UNITS_PER_TIME, "Demand just after a delivery, at today's price", 0.0,
-        Range.POSITIVE)
+        Range.POSITIVE, plain="Today's demand")
     elasticity = _Row(
         None, Unit.NUMBER, "Of demand at today's price, with either sign; 0 fixes the price", 0.0,
         Range.ANY, aliases=("price_elasticity",))
     max_price_change = _Row(
-        None, Unit.SHARE, "The price stays within this share of today's", math.inf)
+        None, Unit.SHARE, "The price stays within this share of today's", math.inf,
+        plain="Largest change of price")
     demand_curve = _Row(
         None, Unit.NUMBER, "a - b s, a exp(-b s) or a s^-b", 0.0, words=OneOf(*CURVES))
     fresh_period = _Row(
         "td", Unit.TIME, "Time after delivery in which nothing spoils", 0.0)
     deterioration_shape = _Row(
         "beta", Unit.NUMBER, "Weibull shape: the decay is (theta * age)^beta", 1.0, Range.POSITIVE,
-        aliases=("β",))
+        aliases=("β",), plain="Shape of spoilage")
     backlog_curve = _Row(
         None, Unit.NUMBER, "The share that waits: exp(-delta * wait) or 1/(1 + delta * wait)", 0.0,
-        words=OneOf("exponential", "hyperbolic"))
+        words=OneOf("exponential", "hyperbolic"), plain="Shape of impatience")
     lead_time = _Row(
         None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
     delivery_days = _Row(
         None, Unit.NUMBER, "Weekdays on which goods arrive", EVERY_DAY, words=Weekdays())
     pack_size = _Row(
         None, Unit.UNITS, "Orders are multiples of it; 0 or a fraction if weighed", 1.0,
-        aliases=("case_size", "case_pack"))
+        aliases=("case_size", "case_pack"), plain="Case size")
     demand_cv = _Row(
-        None, Unit.SHARE, "Standard deviation of a day's demand over its mean", math.nan)
+        None, Unit.SHARE, "Standard deviation of a day's demand over its mean", math.nan,
+        plain="Spread of daily demand")
     demand_mon, demand_tue, demand_wed, demand_thu, demand_fri, demand_sat, demand_sun = (
         _weekday_row(0), _weekday_row(1), _weekday_row(2), _weekday_row(3), _weekday_row(4),
         _weekday_row(5), _weekday_row(6))
     fifo_share = _Row(
         None, Unit.SHARE, "Share of demand that takes the oldest unit; the rest takes the freshest",
-        1.0, Range.FRACTION)
+        1.0, Range.FRACTION, plain="Share sold oldest first")
     waste_cost = _Row(
         None, Unit.MONEY_PER_UNIT, "Cost of throwing a unit away; negative is salvage", 0.0,
-        Range.ANY, aliases=("disposal_cost",))
+        Range.ANY, aliases=("disposal_cost",), plain="Cost of waste")
     # fmt: on
 
     shapes = Shapes()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -19,6 +20,7 @@ from perishopt.formulations.items.validation import breaches
 from perishopt.runners.catalogue.columns import (
     DAILY_DEFAULTS,
     extras_in,
+    is_only_for_daily_model,
     name_columns,
     names_in,
     sort_columns,
@@ -95,7 +97,9 @@ def worded(field: Field, values: Any) -> Any:
 Source: TypeAlias = Item | pd.DataFrame | Catalogue
 
 
-def as_catalogue(source: Source, time_unit: str | None = None, daily: bool = False) -> Catalogue:
+def as_catalogue(
+    source: Source, time_unit: str | None = None, daily: bool | None = False
+) -> Catalogue:
     if isinstance(source, Catalogue):
         return source
     if isinstance(source, Item):
@@ -132,9 +136,14 @@ def from_table(
     settings: Settings | None = None,
     complete: bool = True,
     shapes: Shapes | None = None,
-    daily: bool = False,
+    daily: bool | None = False,
 ) -> Catalogue:
-    """Unless `complete`, a required field may be absent. `daily` reads the daily fields too."""
+    """Unless `complete`, a required field may be absent from the table.
+
+    `daily` reads the daily fields too; None does so if the table could serve no other model.
+    """
+    if daily is None:
+        daily = is_only_for_daily_model([*table.headers, *(settings or {})])
     if not len(table):
         raise InputError(f"{table.source} has no items: add a row under the header")
     options = with_declared_unit(table, options)
@@ -188,6 +197,20 @@ def from_table(
         log.info("empty cells that take their default: %s", ", ".join(counts))
     extras = extras_in(table, [k for k in others if squash(table.headers[k]) != "timeunit"])
     return Catalogue(items, names_in(table), extras, faults, where, table, options, settings)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For reading again what the user has been told about already."""
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(drop)
+    try:
+        yield
+    finally:
+        log.removeFilter(drop)
 
 
 def _take_daily_defaults(given: dict[str, Array], fixed: dict[str, float], size: int) -> None:

@@ -31,14 +31,16 @@ DAILY_DEFAULTS = {"order_cost": 0.0, "holding_cost": 0.0, "horizon": np.inf}
 """The required fields that the daily model can do without."""
 
 _SIMILAR = 0.7
-_FROM_FIT = (
+_FROM_SALES = (
     "demand_intercept_se",
     "price_sensitivity_se",
     "r_squared",
     "observations",
     "period_days",
+    *("elasticity_se", "forecast_error", "last_week_error", "periods_sold", "periods_covered"),
+    *("last_sale", "warnings", "left_out", "shrink", "description", "supplier"),
 )
-_OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_FIT, "time_unit")}
+_OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_SALES, "time_unit")}
 
 
 _NUMERIC = {name for name, field in FIELDS.items() if not field.words}
@@ -46,7 +48,7 @@ _NUMERIC = {name for name, field in FIELDS.items() if not field.words}
 ITEM_LAYOUT = Layout(
     is_known=lambda header: field_of(header) is not None,
     is_numeric=lambda header: getattr(field_of(header), "name", None) in _NUMERIC,
-    expected="name, a, b, K, c, h and H",
+    expected="name, a, b, K, c, h and H, or give --map FIELD=COLUMN",
     may_be_list=True,
 )
 
@@ -113,7 +115,8 @@ def sort_columns(
             )
             hint = ", which may be inf for a plan with no end" * (field.name == "horizon") + hint
             faults.append(
-                f"{field.label} is missing: add it, or give --set {field.symbol}=VALUE{hint}"
+                f"{field.label} is missing: add it, or give --set {field.symbol}=VALUE{hint};"
+                f" --map {field.symbol}=COLUMN reads it from a column of another name"
             )
     if faults:
         raise InputError("\n".join(f"{table.source}: {fault}" for fault in faults))

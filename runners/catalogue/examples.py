@@ -26,13 +26,15 @@ EXAMPLES = {
     "grocery": Example("grocery.csv", "A grocer's catalogue, with limits (synthetic)"),
     "shop": Example("shop.csv", "Items with random demand, for restock and order (synthetic)"),
     "stock": Example("stock.csv", "The stock of shop on the morning of 2027-03-01 (synthetic)"),
+    "till": Example("till.csv", "Half a year of daily sales, for forecast and replay (synthetic)"),
+    "terms": Example("terms.csv", "The costs and delivery terms of the items in till (synthetic)"),
     "season": Example("season.toml", "A product whose demand fades (synthetic)"),
     "sales": Example("sales.csv", "Two years of weekly sales, for fit (synthetic)"),
     "costs": Example("costs.csv", "The costs of the items in sales (synthetic)"),
 }
 
 
-_NOT_ITEMS = ("sales", "costs", "stock")
+_NOT_ITEMS = ("sales", "costs", "stock", "till", "terms")
 
 
 def example_bytes(name: str) -> bytes:

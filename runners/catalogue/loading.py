@@ -10,13 +10,13 @@ import pandas as pd
 from perishopt.runners.catalogue.checking import Catalogue, from_table
 from perishopt.runners.catalogue.columns import (
     ITEM_LAYOUT,
-    is_only_for_daily_model,
     is_own,
     name_columns,
 )
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.headers import field_of
+from perishopt.runners.tables.renaming import Renames, check_all_used
 from perishopt.runners.tables.table import ReadOptions
 
 log = logging.getLogger("perishopt")
@@ -30,15 +30,16 @@ def read_items(
     sheet: str | None = None,
     encoding: str | None = None,
     settings: Settings | None = None,
+    column_map: Renames | None = None,
 ) -> pd.DataFrame:
     """Read and check a file of items. Columns get their full names, and values `time_unit`.
 
-    `settings` gives fields one value for every item, as ``--set`` does. A file with daily
-    fields needs no horizon, order cost or holding cost.
+    `settings` gives fields one value for every item, as ``--set`` does, and `column_map` names the
+    column of a field, as ``--map`` does. A file with daily fields needs no horizon, order cost or
+    holding cost.
     """
-    catalogue = load(
-        path, settings, None, time_unit=time_unit, decimal=decimal, sheet=sheet, encoding=encoding
-    )
+    reading = {"time_unit": time_unit, "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    catalogue = load(path, settings, None, column_map, **reading)
     catalogue.faults.raise_any()
     return catalogue.to_frame()
 
@@ -47,13 +48,12 @@ def load(
     path: str | Path,
     settings: Settings | None = None,
     daily: bool | None = False,
+    column_map: Renames | None = None,
     **reading: str | None,
 ) -> Catalogue:
-    """With `daily` None, the file tells which model it is for."""
-    options = ReadOptions(**reading)
+    options = ReadOptions(renames=column_map or {}, **reading)
     table = read_table(path, ITEM_LAYOUT, options)
-    if daily is None:
-        daily = is_only_for_daily_model([*table.headers, *(settings or {})])
+    check_all_used([table], options.renames)
     catalogue = from_table(table, options, settings, daily=daily)
     used = [catalogue.table.headers[k] for k in name_columns(catalogue.table)]
     if others := [

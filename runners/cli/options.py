@@ -42,6 +42,8 @@ File = Annotated[
     ),
 ]
 
+SalesFile = Annotated[str, Argument(metavar="SALES", help="A table of sales, in any format.")]
+
 Method = Annotated[
     str,
     option(
@@ -81,9 +83,16 @@ class Reading:
         list[str] | None,
         option("Give a field one value for all items. Repeatable.", "FIELD=VALUE", "--set"),
     ] = None
+    column_map: Annotated[
+        list[str] | None,
+        option("Read a column of yours as a field. Repeatable.", "FIELD=COLUMN", "--map"),
+    ] = None
     time_unit: Annotated[
         str | None,
-        option("The unit of bare numbers and of results. Default: year.", "|".join(DAYS_IN)),
+        option(
+            "The unit of bare numbers and of results. Default: year; day in forecast and replay.",
+            "|".join(DAYS_IN),
+        ),
     ] = None
     decimal: Annotated[str | None, option("The decimal mark, if it is unclear.", "point|comma")] = (
         None
@@ -93,12 +102,53 @@ class Reading:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return vars(self) | {"settings": pairs(self.settings, "--set")}
+        given = {
+            "settings": pairs(self.settings, "--set"),
+            "column_map": pairs(self.column_map, "--map"),
+        }
+        return vars(self) | given
 
-    def catalogue(self, file: str, daily: bool = False) -> Catalogue:
+    def catalogue(self, file: str, daily: bool | None = False) -> Catalogue:
         from perishopt.runners.catalogue.loading import load
 
         return load(file, daily=daily, **self.keywords)
+
+
+@dataclass(frozen=True)
+class Sales:
+    item: Annotated[list[str], option("The column that names the item. Repeatable.", "COL")]
+    date: Annotated[str | None, option("The column of dates or times.", "COL")] = None
+    price: Annotated[str | None, option("The column of prices.", "COL")] = None
+    quantity: Annotated[
+        str | None, option("The column of units sold. Default: each row is one sale.", "COL")
+    ] = None
+    takings: Annotated[
+        str | None, option("The column of money taken, in place of --price or --quantity.", "COL")
+    ] = None
+    cost: Annotated[str | None, option("The column of unit costs.", "COL")] = None
+    stockout: Annotated[
+        str | None, option("The column that marks sold-out days or hours.", "COL")
+    ] = None
+    controls: Annotated[
+        list[str] | None, option("A column to adjust for. Repeatable.", "COL", "--control")
+    ] = None
+    period: Annotated[str | None, option("What one row covers, such as 7days.", "LENGTH")] = None
+    date_order: DateOrder = None
+    costs: Annotated[list[Path] | None, option("A file of other fields. Repeatable.", "FILE")] = (
+        None
+    )
+    key: Annotated[
+        str | None, option("The column of --costs that names the item. Default: detected.", "COL")
+    ] = None
+    skip_invalid: SkipInvalid = False
+    left_out: Annotated[
+        Path | None, option("List the items left out. Default: a long list goes beside -o.", "FILE")
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        given = vars(self) | {"controls": self.controls or ()}
+        return {name: value for name, value in given.items() if name != "left_out"}
 
 
 @dataclass(frozen=True)

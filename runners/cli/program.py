@@ -3,25 +3,40 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from perishopt.runners.cli.console import show_notes
 from perishopt.runners.cli.options import option, with_groups
 
-COMMANDS = (
-    "example solve season restock order fit evaluate sensitivity report reproduce benchmark solvers"
-    " export"
-)
+COMMANDS = {
+    "To start": "example",
+    "For a shop": "forecast restock order replay",
+    "For a researcher": "solve season benchmark solvers export reproduce",
+    "For both": "fit evaluate sensitivity report",
+}
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, names in COMMANDS.items():
+            with formatter.section(title):
+                rows = [
+                    (f"{n:<11}", self.commands[n].get_short_help_str(80)) for n in names.split()
+                ]
+                formatter.write_dl(rows)
+
 
 app = typer.Typer(
+    cls=_Grouped,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for name in COMMANDS.split():
+for name in " ".join(COMMANDS.values()).split():
     app.command()(with_groups(getattr(import_module(f"{__package__}.commands.{name}"), name)))
 
 

@@ -11,6 +11,62 @@ from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.views import first_rows, say_if_cut, tally
 from perishopt.runners.wording import amount, count, label, share
 
+_FORMULAS = {
+    "linear": "a - b * price",
+    "exponential": "a * exp(-b * price)",
+    "isoelastic": "a * price^-b",
+}
+
+
+def show_fit(page: Page, items: pd.DataFrame, curve: str) -> None:
+    rows = (
+        {
+            "Name": row.name,
+            "a": amount(row.demand_intercept),
+            "± a": amount(row.demand_intercept_se),
+            "b": amount(row.price_sensitivity),
+            "± b": amount(row.price_sensitivity_se),
+            "R²": f"{row.r_squared:.2f}",
+            "Periods": count(row.observations),
+            **(
+                {"Of": count(row.periods_covered), "Last sale": row.last_sale}
+                if "last_sale" in items
+                else {}
+            ),
+        }
+        for row in first_rows(items)
+    )
+    page.table(rows, ["Name"])
+    say_if_cut(page, items)
+    unit = items["time_unit"].iloc[0]
+    page.say(f"Demand per {unit} is {_FORMULAS[curve]}; ± is a robust standard error.")
+    page.say("Add -o items.csv to write a file for solve.")
+
+
+def show_forecast(page: Page, items: pd.DataFrame) -> None:
+    rows = (
+        {
+            "Name": label(row),
+            "Price": wording.price(row.current_price),
+            "Demand": amount(row.current_demand),
+            "Spread": share(row.demand_cv),
+            "Elasticity": amount(row.elasticity),
+            "Error": share(row.forecast_error),
+            "Last week's": share(row.last_week_error),
+            "Last sale": row.last_sale,
+        }
+        for row in first_rows(items)
+    )
+    page.table(rows, ["Name"])
+    say_if_cut(page, items)
+    page.say(
+        f"Demand is per {items['time_unit'].iloc[0]}, and Spread is that of one day's."
+        " Error is that of the forecast on days that it had not seen, beside that of the same"
+        " weekday last week.",
+        wording.forecast_summary(items),
+        "Add -o items.csv to write a file for solve, restock and order.",
+    )
+
 
 def show_restock(page: Page, table: pd.DataFrame) -> None:
     unit, has_target = table["time_unit"].iloc[0], table["fill_rate_cost"].notna().any()
@@ -59,3 +115,18 @@ def show_orders(page: Page, table: pd.DataFrame) -> None:
         " the next delivery day. Usable is what else is left by the arrival. Waste is expected of"
         " the stock and this order."
     )
+
+
+def show_replay(page: Page, outcome: Any) -> None:
+    results = outcome.results
+    page.table(
+        ({"Name": label(row), **wording.replay_cells(row)} for row in first_rows(results)), ["Name"]
+    )
+    say_if_cut(page, results)
+    show_replay_totals(page, outcome)
+
+
+def show_replay_totals(page: Page, outcome: Any) -> None:
+    page.say(f"In total, for {wording.replay_span(outcome.daily)}:")
+    page.table(wording.replay_totals(outcome.total), ["Ordering by"])
+    page.say(*wording.REPLAY_CAVEATS)

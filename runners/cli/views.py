@@ -150,25 +150,6 @@ def show_season(page: Page, plan: Any, unit: str) -> None:
         page.say(*wording.season_advice(summary))
 
 
-def show_fit(page: Page, items: pd.DataFrame, unit: str) -> None:
-    rows = (
-        {
-            "Name": row.name,
-            "a": amount(row.demand_intercept),
-            "± a": amount(row.demand_intercept_se),
-            "b": amount(row.price_sensitivity),
-            "± b": amount(row.price_sensitivity_se),
-            "R²": f"{row.r_squared:.2f}",
-            "Periods": count(row.observations),
-        }
-        for row in first_rows(items)
-    )
-    page.table(rows, ["Name"])
-    say_if_cut(page, items)
-    page.say(f"Demand per {unit} is a - b * price; ± is a robust standard error.")
-    page.say("Add -o items.csv to write a file for solve.")
-
-
 def show_reproduction(page: Page, table: pd.DataFrame) -> None:
     def cells(row: Any) -> dict[str, str]:
         pairs = {}

@@ -150,13 +150,18 @@ class Shops:
         )
 
 
-def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
-    """What `solve` advises, at these prices if any. Free orders come at most once a day."""
-    daily = np.maximum(items.min_cycle_length, np.minimum(1 / DAYS_IN[time_unit], items.horizon))
-    items = items.replace(
-        min_cycle_length=np.where(items.order_cost == 0, daily, items.min_cycle_length),
-        season_decay=np.nan,
+def with_one_order_a_day(items: Items, time_unit: str) -> Items:
+    """Where orders are free, `solve` needs a shortest cycle."""
+    free = (items.order_cost == 0) & (items.min_cycle_length == 0)
+    day = np.minimum(1 / DAYS_IN[time_unit], items.horizon)
+    return items.replace(
+        min_cycle_length=np.where(free, day, items.given.get("min_cycle_length", np.nan))
     )
+
+
+def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
+    """What `solve` advises, at these prices if any."""
+    items = with_one_order_a_day(items, time_unit).replace(season_decay=np.nan)
     if prices is not None:
         unset = dict.fromkeys((*CURVE_FIELDS, *_PRICE_FIELDS), np.nan)
         rates = items.demand.rate(prices)

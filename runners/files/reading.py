@@ -17,6 +17,7 @@ from perishopt.runners.files.formats.decoding import to_utf8
 from perishopt.runners.files.formats.delimited import read_delimited
 from perishopt.runners.files.formats.documents import read_document
 from perishopt.runners.files.formats.syntaxes import syntax_of
+from perishopt.runners.tables.renaming import renamed, with_renames
 from perishopt.runners.tables.surplus import without_surplus_rows
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
 
@@ -27,7 +28,9 @@ _MOST_WRAPPINGS = 2
 
 def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     """The format is told by the content where it can be, since files are often misnamed."""
-    table = _read(Path(path), layout, options)
+    table = renamed(
+        _read(Path(path), with_renames(layout, options.renames), options), options.renames
+    )
     table.is_file = True
     for k, column in enumerate(table.columns):
         if (

@@ -68,3 +68,8 @@ def data_uri(figure: Figure) -> str:
     with rc_context({"svg.hashsalt": "perishopt"}):
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def pictures(*figures: Figure) -> list[tuple[str, str]]:
+    """Each as an image, with its description."""
+    return [(data_uri(figure), figure.axes[0].get_title("left")) for figure in figures]

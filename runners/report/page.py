@@ -1,29 +1,31 @@
-"""The report: one HTML file that needs nothing else."""
+"""The report of a plan."""
 
 from __future__ import annotations
 
-from importlib.metadata import version
-from importlib.resources import files
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
-from perishopt.runners.report.sections import Section, brief_section, full_section, season_section
-from perishopt.runners.results import ANSWERED, as_result, is_rate
+from perishopt.runners.report import trust
+from perishopt.runners.report.overview import leaders, overview
+from perishopt.runners.report.rendering import write_page
+from perishopt.runners.report.sections import (
+    Section,
+    brief_section,
+    full_section,
+    inputs_of,
+    season_section,
+)
+from perishopt.runners.results import as_result
 from perishopt.runners.season.planner import plan_season
 from perishopt.runners.shared.planner import solve_catalogue
-from perishopt.runners.targets import atomic, check_target
-
-_TABLE_ROWS = 20_000
-_LISTED = 25
-_LONGEST_NAME = 120
-_SORT_KEYS = ("cycles", "price", "cycle_length", "stockout_time", "order_quantity", "profit")
+from perishopt.runners.targets import check_target
 
 
 def write_report(
@@ -36,14 +38,22 @@ def write_report(
     budget: float | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
-    """Solve and write the page. Returns the results, one row for each item.
+    """Solve and write the page. Returns the results of `solve`, one row for each item.
 
     A catalogue's page has detail for its `top` items by profit. An item with a season_decay gets
-    a season plan. `solve_options` are those of `solve`.
+    a season plan, and items with daily fields get their ordering rules. `solve_options` are those
+    of `solve`.
     """
-    path, catalogue = Path(path), as_catalogue(items, time_unit)
+    path, catalogue = Path(path), as_catalogue(items, time_unit, daily=None)
     check_target(path)
-    unit = catalogue.options.unit
+    unit, daily = catalogue.options.unit, None
+    if catalogue.has_daily_fields:
+        from perishopt.runners.daily.shops import with_one_order_a_day
+        from perishopt.runners.report.daily_part import DailyPart
+
+        daily = DailyPart(catalogue, solve_options)
+        if not (solve_options.get("cycles") or solve_options.get("max_cycles")):
+            catalogue = replace(catalogue, items=with_one_order_a_day(catalogue.items, unit))
     seasonal = (catalogue.items.season_decay > 0) & ~catalogue.faults.rows
     if capacity is not None or budget is not None:
         seasonal[:] = False  # so that they are refused, with the reason
@@ -52,29 +62,38 @@ def write_report(
     results = results.set_axis(steady).reindex(range(len(catalogue))).assign(time_unit=unit)
     seasons = _plan_seasons(catalogue, np.flatnonzero(seasonal), results, solve_options)
 
-    def section(row: int, full: bool = False) -> Section:
+    def steady_section(row: int, full: bool) -> Section:
         if row in seasons:
             return season_section(catalogue.item(row), *seasons[row], unit)
         result = as_result(results, row)
-        if result.status == "invalid":
-            return Section(result.name, wording.advice(result, unit))
+        if result.status == "invalid" or (daily and len(catalogue) > 1):
+            return Section(result.name, [wording.plainly(s) for s in wording.advice(result, unit)])
         if not full:
             return brief_section(catalogue.item(row), result, unit)
         cycle_options = {key: solve_options.get(key) for key in ("cycles", "max_cycles")}
         return full_section(catalogue.item(row), result, unit, cycle_options)
 
-    content: dict[str, Any] = {"shared": wording.shared_summary(shared) if shared else []}
+    def section(row: int, full: bool = False) -> Section:
+        made = steady_section(row, full)
+        made.name = wording.label(next(results.iloc[[row]].itertuples()))
+        if daily:
+            made.daily = daily.section(row)
+            if not daily.catalogue.faults.rows[row]:
+                made.inputs = inputs_of(daily.catalogue.item(row), unit)
+        return made
+
+    known, by_day = trust.evidence(catalogue.extras, len(catalogue)), daily.table if daily else None
+    content: dict[str, Any] = {
+        "time_unit": unit,
+        "shared": wording.shared_summary(shared) if shared else [],
+        "trust": trust.statements(catalogue.items, results, known, by_day, unit),
+    }
     if len(catalogue) == 1:
         content["item"] = section(0, full=shared is None)
     else:
-        leaders = (
-            results["profit_rate" if is_rate(results).any() else "profit"][results["profit"] > 0]
-            .nlargest(max(top, 0))
-            .index
-        )
-        content |= _overview(results, unit) | {"details": [section(row) for row in leaders]}
-    with atomic(path) as draft:
-        draft.write_bytes(_render(content, unit).encode(errors="replace"))
+        content |= overview(catalogue.items, results, known, by_day, unit)
+        content["details"] = [section(row) for row in leaders(results, by_day, top)]
+    write_page(path, "page.html", content)
     return results
 
 
@@ -94,70 +113,3 @@ def _plan_seasons(
             results[name].astype(totals[name].dtype).mask(results.index.isin(rows), totals[name])
         )
     return dict(zip(rows, plan.by_item(), strict=True))
-
-
-def _overview(results: pd.DataFrame, unit: str) -> dict[str, Any]:
-    status, stocked = results["status"], (results["cycles"].fillna(0) > 0) | is_rate(results)
-    attention = {
-        "No policy": (~status.isin(ANSWERED), "message"),
-        "Not worth stocking": (status.isin(ANSWERED) & ~stocked, "message"),
-        "At a limit": (
-            stocked & ~results["binding_limits"].isin(wording.ROUTINE),
-            "binding_limits",
-        ),
-        "Not proven optimal": (stocked & (status != "optimal"), "message"),
-    }
-    names = results["name"].str.slice(0, _LONGEST_NAME)
-    listed = results.assign(name=names)
-    if len(listed) > _TABLE_ROWS:
-        listed = listed.loc[listed["profit"].fillna(0).nlargest(_TABLE_ROWS).index.sort_values()]
-    methods = results[["method", "solver"]].drop_duplicates().itertuples(index=False)
-    return {
-        "count": len(results),
-        "totals": {
-            "Total profit": wording.total(results["profit"], is_rate(results), unit),
-            "Items to stock": f"{stocked.sum():,} of {len(results):,}",
-            **(
-                {}
-                if is_rate(results).any()
-                else {"Orders in all": wording.count(results["cycles"].sum())}
-            ),
-            "Proven optimal": wording.count((status == "optimal").sum()),
-        },
-        "attention": [
-            (
-                title,
-                int(rows.sum()),
-                list(zip(names[rows][:_LISTED], results[why][rows], strict=False)),
-            )
-            for title, (rows, why) in attention.items()
-            if rows.any()
-        ],
-        "rows": [_table_row(row, unit) for row in listed.itertuples()],
-        "methods": "; ".join(" with ".join(filter(None, pair)) for pair in methods if pair[0]),
-    }
-
-
-def _table_row(row: Any, unit: str) -> dict[str, Any]:
-    keys = ("" if pd.isna(value := getattr(row, name)) else f"{value:.8g}" for name in _SORT_KEYS)
-    cells = wording.policy_cells(row, unit)
-    return {
-        "name": row.name,
-        "status": row.status,
-        "limits": row.binding_limits,
-        "figures": {
-            heading: (text, key) for (heading, text), key in zip(cells.items(), keys, strict=True)
-        },
-    }
-
-
-def _render(content: dict[str, Any], unit: str) -> str:
-    folder = files("perishopt.runners.report")
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: folder.joinpath(name).read_text("utf-8")),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    template = environment.get_template("page.html")
-    return template.render(content, time_unit=unit, version=version("perishopt"))

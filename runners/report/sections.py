@@ -15,12 +15,15 @@ from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal.planner import solve
 from perishopt.runners.report import item_plots, study_plots
-from perishopt.runners.report.figures import data_uri
+from perishopt.runners.report.figures import pictures
 from perishopt.runners.results import Result, as_result
 from perishopt.runners.studies.sensitivity import sensitivity
 from perishopt.runners.studies.trace import alternating_trace
 
 Rows = list[dict[str, str]]
+
+_MATTERS = 0.02  # of the profit
+_MOST_CURVES = 4
 
 
 @dataclass
@@ -39,14 +42,23 @@ class Section:
     comparison_picture: list[tuple[str, str]] = field(default_factory=list)
     inputs: Rows = field(default_factory=list)
     defaults: str = ""
+    flat_note: str = ""
+    daily: Section | None = None
+    """The same item under random demand."""
 
 
 def brief_section(item: Item, result: Result, unit: str) -> Section:
-    section = Section(item.name, wording.advice(result, unit), wording.provenance(result))
-    section.inputs, section.defaults = _inputs(item, unit), wording.defaults(item)
+    advice = [wording.plainly(sentence) for sentence in wording.advice(result, unit)]
+    section = Section(item.name, advice, wording.provenance(result))
+    section.inputs, section.defaults = (
+        inputs_of(item, unit),
+        wording.plainly(wording.defaults(item)),
+    )
     if result.cycle_length:
         section.headline = wording.policy_cells(result, unit)
-        section.pictures = _pictures(
+        if result.current_price:
+            section.headline["Today's price"] = wording.price(result.current_price)
+        section.pictures = pictures(
             item_plots.plot_cycle(item, result, unit), item_plots.plot_cash_flows(result)
         )
     return section
@@ -56,7 +68,7 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     section = brief_section(item, result, unit)
     if not result.cycle_length:
         return section
-    section.pictures += _pictures(
+    section.pictures += pictures(
         item_plots.plot_profit_by_cycles(item, result),
         item_plots.plot_profit_surface(item, result, unit),
     )
@@ -65,12 +77,20 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     study = sensitivity(
         from_items(alone, unit), changes=changes, method="vectorized", **cycle_options
     )
-    section.tornado = _pictures(study_plots.plot_tornado(study))
+    section.tornado = pictures(study_plots.plot_tornado(study))
     fields = study[study["field"] != "base"].groupby("field", sort=False)
-    section.curves = _pictures(*(_curve(rows, unit) for _, rows in fields))
+    moves = fields[["profit_change", "regret"]].agg(lambda x: x.abs().max()).max(axis=1).fillna(0)
+    moves = moves.sort_values(ascending=False) / max(abs(result.profit or 0.0), 1e-300)
+    shown = moves[moves >= _MATTERS].index[:_MOST_CURVES]
+    section.curves = pictures(*(_curve(fields.get_group(name), unit) for name in shown))
+    if len(shown) < len(moves):
+        most = wording.percent(moves.drop(shown).max())
+        section.flat_note = f"No other input moves the profit by more than {most}."
 
     if refused := [limit for limit in NOT_FOR_ALTERNATION if alone.is_set(limit)[0]]:
-        section.comparison_note = f"The paper's algorithm cannot honour {', '.join(refused)}."
+        section.comparison_note = wording.plainly(
+            f"The paper's algorithm cannot honour the {' or '.join(refused)}."
+        )
         return section
     paper = as_result(solve(from_items(alone, unit), method="alternating", **cycle_options))
     section.comparison = [
@@ -79,15 +99,18 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     ]
     section.comparison_note = _verdict(result, paper)
     trace = alternating_trace(from_items(alone, unit), **cycle_options)
-    section.comparison_picture = _pictures(item_plots.plot_methods(result, trace))
+    section.comparison_picture = pictures(item_plots.plot_methods(result, trace))
     return section
 
 
 def season_section(item: Item, summary: Any, cycles: pd.DataFrame, unit: str) -> Section:
     section = Section(item.name, wording.season_advice(summary))
-    section.inputs, section.defaults = _inputs(item, unit), wording.defaults(item)
+    section.inputs, section.defaults = (
+        inputs_of(item, unit),
+        wording.plainly(wording.defaults(item)),
+    )
     if cycles["cycle_length"].notna().all():
-        section.pictures = _pictures(study_plots.plot_season(item, cycles, unit))
+        section.pictures = pictures(study_plots.plot_season(item, cycles, unit))
         section.schedule = [wording.season_cells(row, unit) for row in cycles.itertuples()]
     return section
 
@@ -108,16 +131,12 @@ def _curve(rows: pd.DataFrame, unit: str) -> Figure:
     return figure
 
 
-def _pictures(*figures: Figure) -> list[tuple[str, str]]:
-    return [(data_uri(figure), figure.axes[0].get_title("left")) for figure in figures]
-
-
-def _inputs(item: Item, unit: str) -> Rows:
+def inputs_of(item: Item, unit: str) -> Rows:
     given = item.to_dict()
     return [
         {
-            "Field": f.label,
-            "Value": given[name] if f.words else f"{given[name]:.6g}",
+            "Input": f.title + f" ({f.symbol})" * bool(f.symbol),
+            "Value": given[name] if f.words else f"{given[name]:.6g}".replace("inf", "no limit"),
             "Unit": "" if f.words else wording.unit_of(f, unit),
         }
         for name, f in FIELDS.items()

@@ -44,8 +44,14 @@ def plot_tornado(study: pd.DataFrame) -> Figure:
     changes = rows["change"].round(6)
     alike = changes.groupby(rows["field"]).agg(["min", "max"]).nunique().max() == 1
     for end, colour, change in (("low", ORANGE, changes.min()), ("high", BLUE, changes.max())):
-        label = f"Field {change:+.0%}" if alike else f"Field at its {end}est"
-        axes.barh(ends.index, ends[end], color=colour, alpha=0.85, label=label)
+        label = f"Input {change:+.0%}" if alike else f"Input at its {end}est"
+        axes.barh(
+            [FIELDS[name].title for name in ends.index],
+            ends[end],
+            color=colour,
+            alpha=0.85,
+            label=label,
+        )
     axes.tick_params(axis="y", labelsize=9)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.grid(axis="y", visible=False)
@@ -62,8 +68,8 @@ def plot_sensitivity(study: pd.DataFrame, time_unit: str = "year") -> Figure:
     for number, (name, cases) in enumerate(fields, 1):
         field = FIELDS[name]
         axes = figure.add_subplot(rows, columns, number)
-        xlabel = f"{field.symbol or name} ({unit_of(field, time_unit)})"
-        style(axes, xlabel, "Profit (money)", name)
+        xlabel = f"{field.symbol or 'Value'} ({unit_of(field, time_unit)})"
+        style(axes, xlabel, "Profit (money)", field.title)
         cases = cases.sort_values("value")
         curve = cases.get("backlogging", pd.Series("Re-optimised", cases.index))
         if "field_2" in cases:

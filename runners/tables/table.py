@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,6 +36,7 @@ class ReadOptions:
     encoding: str | None = None
     file_unit: str | None = None
     """The unit of the file's bare numbers, where it states one."""
+    renames: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.unit not in DAYS_IN:
@@ -86,6 +87,7 @@ class Table:
     marks: set[str] = field(default_factory=set)
     """The decimal marks that were seen in columns that are numbers already."""
     notes: list[str] = field(default_factory=list)
+    renamed: set[str] = field(default_factory=set)
 
     def locator(self, column: int | None) -> Callable[[int], str]:
         return lambda row: f"{self.source}, {self.place(row, column)}"

@@ -25,7 +25,7 @@ def report(
     from perishopt.runners.cli import delivery
 
     check_target(output, [file])
-    catalogue = reading.catalogue(file)
+    catalogue = reading.catalogue(file, daily=None)
     with work.started("Solving") as keywords:
         keywords |= {"method": method, "solver": solver, "cycles": cycles}
         results = write_report(

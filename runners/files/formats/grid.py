@@ -86,8 +86,11 @@ def find_header(source: str, grid: Grid, layout: Layout) -> tuple[list[str], int
 def _header_row(source: str, rows: list[list[Any]], layout: Layout) -> int:
     scores = [0 if is_comment(row) else layout.score(row) for row in rows[:HEADER_SEARCH_ROWS]]
     if not any(scores):
+        first = next((row for row in rows if not is_comment(row)), rows[0])
+        cells = ", ".join(tidy(as_text(cell))[:40] for cell in first[:12] if not is_blank(cell))
         raise InputError(
-            f"{source}: no header was found: name the columns, such as {layout.expected}"
+            f"{source}: no header was found: name the columns, such as {layout.expected}; the first"
+            f" row has {cells}"
         )
     return scores.index(max(scores))
 

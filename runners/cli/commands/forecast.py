@@ -1,0 +1,21 @@
+import typer
+
+from perishopt.runners.cli import options as o
+from perishopt.runners.cli.console import note
+
+
+def forecast(sales: o.SalesFile, *, columns: o.Sales, reading: o.Reading, output: o.Output) -> None:
+    """Turn a sales history into today's items."""
+    from perishopt.runners import forecast, wording
+    from perishopt.runners.cli import delivery, left_out, shop_views
+
+    destination = delivery.Destination(output, sales, *(columns.costs or ()))
+    others = left_out.LeftOut(sales, columns, output.path)
+    outcome = forecast(sales, **columns.keywords, **reading.keywords)
+    others.tell(outcome.left_out, outcome.unmatched_costs)
+    if outcome.items.empty:
+        note("no item is left to forecast")
+        raise typer.Exit(1)
+    destination.deliver(outcome.items, lambda page: shop_views.show_forecast(page, outcome.items))
+    if not destination.is_for_people:
+        note(wording.forecast_summary(outcome.items))

@@ -1,0 +1,1 @@
+"""A sales history and its costs: reading, fitting, forecasting and replaying it."""

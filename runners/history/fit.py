@@ -1,0 +1,208 @@
+"""From a sales history to items that `solve` can read."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.estimation.regression import Curve, Observations, Unfit, fit_curve
+from perishopt.formulations.items.demand import CURVES
+from perishopt.formulations.items.fields import FIELDS
+from perishopt.runners.catalogue.settings import Settings
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.history import causes
+from perishopt.runners.history.causes import Cause
+from perishopt.runners.history.costs import Costs, CostSource, shown, with_spoilage
+from perishopt.runners.history.forecast import todays
+from perishopt.runners.history.panel import controls_in, iso, panel_of
+from perishopt.runners.history.periods import check_period, periods_from_dates
+from perishopt.runners.history.sources import Sources, read_sources
+from perishopt.runners.tables.renaming import Renames
+
+log = logging.getLogger("perishopt")
+
+_CURVE_COLUMNS = Curve._fields[: Curve._fields.index("margin")]
+_OWN = ("sales", "curve", "calendar", "price_limits")
+_LIMITS = ["min_price", "max_price"]
+_COVERAGE = ["periods_covered", "last_sale"]
+
+
+@dataclass(frozen=True)
+class DemandFit:
+    items: pd.DataFrame
+    """The items whose demand could be fitted, with their costs."""
+    left_out: pd.DataFrame
+    """The others: name, reason and, where there is one, the slope of sales on price."""
+    unmatched_costs: tuple[str, ...]
+    """Names among the costs that have no sales."""
+
+
+def fit_demand(
+    sales: pd.DataFrame | str | Path,
+    *,
+    item: str | Sequence[str],
+    price: str | None = None,
+    quantity: str | None = None,
+    takings: str | None = None,
+    cost: str | None = None,
+    stockout: str | None = None,
+    date: str | None = None,
+    period: str | None = None,
+    date_order: str | None = None,
+    controls: Sequence[str] = (),
+    curve: str = "linear",
+    calendar: bool = False,
+    costs: CostSource | Sequence[CostSource] | None = None,
+    key: str | None = None,
+    column_map: Renames | None = None,
+    settings: Settings | None = None,
+    price_limits: bool = True,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    skip_invalid: bool = False,
+) -> DemandFit:
+    """Fit a demand curve to each item, as a rate per `time_unit`. To plan with, see `forecast`.
+
+    Args:
+        item, price, quantity, takings, cost, stockout, date, controls: columns of `sales`. Of
+            price, quantity and takings give two; with no quantity to be had, a row is one sale.
+        period: what each row covers, such as "7days". The dates can show it.
+        curve: linear, exponential or isoelastic.
+        calendar: take out weekdays, trend and season, and allow for correlation over time.
+        costs: tables of other fields, joined by their column that matches, or by `key`.
+        column_map: for a field, its column in the costs.
+        settings: values for all items.
+        price_limits: make the prices seen min_price and max_price.
+    """
+    reading: dict[str, Any] = {name: value for name, value in locals().items() if name not in _OWN}
+    if curve not in CURVES:
+        raise InputError(f"there is no curve {curve!r}: use {', '.join(CURVES)}")
+    if calendar and not date:
+        raise InputError("--calendar needs the dates: give --date COLUMN")
+    sources = read_sources(sales, False, **reading)
+    if sources.fixed.get("demand_curve", CURVES.index(curve)) != CURVES.index(curve):
+        raise InputError("--set cannot give demand_curve: choose it with --curve")
+    items, left_out, found = _fit_each(sources, curve, calendar, price_limits)
+    items = items if curve == "linear" else items.assign(demand_curve=curve)
+
+    if sources.costs.tables:
+        known = sources.costs.latest()
+        matched = items["name"].isin(known.index)
+        if "unit_cost" in known and not (cost or "unit_cost" in sources.fixed):
+            matched &= items["name"].isin(known["unit_cost"].dropna().index) | (
+                len(sources.costs.tables) == 1
+            )
+        left_out += [(name, *Unfit("no costs have this name")) for name in items["name"][~matched]]
+        items = _with_costs(items[matched], known)
+    items = with_spoilage(items.assign(**shown(sources.fixed)), sources.unit)
+    others = pd.DataFrame(left_out, columns=["name", *Unfit._fields])
+    # What the first release did not write comes last.
+    items = items.drop(columns=_COVERAGE, errors="ignore").assign(
+        time_unit=sources.unit,
+        **{name: items[name] for name in _COVERAGE if date},
+        warnings=[causes.titles(found[name]) for name in items["name"]],
+        left_out=causes.reasons_counted(others),
+    )
+    causes.tell(found)
+    if missing := [f.label for f in FIELDS.values() if f.required and f.name not in items]:
+        log.warning("solve will also need %s: give --costs or --set", ", ".join(missing))
+    return DemandFit(items, others, sources.costs.unmatched)
+
+
+def _fit_each(
+    sources: Sources, curve: str, calendar: bool, price_limits: bool
+) -> tuple[pd.DataFrame, list[tuple[str, str, float]], dict[str, list[Cause]]]:
+    rows, fitted, left_out, found = _with_periods(sources), [], [], {}
+    gone = _no_longer_sold(sources) if "date" in rows else set()
+    columns = {name: rows[name].to_numpy(float) for name in rows.columns.drop("name")}
+    rates = columns["demand"] * DAYS_IN[sources.unit] / columns["days"]
+    controls = rows[controls_in(rows.columns)].to_numpy(float)
+    for name, at in rows.groupby("name", sort=False).indices.items():
+        at = at[np.argsort(columns["date"][at])] if "date" in rows else at
+        own = {column: values[at] for column, values in columns.items()}
+        price, dates = own["price"], own.get("date")
+        seen = Observations(
+            price, rates[at], controls[at], own["sold_out"] > 0, dates if calendar else None
+        )
+        line = fit_curve(seen, curve)
+        span = np.nan if dates is None else round(np.ptp(dates) / own["days"][0]) + 1
+        signs = {
+            Cause.ROSE: isinstance(line, Curve) and line.direction > 0,
+            Cause.FOLLOWS_COST: any(
+                causes.follows_cost(price, own[c]) for c in causes.COST_COLUMNS if c in own
+            ),
+            Cause.BULK: name in sources.history.bulk,
+        }
+        if isinstance(line, Curve) and (line.direction >= 0 or seen.rate.mean() <= 0):
+            slope = -line.price_sensitivity
+            unclear = f"the slope is not clearly negative ({slope:.3g} ± {line.margin:.3g})"
+            line = Unfit(unclear if line.direction >= 0 else "returns outweigh sales", slope)
+        if isinstance(line, Unfit):
+            left_out.append((name, *line))
+        else:
+            signs |= {
+                Cause.THIN_LIMIT: price_limits and causes.has_thin_limit(price),
+                Cause.DISCONTINUED: name in gone,
+                Cause.BREAKS: len(at) < 0.7 * span,
+            }
+            row = {
+                "name": name,
+                **dict(zip(_CURVE_COLUMNS, line, strict=False)),
+                "period_days": own["days"][0],
+            }
+            row |= dict(zip(_LIMITS, (price.min(), price.max()), strict=True))
+            row |= {"unit_cost": todays(own["cost"])[0]} if "cost" in own else {}
+            fitted.append(
+                row
+                | ({} if dates is None else {"periods_covered": span, "last_sale": iso(dates[-1])})
+            )
+        found[name] = [cause for cause, shows in signs.items() if shows]
+    names = [
+        "name",
+        *_CURVE_COLUMNS,
+        "period_days",
+        *_LIMITS * price_limits,
+        *["unit_cost"] * ("cost" in rows),
+        *_COVERAGE,
+    ]
+    return pd.DataFrame(fitted, columns=names), left_out, found
+
+
+def _with_periods(sources: Sources) -> pd.DataFrame:
+    """With the `days` that each row covers, and the cost that a dated list gives for it."""
+    rows, days = sources.history.rows, sources.history.period
+    if "date" not in rows:
+        return rows.assign(days=days)
+    if days:
+        check_period(rows, days)
+    rows = rows.assign(days=days or periods_from_dates(rows))
+    if not days:
+        log.info("each row is read as the sales of %.4g day(s)", rows["days"].mode()[0])
+    return rows.assign(listed_cost=sources.costs.unit_costs(rows["name"], rows["date"]))
+
+
+def _no_longer_sold(sources: Sources) -> set[str]:
+    panel = panel_of(
+        replace(sources, history=sources.history._replace(period=None), costs=Costs([], ()))
+    )
+    return set(panel.names[~panel.on_sale[-1]])
+
+
+def _with_costs(items: pd.DataFrame, costs: pd.DataFrame) -> pd.DataFrame:
+    """Price limits among the costs narrow those seen. What is fitted replaces any older value."""
+    joined = items.join(costs, on="name", rsuffix=" given").reset_index(drop=True)
+    for limit, tighter in (("min_price", "max"), ("max_price", "min")):
+        if f"{limit} given" in joined:
+            joined[limit] = joined[[limit, f"{limit} given"]].agg(tighter, axis=1)
+    if "unit_cost given" in joined:
+        joined["unit_cost"] = joined["unit_cost"].fillna(joined["unit_cost given"])
+    return joined.drop(columns=[f"{name} given" for name in items], errors="ignore")

@@ -1,0 +1,170 @@
+"""Walk through a shop's own past: forecast and order each morning, and meet the recorded sales."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.columns import Items
+from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.catalogue.checking import from_table, quietly
+from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.daily.planning import DailyOptions
+from perishopt.runners.daily.shops import Shops, steady_plans
+from perishopt.runners.history.forecast import items_from
+from perishopt.runners.history.panel import Panel, iso, panel_of
+from perishopt.runners.history.sources import Sources, read_sources
+from perishopt.runners.history.walk import WAYS, Past, walk
+from perishopt.runners.tables.table import ReadOptions, from_frame
+
+log = logging.getLogger("perishopt")
+
+LEAST_HISTORY = 14
+
+
+@dataclass(frozen=True)
+class Replay:
+    results: pd.DataFrame
+    """A row for each item. The columns of the other ways of ordering start with their names."""
+    total: pd.Series
+    daily: pd.DataFrame
+    """A row for each item and day."""
+    left_out: pd.DataFrame
+    """The items that no morning had an order for: name and reason."""
+
+
+def replay(
+    sales: pd.DataFrame | str | Path,
+    *,
+    days: int,
+    item: str | Sequence[str],
+    date: str,
+    method: str = "auto",
+    min_fill_rate: float | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Replay:
+    """What `forecast` and `order_list` would have earned on the last `days` of the history.
+
+    Each morning they see only earlier days. The shelf is empty until the first order arrives, on
+    the first day. The other arguments are those of `forecast` and of `restock`.
+    """
+    options = DailyOptions(method, min_fill_rate, seed)
+    if not isinstance(days, Integral) or days < 1:
+        raise InputError(f"days is {days!r}: give a whole number, 1 or more")
+    sources = read_sources(sales, True, item=item, date=date, **reading)
+    panel = panel_of(sources, days + 365)
+    first = len(panel.dates) - days
+    _check_length(panel, days, 0)
+    lead = _longest_lead(panel, sources, first, options)
+    _check_length(panel, days, lead)
+
+    mornings, reasons = [], {}
+    for morning in range(first - lead, len(panel.dates)):
+        with quietly():
+            items, left_out, _ = items_from(panel.before(morning), sources, replaying=True)
+            mornings.append(_checked(items, sources.unit, options).assign(morning=morning))
+        reasons |= dict(left_out.itertuples(index=False))
+        if progress:
+            progress(len(mornings), 10 * (days + lead))
+    planned = pd.concat(mornings, ignore_index=True)
+    if planned.empty:
+        raise InputError(
+            f"no item was on sale, with a cost, before the last {days} days: replay fewer"
+        )
+
+    names, walks = planned["name"].unique(), []
+    for table in run_tasks(walk, _tasks(panel, planned, first, sources.unit, options), executor):
+        walks.append(table.assign(name=names[len(walks)]))
+        if progress:
+            progress(len(names) + 9 * len(walks), 10 * len(names))
+    daily = pd.concat(walks, ignore_index=True)
+    daily = daily.assign(date=daily["date"].map(iso))[["name", *daily.columns.drop("name")]]
+    sums = daily.drop(columns="date").assign(days=1).groupby("name", sort=False).sum()
+    results = _scores(sums).reset_index()
+    if "description" in (known := sources.costs.latest()):
+        results = results.join(known["description"], on="name")
+    total = _scores(sums.sum().to_frame().T.assign(days=days)).iloc[0].rename("Total")
+    others = panel.names.difference(sums.index, sort=False)
+    left_out = pd.DataFrame(
+        {
+            "name": others,
+            "reason": [reasons.get(name, "new: too late for an order") for name in others],
+        }
+    )
+    return Replay(results, total, daily, left_out)
+
+
+def _check_length(panel: Panel, days: int, lead: int) -> None:
+    if panel.period != 1:
+        raise InputError(f"the dates are {panel.period:.4g} days apart: a replay needs daily sales")
+    if (most := len(panel.dates) - LEAST_HISTORY - lead) < days:
+        remedy = f"give --days {most} or fewer" if most > 0 else "it needs a longer history"
+        raise InputError(
+            f"the sales cover {len(panel.dates)} days, and the first forecast needs"
+            f" {LEAST_HISTORY} before its order: {remedy}"
+        )
+
+
+def _longest_lead(panel: Panel, sources: Sources, first: int, options: DailyOptions) -> int:
+    """Also tells, once, what is amiss with the items."""
+    items = items_from(panel.before(first), sources, replaying=True).items
+    if "unit_cost" not in items:
+        raise InputError(
+            "a replay needs the unit costs: give --cost, --costs or --set unit_cost=VALUE"
+        )
+    leads = _checked(items, sources.unit, options).get("lead_time", pd.Series([0.0]))
+    return round(max(np.nanmax(leads, initial=0.0), sources.fixed.get("lead_time", 0.0)))
+
+
+def _checked(items: pd.DataFrame, unit: str, options: DailyOptions) -> pd.DataFrame:
+    """The numbers that `order` would read from this forecast."""
+    if items.empty or "unit_cost" not in items:
+        return items[["name"]].iloc[:0]
+    table = from_frame(items, "the forecast")
+    table.place = lambda row, _: f"item {items['name'][row]}"
+    catalogue = from_table(table, ReadOptions(unit), daily=True)
+    Shops(catalogue, options, skip_invalid=False)
+    return pd.DataFrame({"name": items["name"], **catalogue.items.given})
+
+
+def _tasks(
+    panel: Panel, planned: pd.DataFrame, first: int, unit: str, options: DailyOptions
+) -> Iterator[tuple[Any, ...]]:
+    prices = panel.carried("price")
+    costs = panel.carried("cost") if "cost" in panel.cells else np.full(prices.shape, np.nan)
+
+    def items_of(rows: pd.DataFrame) -> Items:
+        fields = rows.columns.drop(["name", "morning"])
+        return Items({field: rows[field].to_numpy(float) for field in fields}, len(rows))
+
+    at_first = items_of(planned.drop_duplicates("name"))
+    plans = steady_plans(at_first, unit, at_first.current_price).itertuples()
+    for (name, rows), plan in zip(planned.groupby("name", sort=False), plans, strict=True):
+        k = panel.names.get_loc(name)
+        past = Past(panel.dates, panel.sold[:, k], prices[:, k], costs[:, k], first)
+        fixed = plan.order_quantity, plan.cycle_length * DAYS_IN[unit]
+        yield past, items_of(rows), rows["morning"].tolist(), DAYS_IN[unit], fixed, options
+
+
+def _scores(sums: pd.DataFrame) -> pd.DataFrame:
+    table = sums[["days", "demand", "perfect_profit"]].astype({"days": int})
+    for way in WAYS:
+        sold, wasted, profit = (sums[way + name] for name in ("sold", "wasted", "profit"))
+        table[f"{way}profit"] = profit
+        table[f"{way}share_of_perfect"] = profit / sums["perfect_profit"].where(lambda x: x > 0)
+        table[f"{way}fill_rate"] = sold / sums["demand"].where(lambda x: x > 0)
+        table[f"{way}waste_share"] = wasted / (sold + wasted).where(lambda x: x > 0)
+        table[f"{way}wasted"] = wasted
+    return table

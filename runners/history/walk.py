@@ -1,0 +1,120 @@
+"""One item's days in a replay, under our orders and under two simpler ways of ordering."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.daily import kernels
+from perishopt.formulations.daily.morning import Morning
+from perishopt.formulations.daily.policies import FixedPlan
+from perishopt.formulations.daily.shop import Shop, days_to_next, shop_of
+from perishopt.formulations.daily.simulation import Purpose, generator, profit_of
+from perishopt.formulations.items.columns import Array, Items
+from perishopt.runners.daily.order import decide
+from perishopt.runners.daily.planning import DailyOptions
+
+WAYS = ("", "last_week_", "fixed_plan_")
+"""What their columns start with."""
+
+_RECORDED = {
+    "ordered": kernels.ORDERED,
+    "arrived": kernels.ARRIVED,
+    "sold": kernels.SOLD,
+    "wasted": kernels.WASTED,
+}
+_LASTING = ("shelf_life", "lead_time", "fresh_period", "deterioration_shape", "delivery_days")
+
+
+class Past(NamedTuple):
+    """By day. The replay starts on the day at the position `first`."""
+
+    dates: Array
+    sold: Array
+    prices: Array
+    costs: Array
+    """NaN where the sales have none."""
+    first: int
+
+
+def walk(
+    past: Past,
+    forecasts: Items,
+    mornings: list[int],
+    days_in_unit: float,
+    fixed_plan: tuple[float, float],
+    options: DailyOptions,
+) -> pd.DataFrame:
+    """`forecasts` has a row for each of the `mornings` on which the item was on sale."""
+    # The stock keeps its slots, whatever a later cost list says.
+    forecasts = forecasts.replace(**{name: getattr(forecasts, name)[0] for name in _LASTING})
+    rows = {morning: row for row, morning in enumerate(mornings)}
+
+    def shop_on(morning: int) -> Shop:
+        row = rows[morning]
+        return shop_of(forecasts.select([row]), forecasts.current_price[row], days_in_unit)
+
+    shop = shop_on(mornings[0])
+    start, weekdays = max(mornings[0], past.first - shop.lead), (past.dates.astype(int) - 1) % 7
+    quantity, cycle = np.nan_to_num(fixed_plan)
+    standing = FixedPlan(shop, quantity, cycle).amounts(
+        len(past.dates) - start + 7, weekdays[start]
+    )
+    stock, clock = np.zeros((shop.slots, len(WAYS))), 0
+    random, days = generator(options.seed, Purpose.REPLAYING), []
+    for day in range(start, len(past.dates)):
+        shop, weekday = shop_on(day) if day in rows else shop, int(weekdays[day])
+        if shop.order_days[weekday]:
+            if day in rows:
+                stock[-1, 0] = np.nan_to_num(
+                    decide(shop, Morning(stock[:, 0], weekday, clock), options)[0]
+                )
+            stock[-1, 1] = _as_last_week(shop, past.sold[:day], weekday, stock[:, 1])
+        stock[-1, 2] = standing[day - start]
+        clock = 0 if stock[shop.ages - 1, 0] else clock + 1
+
+        demand = past.sold[day] * (day >= start + shop.lead)
+        real = shop._replace(
+            price=float(past.prices[day]),
+            unit_cost=float(np.nan_to_num(past.costs[day], nan=shop.unit_cost)),
+            whole=bool(shop.whole and demand % 1 == 0 and not (stock % 1).any()),
+        )
+        sums, lanes = np.zeros((kernels.MEASURES, len(WAYS))), np.full(len(WAYS), demand)
+        kernels.pass_day(real, stock, lanes, random, False, sums, np.empty((3, len(WAYS))))
+        days.append(_record(real, sums, stock) | {"date": past.dates[day], "demand": demand})
+
+    table = pd.DataFrame(days)
+    if shop.lead:  # the days before the first arrival have only the cost of their orders
+        profits = [f"{way}profit" for way in WAYS]
+        early, table = table[profits][: shop.lead].sum(), table[shop.lead :].copy()
+        table.loc[table.index[:1], profits] += early
+    ours = ["date", "ordered", "arrived", "demand", "sold", "wasted", "stock", "profit"]
+    return table[[*ours, *table.columns.drop(ours)]]
+
+
+def _as_last_week(shop: Shop, sold: Array, weekday: int, stock: Array) -> float:
+    """Last week's sales on the weekdays that the order covers, less what would be left for them."""
+    left, week = stock.copy(), sold[-7:]
+    for day in range(shop.lead):
+        shelf = left[: shop.ages + day]
+        shelf[:] = np.diff(np.maximum(np.cumsum(shelf) - week[day % 7], 0.0), prepend=0.0)
+        left[day] *= not shop.expires
+    cover = min(days_to_next(shop.delivers)[(weekday + shop.lead) % 7], shop.life)
+    amount = max(float(week[(shop.lead + np.arange(int(cover))) % 7].sum() - left.sum()), 0.0)
+    amount = round(amount / shop.pack) * shop.pack if shop.pack else amount
+    return amount and min(max(amount, shop.least), shop.room)
+
+
+def _record(shop: Shop, sums: Array, stock: Array) -> dict[str, float]:
+    figures = {name: sums[row] for name, row in _RECORDED.items()}
+    figures |= {
+        "stock": stock[: max(shop.ages - 1, 0)].sum(axis=0),
+        "profit": profit_of(shop, sums),
+    }
+    record = {"perfect_profit": max(shop.margin, 0.0) * sums[kernels.DEMAND, 0]}
+    for lane, way in enumerate(WAYS):
+        shown = ("sold", "wasted", "profit") if way else figures
+        record |= {way + name: figures[name][lane] for name in shown}
+    return record

@@ -1,0 +1,68 @@
+"""The part of a report for items with daily fields."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.daily.simulation import judge
+from perishopt.runners import wording
+from perishopt.runners.catalogue.checking import Catalogue, from_table, quietly
+from perishopt.runners.daily.planning import DailyOptions, plan_for
+from perishopt.runners.daily.restock import restock
+from perishopt.runners.daily.shops import Shops
+from perishopt.runners.report.figures import pictures
+from perishopt.runners.report.sections import Section
+from perishopt.runners.report.shop_plots import plot_month, plot_spread
+
+_HEADLINE = {
+    "Filled": "Demand met",
+    "Wasted": "Thrown away",
+    "Orders/week": "Orders a week",
+    "Bad month": "A bad month's profit",
+    "Promised": "Profit if demand were known",
+    "Fixed plan": "Profit with a fixed order",
+}
+
+
+class DailyPart:
+    """It reads the table again, with the daily fields. A row that they spoil only says so."""
+
+    def __init__(self, catalogue: Catalogue, options: dict[str, Any]) -> None:
+        with quietly():
+            table = replace(catalogue.table, notes=[])
+            self.catalogue = from_table(
+                table,
+                catalogue.options,
+                catalogue.settings,
+                shapes=catalogue.items.shapes,
+                daily=True,
+            )
+            work: dict[str, Any] = {key: options.get(key) for key in ("executor", "progress")}
+            self.table: pd.DataFrame = restock(self.catalogue, skip_invalid=True, **work)
+
+    def section(self, row: int) -> Section:
+        result = next(self.table.iloc[[row]].itertuples())
+        note = [f"Note: {wording.plainly(result.message)}."] * bool(result.message)
+        if not result.rule:
+            return Section(result.name, [f"There is no ordering rule ({result.status}).", *note])
+        with quietly():
+            shop = Shops(self.catalogue.select(np.array([row])), DailyOptions(), True).shop(0)
+        policy = plan_for(shop, DailyOptions())[0].policy
+        assert policy
+        earns = (
+            f"At {wording.price(result.price)}, this way of ordering earns about"
+            f" {wording.amount(result.profit_rate)} a {result.time_unit}."
+        )
+        cells = wording.restock_cells(result)
+        return Section(
+            result.name,
+            [earns, result.rule.replace("`", ""), *note],
+            headline={label: cells[key] for key, label in _HEADLINE.items()},
+            pictures=pictures(
+                plot_month(shop, policy, 0), plot_spread(judge(shop, policy, 0).month_profits)
+            ),
+        )

@@ -1,0 +1,152 @@
+"""The top of a catalogue's report: its totals, what needs attention, and a row for each item."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishopt.formulations.items.columns import Items
+from perishopt.runners import wording
+from perishopt.runners.report.tables import LONGEST_NAME, sortable
+from perishopt.runners.report.trust import WEAK_FIT
+from perishopt.runners.results import ANSWERED, is_rate
+
+_TABLE_ROWS = 20_000
+_LISTED = 25
+_POLICY_KEYS = {
+    "Orders": "cycles",
+    "Price": "price",
+    "Every": "cycle_length",
+    "Stock lasts": "stockout_time",
+    "Quantity": "order_quantity",
+    "Profit": "profit",
+}
+_DAILY_KEYS = {
+    "Profit": "profit_rate",
+    "Filled": "fill_rate",
+    "Wasted": "waste_share",
+    "Orders/week": "orders_per_week",
+    "Bad month": "bad_month_profit",
+}
+_STATUSES = {"optimal": "best", "locally_optimal": "not proven", "feasible": "not proven"}
+
+
+def leaders(results: pd.DataFrame, daily: pd.DataFrame | None, count: int) -> pd.Index:
+    profit = results["profit_rate" if is_rate(results).any() else "profit"]
+    profit = profit if daily is None or daily["profit_rate"].isna().all() else daily["profit_rate"]
+    return profit[profit > 0].nlargest(max(count, 0)).index
+
+
+def overview(
+    items: Items, results: pd.DataFrame, known: pd.DataFrame, daily: pd.DataFrame | None, unit: str
+) -> dict[str, Any]:
+    stocked = (results["cycles"].fillna(0) > 0) | is_rate(results)
+    kept = results["profit"].fillna(0).nlargest(_TABLE_ROWS).index.sort_values()
+    table = results.assign(**known.drop(columns="left_out")).loc[kept]
+    if daily is not None:
+        table = table.assign(**{key: daily[key] for key in _DAILY_KEYS.values()})
+    columns = _columns(table, daily is not None)
+    methods = results[["method", "solver"]].drop_duplicates().itertuples(index=False)
+    by_day = [None] * len(table) if daily is None else list(daily.loc[kept].itertuples())
+    return {
+        "count": len(results),
+        "totals": _totals(items, results, stocked, daily, unit),
+        "attention": _attention(results, stocked, known, daily),
+        "rows": [
+            _row(row, own, columns, unit)
+            for row, own in zip(table.itertuples(), by_day, strict=True)
+        ],
+        "rules": [
+            (wording.label(row), row.rule.replace("`", "")) for row in by_day if row and row.rule
+        ],
+        "methods": "; ".join(" with ".join(filter(None, pair)) for pair in methods if pair[0]),
+    }
+
+
+def _totals(
+    items: Items, results: pd.DataFrame, stocked: pd.Series, daily: pd.DataFrame | None, unit: str
+) -> dict[str, str]:
+    spans = np.unique(items.horizon[stocked.to_numpy()])
+    period = (
+        f" over {wording.duration(spans[0], unit)}" if len(spans) == 1 and spans[0] < np.inf else ""
+    )
+    period = " over each item's horizon" if np.isfinite(spans).sum() > 1 else period
+    rates, totals = is_rate(results), {}
+    if daily is not None:
+        totals["Expected profit"] = f"{wording.amount(daily['profit_rate'].sum())} a {unit}"
+        stocked = daily["orders_per_week"] > 0
+    title = "Total profit" if daily is None else "If demand were known"
+    totals[title + period] = wording.total(results["profit"], rates, unit)
+    if results["price_gain"].any():
+        totals["Of that, from new prices"] = wording.total(results["price_gain"], rates, unit)
+    totals["Items to stock"] = f"{stocked.sum():,} of {len(results):,}"
+    if daily is None and not rates.any():
+        totals["Orders in all"] = wording.count(results["cycles"].sum())
+    return totals
+
+
+def _attention(
+    results: pd.DataFrame, stocked: pd.Series, known: pd.DataFrame, daily: pd.DataFrame | None
+) -> list[tuple[str, int, list[tuple[str, str]]]]:
+    status, message, limits = results["status"], results["message"], results["binding_limits"]
+    groups = {
+        "No policy": (~status.isin(ANSWERED), message),
+        "Not worth stocking": (status.isin(ANSWERED) & ~stocked, message),
+        "A weak demand curve": (
+            known["r_squared"] < WEAK_FIT,
+            known["r_squared"].map("it explains {:.0%} of the sales".format),
+        ),
+        "A forecast worse than last week's sales": (
+            known["forecast_error"] > known["last_week_error"],
+            known["forecast_error"].map("its error is {:.0%}".format),
+        ),
+        "Warnings from the sales": (known["warnings"] != "", known["warnings"]),
+        "At a limit": (stocked & ~limits.isin(wording.ROUTINE), limits),
+        "Not proven optimal": (stocked & (status != "optimal"), message),
+    }
+    if daily is not None:
+        groups = {"Ordering day by day": (daily["message"] != "", daily["message"])} | groups
+    return [
+        (
+            title,
+            int(rows.sum()),
+            [
+                (wording.label(row)[:LONGEST_NAME], wording.plainly(reasons[row.Index]))
+                for row in results[rows][:_LISTED].itertuples()
+            ],
+        )
+        for title, (rows, reasons) in groups.items()
+        if rows.any()
+    ]
+
+
+def _columns(table: pd.DataFrame, is_daily: bool) -> dict[str, str]:
+    """The headings that have something to show, each with the column that it is sorted by."""
+    prices = {"Today's price": "current_price", "Price": "price", "Change": "price_change"}
+    evidence = {"Fit explains": "r_squared", "Forecast error": "forecast_error"}
+    columns = prices | (_DAILY_KEYS if is_daily else _POLICY_KEYS) | evidence
+    return {heading: key for heading, key in columns.items() if table[key].notna().any()}
+
+
+def _row(row: Any, daily: Any, columns: dict[str, str], unit: str) -> dict[str, Any]:
+    cells = wording.policy_cells(row, unit) | {
+        "Today's price": wording.price(row.current_price),
+        "Change": wording.change_cells(row)["Change"],
+        "Fit explains": wording.share(row.r_squared),
+        "Forecast error": wording.share(row.forecast_error),
+    }
+    words = {
+        "Plan": _STATUSES.get(row.status, row.status),
+        "Limits that bind": wording.plainly(row.binding_limits or ""),
+    }
+    if daily:
+        cells |= {h: text for h, text in wording.restock_cells(daily).items() if h in _DAILY_KEYS}
+        words = {
+            "Orders by": "tuned rule"
+            if daily.status == "feasible"
+            else _STATUSES.get(daily.status, daily.status)
+        }
+    figures = {"Advised price" if h == "Price" else h: cells[h] for h in columns}
+    return sortable(row, figures, columns.values(), words)

@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from perishopt import InputError, forecast, order_list, replay
+
+from histories import COLUMNS, history
+
+SETTINGS = {"shelf_life": 2, "lead_time": 1, "pack_size": 0}
+SALES = history(3, 100, elasticity=-1, stockouts=True)[0]
+COSTS = SALES[["item", "date", "cost"]].rename(columns={"cost": "unit_cost"})
+
+
+def replayed(sales=SALES, costs=COSTS, days=10, **settings):
+    return replay(
+        sales, **COLUMNS, days=days, costs=costs, stockout="out", settings=SETTINGS | settings
+    )
+
+
+def test_later_sales_prices_and_costs_move_no_earlier_order():
+    later = SALES["date"] >= "2027-02-24"
+    changed = SALES.assign(
+        units=SALES["units"].mask(later, 0.5), price=SALES["price"].mask(later, 9)
+    )
+    changed = pd.concat([changed, changed[later].assign(item="new").drop_duplicates("date")])
+    costs = COSTS.assign(unit_cost=COSTS["unit_cost"].mask(COSTS["date"] > "2027-02-24", 3))
+    first, second = (
+        replayed(*inputs, theta=0.1).daily.set_index(["date", "name"])["ordered"].sort_index()
+        for inputs in ((SALES, COSTS), (changed, costs))
+    )
+    pd.testing.assert_series_equal(first[:"2027-02-24"], second[:"2027-02-24"], check_exact=True)
+    assert not np.isclose(first["2027-02-26"], second["2027-02-26"][:3]).any()
+
+
+def test_each_order_is_the_one_that_forecast_and_order_give():
+    daily = replayed().daily.set_index(["date", "name"])
+    items = forecast(
+        SALES[SALES["date"] < "2027-02-25"],
+        **COLUMNS,
+        costs=COSTS[COSTS["date"] <= "2027-02-25"],
+        stockout="out",
+        settings=SETTINGS,
+    ).items
+    stock = pd.concat(
+        [
+            daily.loc["2027-02-24", ["stock"]]
+            .set_axis(["quantity"], axis=1)
+            .assign(arrival_date="2027-02-24"),
+            daily.loc["2027-02-25", ["arrived"]]
+            .set_axis(["quantity"], axis=1)
+            .assign(arrival_date="2027-02-25"),
+        ]
+    )
+    orders = order_list(items, stock, date="2027-02-25")["order_quantity"]
+    assert orders.tolist() == pytest.approx(daily.loc["2027-02-25", "ordered"].tolist())
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"lead_time": 0, "pack_size": 6, "delivery_days": "Mon-Fri"}, {"lead_time": 3}]
+)
+def test_the_books_balance(changes):
+    outcome = replayed(**changes)
+    daily = outcome.daily.merge(
+        SALES.assign(date=SALES["date"].astype(str)),
+        left_on=["name", "date"],
+        right_on=["item", "date"],
+    )
+    assert len(daily) == 30 and (daily["demand"] == daily["units"]).all()
+    for _, days in daily.groupby("name"):
+        left = (days["arrived"] - days["sold"] - days["wasted"]).cumsum()
+        assert days["stock"].tolist() == pytest.approx(left.tolist(), abs=1e-9)
+        assert days["arrived"].iloc[0] > 0 and (days["sold"] <= days["demand"] + 1e-9).all()
+    margin = daily["price"] - daily["cost"]
+    assert outcome.total["profit"] == pytest.approx(
+        (margin * daily["sold"] - daily["cost"] * daily["wasted"]).sum()
+    )
+    assert outcome.total["perfect_profit"] == pytest.approx((margin * daily["demand"]).sum())
+    assert outcome.results["profit"].sum() == pytest.approx(outcome.total["profit"])
+
+
+def test_the_orders_beat_the_simpler_ways():
+    total = replayed(days=40, shelf_life=1).total
+    assert (
+        total["perfect_profit"]
+        > total["profit"]
+        > max(total["last_week_profit"], total["fixed_plan_profit"])
+    )
+
+
+def test_a_week_that_repeats_is_met_exactly_by_last_weeks_sales():
+    sales = SALES.assign(units=10 + 3 * SALES["date"].dt.day_of_week, out=False, price=4)
+    total = replayed(sales).total
+    assert (
+        total["last_week_share_of_perfect"] == pytest.approx(1) and total["share_of_perfect"] > 0.97
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"days": 90}, "--days 86 or fewer"),
+        ({"costs": None}, "unit costs"),
+        ({"days": 0}, "1 or more"),
+    ],
+)
+def test_bad_usage(arguments, words):
+    with pytest.raises(InputError, match=words):
+        replayed(**arguments)
+
+
+def test_the_command_writes_days_a_plot_and_a_page(cli, starters, tmp_path):
+    line = "replay till.csv --item product --date date --price price --quantity units --days 4"
+    run = cli(
+        line, "--costs=terms.csv", "--map=c=Buy at", "--daily=d.csv", "--plot=p.png", "-o", "r.html"
+    )
+    assert run.code == 0 and "Where the shelf was really empty" in run.err and not run.out
+    assert len(pd.read_csv("d.csv")) == 28 and (tmp_path / "p.png").stat().st_size
+    assert "no longer sold: 1" in (tmp_path / "r.html").read_text()
