@@ -115,6 +115,24 @@ def ordering() -> Iterator[Finding]:
     )
 
 
+def forecasting() -> Iterator[Finding]:
+    random, dates = np.random.default_rng(0), pd.date_range("2026-01-01", periods=500)
+    with tempfile.TemporaryDirectory() as name:
+        lines = []
+        for count in (200, 2000):
+            rows = pd.MultiIndex.from_product([dates, range(count)], names=["date", "item"])
+            price = random.uniform(2, 3, len(rows)).round(2)
+            sales = pd.DataFrame({"price": price, "units": 1 + random.poisson(60 / price)}, rows)
+            sales.to_csv(path := Path(name) / f"{count}.csv")
+            columns = ["--item=item", "--date=date", "--price=price", "--quantity=units"]
+            lines.append(
+                partial(command, "forecast", path, *columns, "-o", path.with_stem("items"))
+            )
+        (few, _), (many, memory) = race(*lines)
+    detail = f"{many:.1f} s and {memory:.2f} GB, {few:.1f} s"
+    yield "`forecast`: 1,000,000 rows of sales / 100,000", detail, many / few, 0, 12
+
+
 def _exactly(shop: Shop, rule: Rule) -> float:
     process = Process(shop, shop.pack * np.ceil(rule.levels.max() / shop.pack))
     return process.profit(process.table_of(rule))

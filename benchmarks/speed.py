@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 from baselines import MOST_CYCLES, plain_pyomo, scalar_search
-from daily import ordering, simulator
+from daily import forecasting, ordering, simulator
 from timing import Finding, command, race
 
 from perishopt.formulations.items.fields import FIELDS
@@ -230,7 +230,7 @@ def startup() -> Iterator[Finding]:
 
 def main() -> int:
     every = startup, pyomo, vectorized, forms, release, scale, reading, formats, shared, season
-    known = {measure.__name__: measure for measure in (*every, simulator, ordering)}
+    known = {measure.__name__: measure for measure in (*every, simulator, ordering, forecasting)}
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:

@@ -7,6 +7,7 @@ import numpy as np
 from perishopt.formulations.items.columns import Array, Mask, Rows
 
 _SHORTEST_BREAK = 14  # days with no sale before a steady seller counts as off sale
+_LONGEST_GAP = 60  # and before any item does
 _GAPS_IN_A_BREAK = 8
 
 
@@ -35,4 +36,5 @@ def on_sale(active: Mask, is_open: Mask, period_days: float) -> Mask:
     counted = active[1:] & np.isfinite(last[:-1])
     # One gap of a few days is added, for the items that have shown none.
     usual = (np.where(counted, gaps, 0).sum(axis=0) + shortest / 4) / (counted.sum(axis=0) + 1)
-    return np.asarray(following - last - 1 <= np.maximum(shortest, _GAPS_IN_A_BREAK * usual))
+    longest = np.clip(_GAPS_IN_A_BREAK * usual, shortest, max(_LONGEST_GAP / period_days, 6))
+    return np.asarray(following - last - 1 <= longest)

@@ -9,6 +9,7 @@ import pandas as pd
 from perishopt.runners import wording
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.views import first_rows, say_if_cut, tally
+from perishopt.runners.tables.table import text_column
 from perishopt.runners.wording import amount, count, label, share
 
 _FORMULAS = {
@@ -99,14 +100,10 @@ def show_orders(page: Page, table: pd.DataFrame) -> None:
         }
 
     supplier = supplier_column(table)
-    names = (
-        table[supplier].fillna("").astype(str).str.strip()
-        if supplier
-        else pd.Series("", table.index)
-    )
+    names = text_column(table[supplier]) if supplier else pd.Series("", table.index)
     for _, lines in table.groupby(names.str.casefold().to_numpy(), sort=False):
         if supplier:
-            page.say(str(lines[supplier].fillna("No supplier").iloc[0]), bold=True)
+            page.say(text_column(lines[supplier]).iloc[0] or "No supplier", bold=True)
         page.table(map(cells, lines.itertuples()), ["Name"])
         if flagged := [f"{label(r)}: {r.message}" for r in lines.itertuples() if r.message]:
             page.say(*flagged, "")

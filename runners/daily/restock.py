@@ -71,7 +71,6 @@ def restock(
     table = shops.table(_assess, arguments, RESTOCK_COLUMNS, executor, progress)
     table[_RATES] = table[_RATES].astype(float) * shops.days
     table = table.assign(solve_profit_rate=promised[0], unused_fields=unused, time_unit=unit)
-    table["rule"] = table["rule"].fillna("").astype(str)
     return indexed_like(items, with_extras(table, catalogue.extras))
 
 

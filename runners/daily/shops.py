@@ -19,6 +19,7 @@ from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions, refusal
 from perishopt.runners.equal.planner import SKIP_ADVICE, solve
 from perishopt.runners.results import name_lists
+from perishopt.runners.tables.table import text_column
 
 log = logging.getLogger("perishopt")
 
@@ -75,7 +76,11 @@ class Shops:
             if progress:
                 progress(len(found) - len(self.unplanned), len(rows))
         table = pd.DataFrame([found[row] for row in range(len(self.items))], columns=list(columns))
-        words = {name: table[name].fillna("").astype(str) for name in ("method", "message")}
+        words = {
+            name: text_column(table[name])
+            for name in ("method", "rule", "message")
+            if name in table
+        }
         return table.assign(name=self.catalogue.names, **words)
 
     def unused_fields(self) -> np.ndarray:

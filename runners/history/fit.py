@@ -31,7 +31,7 @@ log = logging.getLogger("perishopt")
 _CURVE_COLUMNS = Curve._fields[: Curve._fields.index("margin")]
 _OWN = ("sales", "curve", "calendar", "price_limits")
 _LIMITS = ["min_price", "max_price"]
-_COVERAGE = ["periods_covered", "last_sale"]
+_COVERAGE = ["current_price", "periods_covered", "last_sale"]
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def fit_demand(
     # What the first release did not write comes last.
     items = items.drop(columns=_COVERAGE, errors="ignore").assign(
         time_unit=sources.unit,
-        **{name: items[name] for name in _COVERAGE if date},
+        **{name: items[name] for name in _COVERAGE if items[name].notna().any()},
         warnings=[causes.titles(found[name]) for name in items["name"]],
         left_out=causes.reasons_counted(others),
     )
@@ -163,7 +163,15 @@ def _fit_each(
             row |= {"unit_cost": todays(own["cost"])[0]} if "cost" in own else {}
             fitted.append(
                 row
-                | ({} if dates is None else {"periods_covered": span, "last_sale": iso(dates[-1])})
+                | (
+                    {}
+                    if dates is None
+                    else {
+                        "current_price": todays(price)[0],
+                        "periods_covered": span,
+                        "last_sale": iso(dates[-1]),
+                    }
+                )
             )
         found[name] = [cause for cause, shows in signs.items() if shows]
     names = [
@@ -199,10 +207,12 @@ def _no_longer_sold(sources: Sources) -> set[str]:
 
 def _with_costs(items: pd.DataFrame, costs: pd.DataFrame) -> pd.DataFrame:
     """Price limits among the costs narrow those seen. What is fitted replaces any older value."""
-    joined = items.join(costs, on="name", rsuffix=" given").reset_index(drop=True)
+    joined = items.merge(costs.reset_index(names="name"), on="name", suffixes=("", " given"))
     for limit, tighter in (("min_price", "max"), ("max_price", "min")):
         if f"{limit} given" in joined:
             joined[limit] = joined[[limit, f"{limit} given"]].agg(tighter, axis=1)
+    if "current_price given" in joined:
+        joined["current_price"] = joined["current_price given"].fillna(joined["current_price"])
     if "unit_cost given" in joined:
         joined["unit_cost"] = joined["unit_cost"].fillna(joined["unit_cost given"])
     return joined.drop(columns=[f"{name} given" for name in items], errors="ignore")

@@ -105,6 +105,8 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
         axes.plot(times * factor, profit, color=BLUE)
         axes.plot(t1 * factor, result.profit or 0.0, label="Advice (the price is fixed)", **_BEST)
         axes.set(ylabel=label)
+        if not item.allows_shortages:
+            axes.plot([], [], " ", label="Only t1 = T is allowed")
     elif item.allows_shortages:
         times = np.linspace(0, length, 70)
         profit = cash_flows(

@@ -30,7 +30,7 @@ _DAILY_KEYS = {
     "Orders/week": "orders_per_week",
     "Bad month": "bad_month_profit",
 }
-_STATUSES = {"optimal": "best", "locally_optimal": "not proven", "feasible": "not proven"}
+_STATUSES = {"optimal": "proven best", "locally_optimal": "not proven", "feasible": "not proven"}
 
 
 def leaders(results: pd.DataFrame, daily: pd.DataFrame | None, count: int) -> pd.Index:
@@ -107,6 +107,9 @@ def _attention(
         "Not proven optimal": (stocked & (status != "optimal"), message),
     }
     if daily is not None:
+        del groups["Not worth stocking"]
+        at_price = limits.str.findall(r"\w*price\w*").str.join(", ").fillna("")
+        groups["At a limit"] = stocked & ~at_price.isin(wording.ROUTINE), at_price
         groups = {"Ordering day by day": (daily["message"] != "", daily["message"])} | groups
     return [
         (

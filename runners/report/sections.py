@@ -55,7 +55,8 @@ def brief_section(item: Item, result: Result, unit: str) -> Section:
         wording.plainly(wording.defaults(item)),
     )
     if result.cycle_length:
-        section.headline = wording.policy_cells(result, unit)
+        cells = wording.policy_cells(result, unit)
+        section.headline = {title: text for title, text in cells.items() if text != wording.MISSING}
         if result.current_price:
             section.headline["Today's price"] = wording.price(result.current_price)
         section.pictures = pictures(
@@ -68,10 +69,9 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     section = brief_section(item, result, unit)
     if not result.cycle_length:
         return section
-    section.pictures += pictures(
-        item_plots.plot_profit_by_cycles(item, result),
-        item_plots.plot_profit_surface(item, result, unit),
-    )
+    section.pictures += pictures(item_plots.plot_profit_by_cycles(item, result))
+    if item.allows_shortages or not item.demand.bottom_price:  # else nothing more is free
+        section.pictures += pictures(item_plots.plot_profit_surface(item, result, unit))
     alone = as_columns(item)
     changes = (-0.2, -0.1, 0.0, 0.1, 0.2)
     study = sensitivity(

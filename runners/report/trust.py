@@ -34,7 +34,7 @@ def statements(
         "Simulated": _simulated(daily),
         "Period": _period(items, results, daily is not None, unit),
         "Left out": "".join(
-            f"Items in the sales that are not here ({text})."
+            f"Of the items in the sales, these are not here, by reason: {text}."
             for text in known["left_out"][:1]
             if text
         ),
@@ -43,7 +43,9 @@ def statements(
 
 
 def _of(count: int, total: int) -> str:
-    return "the item" if count == total == 1 else f"{count:,} of the {total:,} items"
+    if count == total:
+        return "this item" if count == 1 else f"all {count:,} items"
+    return f"{count:,} of the {total:,} items"
 
 
 def _proven(results: pd.DataFrame, daily: pd.DataFrame | None) -> str:
