@@ -31,6 +31,7 @@ REPLAY_CAVEATS = (
     "Recorded sales stand for demand. Where the shelf was really empty, demand was higher, and no"
     " way of ordering gets credit for it.",
     "Prices and costs are as recorded, so nothing here tests a change of price.",
+    "Stock that is left at the end counts at its cost, though it may never sell.",
     "Perfect foresight sells every recorded unit, with no waste and no cost but its purchase.",
 )
 WAYS = {
@@ -342,6 +343,10 @@ def replay_totals(total: pd.Series) -> list[dict[str, str]]:
             ("Perfect foresight", total["perfect_profit"], 1, 1, 0),
         )
     ]
+
+
+def replay_remainder(total: pd.Series) -> str:
+    return f"The advised orders end with {units(round(total['closing_stock'], 1))} units in stock."
 
 
 def replay_span(daily: pd.DataFrame) -> str:

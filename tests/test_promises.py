@@ -40,8 +40,8 @@ def test_names_and_signatures():
             [*p[:2], NO_DEFAULT] for p in after
         ]  # what was required may become optional
         assert [p for p in before if p not in kept] == [], name
-        by_position = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
-        assert after[: len(by_position)] == by_position, name
+        by_position = [p[:2] for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert [p[:2] for p in after[: len(by_position)]] == by_position, name
         added = [p for p in after if p not in before and not p[1].startswith("VAR")]
         assert [p for p in added if p[2] == NO_DEFAULT] == [], name
 

@@ -90,14 +90,17 @@ def largest_order(shop: Shop) -> float:
 
 
 def size_of(shop: Shop, largest: float) -> Size:
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
         units, packs = np.float64(largest + 1), np.float64(largest // shop.pack + 1)
         shelves, phases = units ** (shop.ages - 1) * packs, math.prod(_phases(shop))
         outcomes = (shop.ages * units / 2) ** (2 if 0 < shop.fifo < 1 else 1)
-        outcomes += units ** (shop.ages - 1) / 2 ** (shop.ages - 1) * shop.spoils[1:].any() / packs
+        outcomes += (
+            units ** (shop.ages - 1) / 2.0 ** (shop.ages - 1) * shop.spoils[1:].any() / packs
+        )
         kinds = len(np.unique(shop.mean)) * _phases(shop)[1]
         choices = phases * shelves * packs**shop.lead
-        return Size(float(choices / packs), float(choices + kinds * shelves * outcomes))
+        counts = choices / packs, choices + kinds * shelves * outcomes
+    return Size(*(float(np.fmin(count, 1e300)) for count in counts))
 
 
 class Process:

@@ -90,6 +90,7 @@ def _run(
         today, sums = (weekday + day) % 7, totals[day * periods // days]
         if len(orders.schedule):
             _fill(stock[-1], orders.schedule[day])
+            keep_within_room(shop, stock)
         elif len(orders.table):
             _look_up(orders, stock, clock, today)
         elif orders.rules.size and shop.delivers[(today + shop.lead) % 7]:
@@ -147,6 +148,18 @@ def follow_rules(shop: Shop, rules: Array, stock: Array, weekday: int, work: Arr
             )
         is_due = (usable[k] <= trigger[k]) & (short >= least / 2) & (space >= least)
         order[k] = min(max(amount, least), space) if is_due else 0.0
+
+
+@compiled
+def keep_within_room(shop: Shop, stock: Array) -> None:
+    """Cut the orders that would pass the most stock, if nothing sold until they arrive."""
+    for k in range(stock.shape[1] if shop.room < np.inf else 0):
+        space = shop.room
+        for slot in range(shop.lead if shop.expires else 0, len(stock) - 1):
+            space -= stock[slot, k]
+        space = np.floor(space / shop.pack + 1e-9) * shop.pack if shop.pack else space
+        if stock[-1, k] > space:
+            stock[-1, k] = space if space >= shop.least else 0.0
 
 
 @compiled

@@ -23,6 +23,7 @@ from perishopt.formulations.daily.simulation import (
 from perishopt.formulations.items.columns import Array, Rows
 
 _LANES = 500
+_NOTHING = 1e-3  # of a unit
 _PATHS = 200
 _DOUBT = 2.5  # standard errors
 _FARTHEST = 28
@@ -115,7 +116,7 @@ def outlook(shop: Shop, policy: Policy, morning: Morning, order: float, seed: in
         demand_to_cover=_expected_demand(shop, weekday + lead, cover, bool(order), covered),
         usable_stock=max(morning.stock.sum() - means[:lead, [SOLD, WASTED]].sum(), 0.0),
         expected_waste=means[: lead + watched, WASTED].sum(),
-        stockout_chance=np.mean(covered[DEMAND] - covered[SOLD] > 1e-9 * covered[DEMAND]),
+        stockout_chance=np.mean(covered[DEMAND] - covered[SOLD] > _NOTHING),
         unsold=means[: watched - 1, WASTED].sum() * shop.expires,
     )
 

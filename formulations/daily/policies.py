@@ -71,8 +71,13 @@ class FixedPlan(NamedTuple):
         due = np.arange(allowed[0], allowed[-1] + 0.5, self.cycle_days)
         nearest = np.searchsorted((allowed[:-1] + allowed[1:]) / 2, due)
         np.add.at(amounts, allowed[nearest], self.quantity)
-        packed = np.rint(amounts / shop.pack) * shop.pack if shop.pack else amounts
-        return np.where(amounts > 0, np.maximum(packed, shop.least), 0.0)
+        owed = shop.least / 2  # what whole packs put off or bring forward is made up for later
+        for day in np.flatnonzero(amounts):
+            owed += amounts[day]
+            packed = max(shop.pack * round(owed / shop.pack) if shop.pack else owed, shop.least)
+            amounts[day] = packed * (owed >= shop.least / 2)
+            owed -= amounts[day]
+        return amounts
 
     def orders(self, lanes: int, days: int) -> Orders:
         return Schedule(self.amounts(days)).orders(lanes, days)

@@ -12,8 +12,6 @@ _BISECTIONS = 14
 
 def most_fill_rate(shop: Shop) -> float:
     """A bound: the share of demand on days that any delivery can reach while it is in date."""
-    if shop.room < shop.least:
-        return 0.0
     if len(shop.fade) > 1 or not shop.mean.any():  # demand then depends on the orders
         return 1.0
     reached = np.any([np.roll(shop.delivers, age) for age in range(int(min(shop.life, 7)))], axis=0)

@@ -50,7 +50,7 @@ _FINAL_WEEKS = 320
 
 def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
     """The most profitable rule found that serves at least `fill_rate` of the demand."""
-    if not shop.mean.any() or shop.room < shop.least:
+    if not shop.mean.any():
         return NEVER
     bench = _Bench(shop, seed, fill_rate)
     plain = _plain_rules(shop, fill_rate)

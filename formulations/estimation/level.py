@@ -52,11 +52,21 @@ class Forecast(NamedTuple):
 
 
 def forecast(sales: Sales) -> Forecast:
-    periods = len(sales.sold)
+    periods, sales = len(sales.sold), sales._replace(sold=without_freaks(sales.sold))
     seen = periods - min(_HELD_OUT if sales.weekdays is not None else 13, periods // 2)
     model = _Model(sales, periods)
     level = model.levels[-1]
     return Forecast(level, model.factors, *_Model(sales, seen).errors(seen, level))
+
+
+def without_freaks(sold: Array) -> Array:
+    """A steady seller's day of ten times its usual good one, four weeks at a time, is cut."""
+    sold = sold.copy()
+    for end in range(len(sold), 13, -28):
+        block = sold[max(end - 28, 0) : end]
+        middle, good = np.quantile(block, [0.5, 0.75], axis=0)
+        block[:] = np.where((middle > 0) & (block >= 10 * good), 2 * good, block)
+    return sold
 
 
 class _Model:
@@ -187,18 +197,40 @@ class _Model:
         # A day's own spread shows one day ahead, and the recent errors say most about it.
         expected, counts = ahead(1)
         weights = np.exp((days - len(self.demand)) / (_HELD_OUT / 2))[:, None] * counts
-        cv = _spread(self.demand[days] - expected, self.doubt[days], expected, weights, level)
+        errors = np.abs(self.demand[days] - expected)
+        cv = _spread(
+            np.minimum(errors, self._largest_error(days, errors, counts)),
+            self.doubt[days],
+            expected,
+            weights,
+            level,
+        )
 
         expected, counts = ahead(1 + (days - seen) % self.week)
         earlier = np.maximum(days - self.week, 0)
-        counts &= ~sales.sold_out[days] & (days >= self.week)[:, None]
-        total = (sales.sold[days] * counts).sum(axis=0)
+        counts &= (days >= self.week)[:, None]
+        total = (self.demand[days] * counts).sum(axis=0)
         total = np.where(total > 0, total, np.nan)
         ours, naive = (
-            (np.abs(guess - sales.sold[days]) * counts).sum(axis=0) / total
+            (_size(guess - self.demand[days], self.doubt[days]) * counts).sum(axis=0) / total
             for guess in (expected, sales.sold[earlier])
         )
         return cv, ours, naive
+
+    def _largest_error(self, days: Rows, errors: Array, counts: Mask) -> Array:
+        """So that one bulk sale does not make a steady seller look erratic."""
+        count = counts.sum(axis=0)
+        is_steady = (count >= 5) & (2 * (counts & (self.demand[days] > 0)).sum(axis=0) > count)
+        if not is_steady.any():
+            return np.full(len(count), np.inf)
+        ranked = np.sort(np.where(counts, errors, np.inf), axis=0)
+        usual = np.take_along_axis(ranked, (0.75 * count).astype(int)[None], axis=0)[0]
+        return np.where(is_steady, 4 * usual + 0.5 * self.levels[-1], np.inf)
+
+
+def _size(errors: Array, doubt: Array) -> Array:
+    """About the expected size of an error, where the demand itself has this variance."""
+    return np.sqrt(errors**2 + doubt * 2 / np.pi)
 
 
 def _spread(errors: Array, doubt: Array, expected: Array, weights: Array, level: Array) -> Array:
@@ -222,7 +254,7 @@ def _spread(errors: Array, doubt: Array, expected: Array, weights: Array, level:
     cvs = np.geomspace(1e-3, 10, 200)
     shapes = cvs**-2
     mean_sizes = 2 * np.exp(shapes * np.log(shapes) - shapes - gammaln(shapes + 1))
-    by_size = np.interp(at_level(np.sqrt(errors**2 + doubt * 2 / np.pi), 0.5, 0.4), mean_sizes, cvs)
+    by_size = np.interp(at_level(_size(errors, doubt), 0.5, 0.4), mean_sizes, cvs)
     return np.minimum(by_size, np.sqrt(at_level(errors**2 + doubt, 1.0, 0.25)))
 
 

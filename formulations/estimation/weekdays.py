@@ -17,9 +17,12 @@ def weekday_factors(demand: Array, counts: Mask, weekdays: Rows) -> Array:
     """
     days = np.equal.outer(np.arange(7), weekdays)
     recent = days * np.exp((np.arange(len(demand)) - len(demand)) / _MEMORY)
-    any_open = counts.any(axis=1)
+    any_open = np.asarray(counts.any(axis=1))
     opened = recent @ any_open / np.maximum(recent.sum(axis=1), 1e-300)
     is_open = (opened > 0.15 * opened.max()) | (days.sum(axis=1) < 2)
+    lately = days[:, -28:] @ any_open[-28:].astype(int)
+    if len(demand) >= 28 and lately.max() == 4:  # a shop may change its days
+        is_open = (lately >= 3) | (is_open & (lately > 0))
     counts = counts & is_open[weekdays, None]
     demand = demand * counts
 

@@ -126,4 +126,4 @@ def show_replay(page: Page, outcome: Any) -> None:
 def show_replay_totals(page: Page, outcome: Any) -> None:
     page.say(f"In total, for {wording.replay_span(outcome.daily)}:")
     page.table(wording.replay_totals(outcome.total), ["Ordering by"])
-    page.say(*wording.REPLAY_CAVEATS)
+    page.say(wording.replay_remainder(outcome.total), *wording.REPLAY_CAVEATS)

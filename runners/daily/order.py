@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import logging
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,16 @@ import pandas as pd
 
 from perishopt.formulations.daily.exact import Table
 from perishopt.formulations.daily.morning import Morning, Outlook, order_for, outlook, reconsidered
-from perishopt.formulations.daily.policies import NEVER
+from perishopt.formulations.daily.policies import Rule
 from perishopt.formulations.daily.shop import Shop, days_to_next
+from perishopt.formulations.daily.simulation import judge
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.words import WEEKDAYS
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.daily.planning import DailyOptions, Plan, plan_for
+from perishopt.runners.daily.counting import UNCOUNTED, count_stock
+from perishopt.runners.daily.planning import DailyOptions, Plan, checked, plan_for
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.equal.planner import indexed_like, with_extras
 from perishopt.runners.tables.headers import squash
@@ -32,7 +35,7 @@ ORDER_COLUMNS = (
     *("name", "order_quantity", "packs", "arrival_date", *Outlook._fields[:4]),
     *("in_stock", "on_order", "expired", "status", "method", "message"),
 )
-UNCOUNTED = "not in the stock file, so taken as empty"
+_STALE_DAYS = 14
 
 
 def order_list(
@@ -41,6 +44,7 @@ def order_list(
     *,
     date: datetime.date | str | None = None,
     date_order: str | None = None,
+    column_map: Mapping[str, str] | None = None,
     method: str = "auto",
     min_fill_rate: float | None = None,
     seed: int = 0,
@@ -52,16 +56,18 @@ def order_list(
     """What to order of each item on the morning of `date`, which is today by default, and why.
 
     `stock` has a row for each batch: name, quantity, and expiry_date (the last selling day) or
-    arrival_date. An arrival after `date` is on order. `date_order` is dmy or mdy, and the other
-    arguments are those of `restock`. With a column supplier, the rows are grouped by it.
+    arrival_date. An arrival after `date` is on order. `column_map` names those three columns if
+    their headers are not understood, and `date_order` is dmy or mdy. The other arguments are those
+    of `restock`. With a column supplier among the items, the rows are grouped by it.
     """
     from perishopt.runners.catalogue.stock import day_number, read_stock
 
     options, today = DailyOptions(method, min_fill_rate, seed), day_number(date, date_order)
     catalogue = as_catalogue(items, time_unit, daily=True)
-    batches = read_stock(stock, catalogue, date_order, skip_invalid)
+    batches = read_stock(stock, catalogue, date_order, column_map or {}, skip_invalid)
     shops = Shops(catalogue, options, skip_invalid)
     shops.unused_fields()
+    _warn_if_stale(catalogue.extras, today)
     values, owned = batches.drop(columns="row").to_numpy(float), batches.groupby("row").indices
     if missing := [catalogue.names[row] for row in shops.rows if row not in owned]:
         log.warning("%d item(s) are %s: %s", len(missing), UNCOUNTED, some_of(missing))
@@ -95,14 +101,29 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> tuple[float, 
     if plan.policy is None:
         return np.nan, plan
     amount = order_for(shop, plan.policy, morning)
-    if plan.method == "rule" and plan.policy is not NEVER:
+    if options.min_fill_rate or _never_orders(plan):
+        plan = checked(plan, judge(shop, plan.policy, options.seed), options.min_fill_rate)
+    assert plan.policy
+    if plan.method == "rule" and not _never_orders(plan):
         may_cut = not options.min_fill_rate
         amount = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
     return amount, plan
 
 
+def _never_orders(plan: Plan) -> bool:
+    return isinstance(plan.policy, Rule) and bool((plan.policy.triggers < 0).all())
+
+
+def _warn_if_stale(extras: pd.DataFrame, today: int) -> None:
+    if "last_sale" in extras:
+        last = pd.to_datetime(extras["last_sale"], errors="coerce", format="ISO8601").max()
+        if pd.notna(last) and (age := today - last.toordinal()) > _STALE_DAYS:
+            log.warning("the sales behind these items end %d days earlier: run forecast again", age)
+
+
 def _line(shop: Shop, batches: Array, today: int, options: DailyOptions) -> dict[str, Any]:
-    morning, line, remarks = _count(shop, batches, today)
+    morning, totals, remarks = count_stock(shop, batches, today)
+    line: dict[str, Any] = dict(totals)
     if not shop.order_days[morning.weekday]:
         wait = days_to_next(shop.order_days)[morning.weekday]
         remarks.append(f"no order today: the next is on {WEEKDAYS[(morning.weekday + wait) % 7]}")
@@ -120,40 +141,3 @@ def _line(shop: Shop, batches: Array, today: int, options: DailyOptions) -> dict
             remarks.append(f"about {ahead.unsold:,.1f} will spoil or expire unsold")
     message = "; ".join(filter(None, [*remarks, plan.message]))
     return line | {"status": plan.status, "method": plan.method, "message": message}
-
-
-def _count(shop: Shop, batches: Array, today: int) -> tuple[Morning, dict[str, Any], list[str]]:
-    """The stock in slots, its totals, and what its owner should know."""
-    quantity, (expires_in, arrives_in) = batches[:, 0], batches[:, 1:].T - today
-    fresh, coming = shop.ages - 1, arrives_in > 0
-    by_date = ~np.isnan(expires_in) & ~coming & shop.expires
-    slot = np.where(by_date, np.minimum(expires_in, fresh), fresh + arrives_in)
-    undated = np.isnan(slot)
-    slot[undated] = fresh - 1  # as if it came yesterday
-    expired = ~coming & ((expires_in < 0) | ((slot < 0) & shop.expires & ~undated))
-    late = slot >= shop.slots
-    counted = ~expired & ~late
-    stock = np.bincount(slot[counted].clip(0).astype(int), quantity[counted], shop.slots).astype(
-        float
-    )
-    stock = np.floor(stock + 1e-9) if shop.whole else stock
-    flags = {
-        "expired: take them off the shelf": expired,
-        "on their last day": counted
-        & ~coming
-        & ((expires_in == 0) | ((slot == 0) & shop.expires & ~undated)),
-        "with no date, taken as a day old": undated & shop.expires,
-        "dated beyond the shelf_life, taken as fresh": by_date & (expires_in > fresh),
-        "due after today's order would arrive, not counted": late,
-        "already ordered for the same day": coming & (slot == shop.slots - 1),
-        "dated, but the item has no shelf_life": counted & (expires_in >= 0) & (not shop.expires),
-    }
-    remarks = [f"{n:,g} {text}" for text, rows in flags.items() if (n := quantity[rows].sum())]
-    totals = {"in_stock": ~coming & ~expired, "on_order": coming, "expired": expired}
-    ages = fresh - slot[~coming & (quantity > 0) & (slot < fresh)]
-    clock = int(ages.min(initial=shop.ages)) - 1
-    return (
-        Morning(stock, datetime.date.fromordinal(today).weekday(), max(clock, 0)),
-        {name: quantity[rows].sum() for name, rows in totals.items()},
-        remarks if len(batches) else [UNCOUNTED],
-    )

@@ -11,12 +11,13 @@ import numpy as np
 from perishopt.formulations.daily import exact, service
 from perishopt.formulations.daily.policies import NEVER, Rule
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.daily.simulation import Purpose, judge
+from perishopt.formulations.daily.simulation import Performance, Purpose, judge
 from perishopt.formulations.daily.tuning import tune
 from perishopt.formulations.errors import InputError
 from perishopt.runners.choices import DAILY_METHODS
 from perishopt.runners.results import PROVEN
 
+_NEAR_MISS = 0.002
 _QUICK_CELLS = 2e5  # about as long as it takes to tune a rule
 
 
@@ -67,7 +68,7 @@ def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_
         size, more = exact.size_of(shop, largest), ""
     if size.cells <= most_cells:
         return ""
-    states, cells = (min(count, 1e300) for count in size)
+    states, cells = size
     return f"it has {more}{states:.3g} states and {cells:.3g} table cells ({most_cells:.3g} fit)"
 
 
@@ -76,6 +77,9 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
     target, method = options.min_fill_rate, options.method
     if method == "auto":
         method = "rule" if target or refusal(shop, None, _QUICK_CELLS) else "exact"
+    if shop.room < shop.least:
+        reason = f"the smallest order, {shop.least:g}, is above max_stock: relax one of them"
+        return (Plan(None, method, "infeasible", reason),) * 2
     free = _exact(shop) if method == "exact" else _rule(shop, options.seed)
     if not target:
         return free, free
@@ -98,6 +102,19 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
     if 1 - judge(shop, free.policy, options.seed, Purpose.TUNING).fill_rate < 0.95 * (1 - target):
         return free, free
     return Plan(tune(shop, options.seed, target), method), free
+
+
+def checked(plan: Plan, run: Performance, fill_rate: float | None) -> Plan:
+    """With what a simulation shows to be amiss."""
+    status, remarks = plan.status, [plan.message]
+    if status == "feasible" and (plan.profit if plan.method == "exact" else run.profit) <= 0:
+        remarks.append(
+            "this loses money" if run.orders_per_week else "no rule that earns anything was found"
+        )
+    if fill_rate and run.fill_rate < fill_rate and plan.method == "rule":
+        remarks.append(f"the best rule found fills only {run.fill_rate:.2%} of demand")
+        status = "failed" if run.fill_rate < fill_rate - _NEAR_MISS else status
+    return plan._replace(status=status, message="; ".join(filter(None, remarks)))
 
 
 def _exact(shop: Shop) -> Plan:

@@ -13,7 +13,7 @@ from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import BAD_MONTH, judge
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.daily.planning import DailyOptions, plan_for
+from perishopt.runners.daily.planning import DailyOptions, checked, plan_for
 from perishopt.runners.daily.rules import in_words
 from perishopt.runners.daily.shops import Shops, steady_plans
 from perishopt.runners.equal.planner import indexed_like, with_extras
@@ -31,8 +31,6 @@ RESTOCK_COLUMNS = (
     *("fill_rate_cost", "solve_profit_rate", "fixed_plan_profit_rate", "rule", "message"),
     *("unused_fields", "time_unit"),
 )
-
-_NEAR_MISS = 0.002
 
 
 def restock(
@@ -99,16 +97,9 @@ def _assess(
         "bad_month_profit": np.quantile(run.month_profits, BAD_MONTH),
         "rule": in_words(shop, plan.policy),
     }
-    remarks = [plan.message]
-    if plan.status == "feasible" and profit <= 0:
-        remarks.append(
-            "this loses money" if run.orders_per_week else "no rule that earns anything was found"
-        )
-    if target := options.min_fill_rate:
+    if options.min_fill_rate:
         assert free.policy
         unbound = free.profit if is_exact else judge(shop, free.policy, options.seed).profit
         row["fill_rate_cost"] = max(unbound - profit, 0.0)
-        if run.fill_rate < target and not is_exact:
-            remarks.append(f"the best rule found fills only {run.fill_rate:.2%} of demand")
-            row["status"] = "failed" if run.fill_rate < target - _NEAR_MISS else plan.status
-    return row | {"message": "; ".join(filter(None, remarks))}
+    plan = checked(plan, run, options.min_fill_rate)
+    return row | {"status": plan.status, "message": plan.message}

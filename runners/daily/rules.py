@@ -30,7 +30,8 @@ def _rule(shop: Shop, rule: Rule) -> str:
     if (rule.triggers < 0).all():
         return "Order nothing."
     how = f" less {rule.credit:.0%} of the usable stock" * bool(rule.credit)
-    how += f", to the nearest case of {shop.pack:g}" * (shop.pack not in (0, 1))
+    nearest = "unit" if shop.pack == 1 else f"case of {shop.pack:g}"
+    how += f", to the nearest {nearest}" * bool(shop.pack)
     how += f" (at least {shop.least:,g}, and none if under half that)" * (shop.least > shop.pack)
     triggers = [f"{trigger:,g}" * bool(trigger < np.inf) for trigger in rule.triggers]
     if shop.has_weekdays:

@@ -38,6 +38,7 @@ class Cause(Enum):
     DISCONTINUED = "no longer sold: it seems discontinued, so a plan for it may be of no use"
     BREAKS = "long breaks in its sales: the demand is that of the periods on sale"
     ODD_PRICE = "its last price was unusual: the median of the recent ones is taken as today's"
+    SPIKE = "a recent day sold ten times the usual: it is taken as a one-off, and not planned for"
     NO_MARGIN = "the cost is not below the price: check both, and that they are for the same unit"
 
     @property

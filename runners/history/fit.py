@@ -20,7 +20,7 @@ from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import Costs, CostSource, shown, with_spoilage
-from perishopt.runners.history.forecast import todays
+from perishopt.runners.history.estimates import todays
 from perishopt.runners.history.panel import controls_in, iso, panel_of
 from perishopt.runners.history.periods import check_period, periods_from_dates
 from perishopt.runners.history.sources import Sources, read_sources

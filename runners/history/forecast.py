@@ -12,25 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.estimation import level
-from perishopt.formulations.estimation.elasticity import shrunk
-from perishopt.formulations.estimation.regression import Observations, Unfit, fit_curve
-from perishopt.formulations.items.columns import CURVE_FIELDS, Array
-from perishopt.formulations.items.fields import FIELDS, WEEKDAY_FIELDS
+from perishopt.formulations.items.columns import CURVE_FIELDS
+from perishopt.formulations.items.fields import FIELDS
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import shown, with_spoilage
-from perishopt.runners.history.panel import Panel, controls_in, iso, panel_of
+from perishopt.runners.history.estimates import estimates
+from perishopt.runners.history.panel import Panel, iso, panel_of
 from perishopt.runners.history.sources import Sources, read_sources
 
 log = logging.getLogger("perishopt")
 
 MAX_PRICE_CHANGE = 0.1
-
-_RECENT, _UNUSUAL = 7, 1.3
-_BELIEVABLE = (-8.0, -0.05)
-_LARGEST_CV = 5.0
 
 
 @dataclass(frozen=True)
@@ -87,15 +81,13 @@ def items_from(panel: Panel, sources: Sources, replaying: bool = False) -> Outco
     if not chosen.size:
         return Outcome(pd.DataFrame({"name": [], "unit_cost": []}), _listed(reasons), {})
     found: dict[str, list[Cause]] = {name: [] for name in panel.names[chosen]}
-    own = _estimates(panel, chosen, set() if replaying else sources.history.bulk, found)
+    given = known.reindex(panel.names[chosen]).reset_index(drop=True).assign(**shown(sources.fixed))
+    prices = given.get("current_price", pd.Series(np.nan, given.index)).to_numpy(float)
+    own = estimates(panel, chosen, prices, set() if replaying else sources.history.bulk, found)
     own["current_demand"] *= DAYS_IN[sources.unit]
 
-    given = known.drop(
-        columns=[*CURVE_FIELDS, *own.columns.drop(["pack_size", "unit_cost"], errors="ignore")],
-        errors="ignore",
-    )
-    items = own.join(given.drop(columns=own.columns, errors="ignore"), on="name")
-    given = given.reindex(own["name"]).reset_index(drop=True)
+    # What the sales show replaces any older value among the costs, except for these two.
+    items = own.join(given.drop(columns=[*CURVE_FIELDS, *own.columns], errors="ignore"))
     if "pack_size" in given:
         items["pack_size"] = given["pack_size"].fillna(own["pack_size"])
     if "unit_cost" in given and "unit_cost" in own:
@@ -144,88 +136,3 @@ def _why_not_on_sale(panel: Panel) -> dict[str, str]:
         else:
             reasons[panel.names[k]] = "no price was recorded"
     return reasons
-
-
-def _estimates(
-    panel: Panel, chosen: Any, bulk: set[str], found: dict[str, list[Cause]]
-) -> pd.DataFrame:
-    """For the chosen items, with demand per day."""
-    names, cells = panel.names[chosen], {k: x[:, chosen] for k, x in panel.cells.items()}
-    counts = (panel.on_sale & panel.is_open[:, None])[:, chosen]
-    demand, sold_out = np.fmax(cells["demand"], 0.0), panel.sold_out[:, chosen] & counts
-    prices = np.asarray(pd.DataFrame(cells["price"]).ffill().bfill())
-    controls = np.nan_to_num(
-        [panel.carried(name)[:, chosen] for name in controls_in(cells)]
-    ).reshape(-1, *demand.shape)
-
-    today, slopes, errors = np.full((3, len(names)), np.nan)
-    clear, lifts = np.zeros(len(names), bool), np.zeros(demand.shape)
-    for k, name in enumerate(names):
-        days, mine = counts[:, k], found[name]
-        today[k], is_odd = todays(cells["price"][:, k])
-        mine += [Cause.ODD_PRICE] * is_odd + [Cause.BULK] * (name in bulk)
-        if any(
-            causes.follows_cost(cells["price"][:, k], cells[c][:, k])
-            for c in causes.COST_COLUMNS
-            if c in cells
-        ):
-            mine.append(Cause.FOLLOWS_COST)
-        if name in bulk or np.ptp(prices[days, k]) == 0:
-            continue
-        seen = Observations(
-            prices[days, k],
-            demand[days, k],
-            controls[:, days, k].T,
-            sold_out[days, k],
-            panel.dates[days],
-        )
-        if not isinstance(curve := fit_curve(seen, "isoelastic"), Unfit):
-            slopes[k], errors[k] = -curve.price_sensitivity, curve.price_sensitivity_se
-            clear[k], lifts[days, k] = (
-                curve.direction < 0,
-                curve.controls - np.median(curve.controls[-28:]),
-            )
-            mine += [Cause.ROSE] * (curve.direction > 0)
-    elasticity = shrunk(slopes, errors)
-    clear &= (_BELIEVABLE[0] < slopes) & (elasticity < _BELIEVABLE[1])
-    # The past as it would have been at today's price, with the controls at their usual values.
-    lifts += np.where(clear, elasticity, 0.0) * np.log(prices / today)
-    at_today = demand * np.exp(-np.clip(lifts, -1.5, 1.5))
-    year = 364 if panel.period == 1 else round(365 / panel.period)
-    ahead = level.forecast(level.Sales(at_today, counts, sold_out, panel.weekdays, year))
-
-    sold = panel.sold[:, chosen]
-    costs = (
-        {"unit_cost": [todays(column)[0] for column in cells["cost"].T]} if "cost" in cells else {}
-    )
-    return pd.DataFrame(
-        {
-            "name": names,
-            "current_price": today,
-            "current_demand": np.maximum(ahead.level, 1e-9) / panel.period,
-            "elasticity": np.where(clear, elasticity, np.nan),
-            **dict(zip(WEEKDAY_FIELDS, ahead.factors, strict=True)),
-            "demand_cv": np.minimum(ahead.cv * math.sqrt(panel.period), _LARGEST_CV),
-            "pack_size": (np.abs(sold - np.rint(sold)) < 1e-6).all(axis=0) * 1.0,
-            **costs,
-            "elasticity_se": np.where(clear, errors, np.nan),
-            "forecast_error": ahead.error,
-            "last_week_error": ahead.naive_error,
-            "periods_sold": (sold > 0).sum(axis=0),
-            "periods_covered": counts.sum(axis=0),
-            "last_sale": [iso(panel.dates[column > 0][-1]) for column in sold.T],
-        }
-    )
-
-
-def todays(values: Array) -> tuple[float, bool]:
-    """The last price or cost, or the recent median if that is a lone and far one; and which."""
-    recent = values[~np.isnan(values)][-_RECENT:]
-    if not recent.size:
-        return np.nan, False
-    last, usual = float(recent[-1]), float(np.median(recent))
-    is_repeated = len(recent) > 1 and abs(recent[-2] - last) <= 0.1 * last
-    is_odd = (
-        len(recent) > 3 and not is_repeated and not usual / _UNUSUAL <= last <= usual * _UNUSUAL
-    )
-    return usual if is_odd else last, is_odd

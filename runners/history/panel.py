@@ -69,7 +69,7 @@ def panel_of(sources: Sources, more_periods: int = 0) -> Panel:
         check_period(rows, period)
     period = period or shop_period(rows)
     dates = np.unique(rows["date"])
-    if len(dates) > 20 and dates[-1] - dates[-2] > max(60, 5 * period):
+    if len(dates) > 20 and dates[-1] - dates[-2] > max(10, 3 * period):
         log.warning(
             "the last date, %s, is long after all others: if it is a slip, correct it",
             iso(dates[-1]),

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Items
 from perishopt.runners.batches import Progress, run_tasks
 from perishopt.runners.catalogue.checking import from_table, quietly
+from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.shops import Shops, steady_plans
@@ -29,6 +31,9 @@ from perishopt.runners.tables.table import ReadOptions, from_frame
 log = logging.getLogger("perishopt")
 
 LEAST_HISTORY = 14
+
+_NEW = "new: it came too late for an order"
+_Check = Callable[[pd.DataFrame], tuple[pd.DataFrame, dict[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -67,15 +72,21 @@ def replay(
     panel = panel_of(sources, days + 365)
     first = len(panel.dates) - days
     _check_length(panel, days, 0)
-    lead = _longest_lead(panel, sources, first, options)
+    check = partial(
+        _checked, unit=sources.unit, options=options, skip=reading.get("skip_invalid", False)
+    )
+    lead = _longest_lead(panel, sources, first, check)
     _check_length(panel, days, lead)
 
     mornings, reasons = [], {}
     for morning in range(first - lead, len(panel.dates)):
         with quietly():
             items, left_out, _ = items_from(panel.before(morning), sources, replaying=True)
-            mornings.append(_checked(items, sources.unit, options).assign(morning=morning))
-        reasons |= dict(left_out.itertuples(index=False))
+            numbers, faults = check(items)
+        mornings.append(numbers.assign(morning=morning))
+        reasons |= (
+            dict.fromkeys(items["name"], _NEW) | dict(left_out.itertuples(index=False)) | faults
+        )
         if progress:
             progress(len(mornings), 10 * (days + lead))
     planned = pd.concat(mornings, ignore_index=True)
@@ -90,19 +101,22 @@ def replay(
         if progress:
             progress(len(names) + 9 * len(walks), 10 * len(names))
     daily = pd.concat(walks, ignore_index=True)
+    if (
+        troubles := daily.pop("trouble").replace("", np.nan).groupby(daily["name"]).first().dropna()
+    ).size:
+        log.warning("on some mornings, for %s: %s", some_of(list(troubles.index)), troubles.iloc[0])
     daily = daily.assign(date=daily["date"].map(iso))[["name", *daily.columns.drop("name")]]
     sums = daily.drop(columns="date").assign(days=1).groupby("name", sort=False).sum()
+    sums["stock"] = daily.groupby("name")["stock"].last()
     results = _scores(sums).reset_index()
     if "description" in (known := sources.costs.latest()):
         results = results.join(known["description"], on="name")
     total = _scores(sums.sum().to_frame().T.assign(days=days)).iloc[0].rename("Total")
     others = panel.names.difference(sums.index, sort=False)
-    left_out = pd.DataFrame(
-        {
-            "name": others,
-            "reason": [reasons.get(name, "new: too late for an order") for name in others],
-        }
+    reasons |= dict.fromkeys(
+        panel.names[(panel.sold > 0).argmax(axis=0) == len(panel.dates) - 1], _NEW
     )
+    left_out = pd.DataFrame({"name": others, "reason": [reasons[name] for name in others]})
     return Replay(results, total, daily, left_out)
 
 
@@ -117,26 +131,29 @@ def _check_length(panel: Panel, days: int, lead: int) -> None:
         )
 
 
-def _longest_lead(panel: Panel, sources: Sources, first: int, options: DailyOptions) -> int:
+def _longest_lead(panel: Panel, sources: Sources, first: int, check: _Check) -> int:
     """Also tells, once, what is amiss with the items."""
     items = items_from(panel.before(first), sources, replaying=True).items
     if "unit_cost" not in items:
         raise InputError(
             "a replay needs the unit costs: give --cost, --costs or --set unit_cost=VALUE"
         )
-    leads = _checked(items, sources.unit, options).get("lead_time", pd.Series([0.0]))
+    leads = check(items)[0].get("lead_time", pd.Series([0.0]))
     return round(max(np.nanmax(leads, initial=0.0), sources.fixed.get("lead_time", 0.0)))
 
 
-def _checked(items: pd.DataFrame, unit: str, options: DailyOptions) -> pd.DataFrame:
-    """The numbers that `order` would read from this forecast."""
+def _checked(
+    items: pd.DataFrame, unit: str, options: DailyOptions, skip: bool
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The numbers that `order` would read from this forecast, and the faults by name."""
     if items.empty or "unit_cost" not in items:
-        return items[["name"]].iloc[:0]
+        return items[["name"]].iloc[:0], {}
     table = from_frame(items, "the forecast")
     table.place = lambda row, _: f"item {items['name'][row]}"
     catalogue = from_table(table, ReadOptions(unit), daily=True)
-    Shops(catalogue, options, skip_invalid=False)
-    return pd.DataFrame({"name": items["name"], **catalogue.items.given})
+    rows = Shops(catalogue, options, skip).rows
+    faults = {items["name"][row]: f"invalid: {text}" for row, text in catalogue.faults}
+    return pd.DataFrame({"name": items["name"], **catalogue.items.given}).iloc[rows], faults
 
 
 def _tasks(
@@ -167,4 +184,4 @@ def _scores(sums: pd.DataFrame) -> pd.DataFrame:
         table[f"{way}fill_rate"] = sold / sums["demand"].where(lambda x: x > 0)
         table[f"{way}waste_share"] = wasted / (sold + wasted).where(lambda x: x > 0)
         table[f"{way}wasted"] = wasted
-    return table
+    return table.assign(closing_stock=sums["stock"])

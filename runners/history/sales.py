@@ -20,7 +20,7 @@ from perishopt.runners.history import stockouts
 from perishopt.runners.history.causes import bulk_discounts
 from perishopt.runners.history.periods import period_days
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns
-from perishopt.runners.tables.dates import Hints, looks_like_date, read_dates
+from perishopt.runners.tables.dates import Hints, hours_of, looks_like_date, read_dates
 from perishopt.runners.tables.headers import bare_header
 from perishopt.runners.tables.keys import loose_key, rounded_codes
 from perishopt.runners.tables.surplus import ONLY_TOTAL, note_repeats
@@ -111,10 +111,15 @@ def read_sales(
         needs_price,
     )
     bulk = bulk_discounts(rows)
-    if columns.stockout and columns.date:
-        rows = stockouts.by_the_hour(rows, table, _find(table, columns.date))
     if columns.date:
-        rows = _one_for_each_date(rows)
+        times = [k for k, header in enumerate(table.headers) if bare_header(header) == "time"]
+        clocks = [hours_of(table.columns[k]) for k in (_find(table, columns.date), *times)]
+        rows = rows.assign(hour=max(clocks, key=pd.Series.nunique))
+        rows = rows if needs_price else _without_unfinished_day(rows)
+    if columns.stockout and columns.date:
+        rows = stockouts.by_the_hour(rows, table)
+    if columns.date:
+        rows = _one_for_each_date(rows.drop(columns="hour"))
     return History(stockouts.corrected(rows), keys, bulk, days)
 
 
@@ -251,6 +256,16 @@ def _price_and_quantity(columns: SalesColumns, amounts: dict[str, Array]) -> tup
             quantity = np.round(np.where(price > 0, amounts[columns.takings] / price, np.nan), 9)
     # Tills write 0 where they have no price.
     return np.where((price > 0) & (price < np.inf), price, np.nan), quantity
+
+
+def _without_unfinished_day(rows: pd.DataFrame) -> pd.DataFrame:
+    """An export that was made during opening hours would show a bad last day."""
+    last_sales = rows.groupby("date")["hour"].max().dropna()
+    if len(last_sales) < 8 or last_sales.iloc[-1] >= last_sales.iloc[-29:-1].min() - 1:
+        return rows
+    hour, minute = divmod(round(60 * last_sales.iloc[-1]), 60)
+    log.warning("the last day is left out, since its sales end early, at %02d:%02d", hour, minute)
+    return rows[rows["date"] < last_sales.index[-1]]
 
 
 def _one_spelling(names: pd.Series) -> pd.Series:

@@ -22,21 +22,19 @@ def read_flags(column: pd.Series) -> Numbers:
     return Numbers((values > 0) * 1.0, ~(values >= 0), lambda row: f"{words[row][:40]!r} {reason}")
 
 
-def by_the_hour(rows: pd.DataFrame, table: Table, date_column: int) -> pd.DataFrame:
+def by_the_hour(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     """If days come in parts: the share of a usual day's sales that each sold-out row `missed`."""
     days = rows.groupby(["name", "date"], sort=False)
     if days.size().median() < 4:
         return rows
-    named = [
-        k for k, header in enumerate(table.headers) if bare_header(header) in ("hour", "hr", "time")
-    ]
     hours = days.cumcount()
-    for k in (date_column, *named):
-        codes, cells = pd.factorize(table.columns[k].iloc[rows.index], use_na_sentinel=False)
-        pattern = r"(\d\d?):\d\d" if k == date_column else r"(\d\d?)(?::\d\d|$|\.0$)"
-        found = pd.Series(cells).astype(str).str.extract(pattern)[0].astype(float)
-        if found.notna().all() and found.nunique() > 1:
-            hours = pd.Series(found.to_numpy()[codes], rows.index)
+    named = [k for k, h in enumerate(table.headers) if bare_header(h) in ("hour", "hr")]
+    for clock in (
+        rows.get("hour"),
+        *(pd.Series(bare_numbers(table.columns[k]))[rows.index] for k in named),
+    ):
+        if clock is not None and clock.notna().all() and clock.nunique() > 1:
+            hours = clock // 1
     in_stock = rows["quantity"].clip(lower=0) * (1 - rows["out"])
     # Each day uses only the days up to it, so that a replay cannot see ahead.
     sold, offered = (

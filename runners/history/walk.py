@@ -15,6 +15,7 @@ from perishopt.formulations.daily.simulation import Purpose, generator, profit_o
 from perishopt.formulations.items.columns import Array, Items
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
+from perishopt.runners.results import ANSWERED
 
 WAYS = ("", "last_week_", "fixed_plan_")
 """What their columns start with."""
@@ -62,17 +63,18 @@ def walk(
     standing = FixedPlan(shop, quantity, cycle).amounts(
         len(past.dates) - start + 7, weekdays[start]
     )
-    stock, clock = np.zeros((shop.slots, len(WAYS))), 0
+    stock, clock, trouble = np.zeros((shop.slots, len(WAYS))), 0, ""
     random, days = generator(options.seed, Purpose.REPLAYING), []
     for day in range(start, len(past.dates)):
         shop, weekday = shop_on(day) if day in rows else shop, int(weekdays[day])
         if shop.order_days[weekday]:
             if day in rows:
-                stock[-1, 0] = np.nan_to_num(
-                    decide(shop, Morning(stock[:, 0], weekday, clock), options)[0]
-                )
+                amount, plan = decide(shop, Morning(stock[:, 0], weekday, clock), options)
+                stock[-1, 0] = np.nan_to_num(amount)
+                trouble = trouble or plan.message * (plan.status not in ANSWERED)
             stock[-1, 1] = _as_last_week(shop, past.sold[:day], weekday, stock[:, 1])
         stock[-1, 2] = standing[day - start]
+        kernels.keep_within_room(shop, stock)
         clock = 0 if stock[shop.ages - 1, 0] else clock + 1
 
         demand = past.sold[day] * (day >= start + shop.lead)
@@ -91,7 +93,7 @@ def walk(
         early, table = table[profits][: shop.lead].sum(), table[shop.lead :].copy()
         table.loc[table.index[:1], profits] += early
     ours = ["date", "ordered", "arrived", "demand", "sold", "wasted", "stock", "profit"]
-    return table[[*ours, *table.columns.drop(ours)]]
+    return table[[*ours, *table.columns.drop(ours)]].assign(trouble=trouble)
 
 
 def _as_last_week(shop: Shop, sold: Array, weekday: int, stock: Array) -> float:
@@ -103,8 +105,9 @@ def _as_last_week(shop: Shop, sold: Array, weekday: int, stock: Array) -> float:
         left[day] *= not shop.expires
     cover = min(days_to_next(shop.delivers)[(weekday + shop.lead) % 7], shop.life)
     amount = max(float(week[(shop.lead + np.arange(int(cover))) % 7].sum() - left.sum()), 0.0)
-    amount = round(amount / shop.pack) * shop.pack if shop.pack else amount
-    return amount and min(max(amount, shop.least), shop.room)
+    packed = round(amount / shop.pack) * shop.pack if shop.pack else amount
+    would_run_out = amount > left.sum()  # then even a large pack is better than none
+    return max(packed, shop.least) if packed or would_run_out else 0.0
 
 
 def _record(shop: Shop, sums: Array, stock: Array) -> dict[str, float]:

@@ -15,6 +15,7 @@ from perishopt.runners.results import ANSWERED, is_rate
 
 _TABLE_ROWS = 20_000
 _LISTED = 25
+_LOW_FILL = 0.7
 _POLICY_KEYS = {
     "Orders": "cycles",
     "Price": "price",
@@ -110,7 +111,11 @@ def _attention(
         del groups["Not worth stocking"]
         at_price = limits.str.findall(r"\w*price\w*").str.join(", ").fillna("")
         groups["At a limit"] = stocked & ~at_price.isin(wording.ROUTINE), at_price
-        groups = {"Ordering day by day": (daily["message"] != "", daily["message"])} | groups
+        low = daily["fill_rate"].between(0, _LOW_FILL, "right")
+        groups = {
+            "Ordering day by day": (daily["message"] != "", daily["message"]),
+            "Often sold out": (low, daily["fill_rate"].map("{:.0%} of demand is met".format)),
+        } | groups
     return [
         (
             title,

@@ -30,6 +30,7 @@ def write_replay_report(replay: Replay, path: str | Path) -> None:
         "profit": wording.amount(total["profit"]),
         "last_week": wording.amount(total["last_week_profit"]),
         "totals": wording.replay_totals(total),
+        "remainder": wording.replay_remainder(total),
         "caveats": wording.REPLAY_CAVEATS,
         "left_out": reasons_counted(replay.left_out),
         "pictures": pictures(plot_replay(daily)),

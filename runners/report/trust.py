@@ -53,21 +53,16 @@ def _proven(results: pd.DataFrame, daily: pd.DataFrame | None) -> str:
         return int(table["status"].isin(["optimal", "unprofitable"]).sum())
 
     parts = []
+    if daily is not None:
+        if count := proven(daily):
+            parts.append(f"For {_of(count, len(daily))}, no other way of ordering earns more.")
+        if count := int((daily["status"] == "feasible").sum()):
+            parts.append(f"For {_of(count, len(daily))}, the ordering rule is tuned, not proven.")
     if count := proven(results):
         parts.append(
-            f"For {_of(count, len(results))}, no other plan earns more if demand is known and the"
-            " inputs are right."
+            f"If demand were known, no other plan would earn more for {_of(count, len(results))}."
         )
-    if daily is not None and (count := proven(daily)):
-        parts.append(
-            f"For {_of(count, len(daily))}, no other way of ordering earns more under the random"
-            " demand given."
-        )
-    return (
-        " ".join([*parts, "A proof says nothing of the inputs themselves."])
-        if parts
-        else "Nothing on this page."
-    )
+    return " ".join([*parts, "A proof takes the inputs as right."]) if parts else "Nothing here."
 
 
 def _estimated(known: pd.DataFrame) -> str:

@@ -62,7 +62,7 @@ def read_dates(
     """Each date as a day number."""
     if hints.order not in (None, *DATE_ORDERS):
         raise InputError(f"the date order is {hints.order!r}: use dmy or mdy")
-    codes, cells = pd.factorize(column)
+    codes, cells = pd.factorize(_without_clock(column))
     texts = [_plain(cell) for cell in cells]
 
     def place(code: int) -> str:
@@ -84,6 +84,32 @@ def read_dates(
         np.isin(codes, unreadable),
         lambda row: f"{as_text(cells[codes[row]])[:40]!r} is not a date: write it as 2027-03-31",
     )
+
+
+def hours_of(column: pd.Series) -> pd.Series:
+    """The time of day of each cell, in hours. NaN where it has none."""
+    if column.dtype.kind == "M":
+        return (column - column.dt.normalize()) / pd.Timedelta(hours=1)
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype(object).astype(str)
+    if not column.str.contains(":", regex=False, na=False).any():
+        return pd.Series(np.nan, column.index)
+    codes, clocks = pd.factorize(
+        column.str.replace(r"^[^:]*?(\d\d?:\d\d)[:.\d]*", r"\1", regex=True)
+    )
+    parts = pd.Series(clocks).str.extract(r"(?i)^(\d+):(\d+) ?([ap]m)?")
+    hours, half = parts[0].astype(float), parts[2].str.lower()
+    hours = hours.mask(half.notna(), hours % 12 + 12 * (half == "pm")) + parts[1].astype(float) / 60
+    return pd.Series(np.append(hours, np.nan)[codes], column.index)
+
+
+def _without_clock(column: pd.Series) -> pd.Series:
+    """A till log has few dates, but a different time in nearly every cell."""
+    if column.dtype.kind == "M":
+        return column.dt.normalize()
+    if isinstance(column.dtype, pd.StringDtype):
+        return column.str.replace(f"(?i){_CLOCK.pattern}", "", regex=True)
+    return column
 
 
 def looks_like_date(text: str) -> bool:

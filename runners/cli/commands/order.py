@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -21,12 +22,16 @@ def order(
 ) -> None:
     """Write this morning's order list."""
     from perishopt.runners import order_list
+    from perishopt.runners.catalogue.stock import ROLES
     from perishopt.runners.cli import delivery, shop_views
 
     destination = delivery.Destination(output, file, stock)
-    catalogue = reading.catalogue(file, daily=True)
+    mapped = o.pairs(reading.column_map, "--map")
+    for_items = [f"{field}={column}" for field, column in mapped.items() if field not in ROLES]
+    catalogue = replace(reading, column_map=for_items).catalogue(file, daily=True)
     with ordering.started("Ordering") as keywords:
         keywords |= {"date": date, "date_order": date_order, "skip_invalid": skip_invalid}
+        keywords["column_map"] = {role: mapped[role] for role in ROLES if role in mapped}
         table = order_list(catalogue, stock, **keywords)
     destination.deliver(table, lambda page: shop_views.show_orders(page, table))
     if not destination.is_for_people and (expired := table["name"][table["expired"] > 0]).size:

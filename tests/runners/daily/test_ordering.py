@@ -188,3 +188,50 @@ def test_solve_passes_daily_columns_on_and_points_to_restock(cli):
     text = b"name,a,b,K,c,h,H,lead_time\nx,500,150,50,0.3,0.4,7,2-3 days\n"
     run = cli("solve - --format csv", stdin=text)
     assert run.table["lead_time"][0] == "2-3 days" and "perishopt restock" in run.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,quantity\nGreek yoghurt,5 cases",
+        "name,Stock (cases)\nGreek yoghurt,5",
+        "name,qty,unit\nGreek yoghurt,4,case\nGreek yoghurt,6,each",
+    ],
+)
+def test_stock_in_cases(cli, starters, tmp_path, text):
+    (tmp_path / "count.csv").write_text(text)
+    assert cli(ORDER, "count.csv").table["in_stock"].sum() == 30
+
+
+def test_stock_columns_can_be_mapped_and_unused_ones_are_named(cli, starters, tmp_path):
+    (tmp_path / "count.csv").write_text("name,Bestand,on_order\nGreek yoghurt,5,40")
+    run = cli(ORDER, "count.csv", "--map=quantity=Bestand")
+    assert run.table["in_stock"].sum() == 5 and "not used: on_order" in run.err
+
+
+def test_goods_on_order_keep_their_own_date():
+    item = daily_item(current_demand=10, shelf_life=6, lead_time=3)
+    short = line(item, (60, "2027-03-03", "2027-03-03"))
+    assert short["usable_stock"] < 1 and short["order_quantity"] >= line(item)["order_quantity"] - 1
+
+
+def test_order_tells_of_a_missed_fill_rate_a_loss_and_an_old_forecast(caplog):
+    item = daily_item(current_demand=10, shelf_life=3, lead_time=2)
+    assert line(item.replace(max_stock=12), min_fill_rate=0.95)["status"] == "failed"
+    assert "loses money" in line(item.replace(c=5), min_fill_rate=0.95)["message"]
+    line(frame_of(item).assign(last_sale="2026-03-01"))
+    assert "365 days earlier" in caplog.text
+
+
+@pytest.mark.parametrize("changes", [{"min_order_quantity": 30}, {"pack_size": 24}])
+def test_an_order_that_cannot_fit_is_infeasible(changes):
+    assert restock(daily_item(shelf_life=3, max_stock=20, **changes))["status"][0] == "infeasible"
+
+
+def test_the_fixed_plan_orders_large_packs_less_often_and_keeps_within_the_room():
+    items = frame_of(
+        daily_item(pack_size=24, shelf_life=365),
+        daily_item(current_demand=10, max_stock=15, lead_time=3, shelf_life=3),
+    )
+    table = restock(items)
+    assert (table["fixed_plan_profit_rate"] / table["profit_rate"]).between(0.6, 1.01).all()

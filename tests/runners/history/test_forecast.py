@@ -152,3 +152,40 @@ def test_sold_out_days_give_tobits_estimates():
 def test_bad_usage(changes, words):
     with pytest.raises(InputError, match=words):
         forecast(history(1, 20)[0], **COLUMNS | changes)
+
+
+@pytest.mark.parametrize("days_ago", [1, 10])
+def test_one_bulk_sale_changes_little(days_ago):
+    sales = history(1, 120)[0].assign(price=3)
+    spiked = sales.assign(units=sales["units"].mask(sales.index == 120 - days_ago, 3000))
+    plain, odd = (forecast(s, **COLUMNS).items.iloc[0] for s in (sales, spiked))
+    assert odd["current_demand"] == pytest.approx(plain["current_demand"], rel=0.3)
+    assert odd["demand_cv"] < 1.6 * plain["demand_cv"] and "ten times" in odd["warnings"]
+
+
+@pytest.mark.parametrize("spelling", [None, "%Y-%m-%d %H:%M:%S", "%m/%d/%Y %I:%M %p"])
+def test_a_till_export_made_in_the_morning(spelling, caplog):
+    times = pd.date_range("2027-01-01", "2027-02-01 09:00", freq="30min")
+    times = times[times.hour.isin(range(8, 18))]
+    sales = pd.DataFrame(
+        {"item": "tea", "date": times.strftime(spelling) if spelling else times, "price": 2}
+    )
+    row = forecast(sales, item="item", date="date", price="price").items.iloc[0]
+    assert row["current_demand"] == pytest.approx(20) and "at 09:00" in caplog.text
+
+
+def test_a_new_closing_day_and_one_odd_fraction():
+    sales = history(4, 300)[0].query("date.dt.day_of_week != 6 or date < '2027-01-20'")
+    sales.loc[5, "units"] += 0.25
+    items = forecast(sales, **COLUMNS).items
+    assert (items["demand_sun"] == 0).all() and (items["pack_size"] == 1).all()
+
+
+def test_a_given_price_moves_the_demand_along_its_curve():
+    sales = history(1, 200, elasticity=-1.5)[0]
+    now = forecast(sales, **COLUMNS).items.iloc[0]
+    costs = pd.DataFrame({"name": ["item 0"], "current_price": [1.1 * now["current_price"]]})
+    dearer = forecast(sales, **COLUMNS, costs=costs).items.iloc[0]
+    assert dearer["current_demand"] / now["current_demand"] == pytest.approx(
+        1.1 ** now["elasticity"]
+    )

@@ -116,3 +116,21 @@ def test_the_command_writes_days_a_plot_and_a_page(cli, starters, tmp_path):
     assert run.code == 0 and "Where the shelf was really empty" in run.err and not run.out
     assert len(pd.read_csv("d.csv")) == 28 and (tmp_path / "p.png").stat().st_size
     assert "no longer sold: 1" in (tmp_path / "r.html").read_text()
+
+
+def test_every_item_is_accounted_for(caplog):
+    new = SALES[SALES["item"] == "item 0"].tail(2).assign(item="new")
+    terms = pd.DataFrame(
+        {"name": ["item 0", "item 1", "item 2", "new"], "shelf_life": [0.5, 2, 2, 2]}
+    )
+    outcome = replay(
+        pd.concat([SALES, new]),
+        **COLUMNS,
+        days=3,
+        costs=terms,
+        settings={"c": 1, "lead_time": 2, "delivery_days": "Sat"},
+        min_fill_rate=0.9,
+        skip_invalid=True,
+    )
+    assert outcome.left_out["reason"].str.split(":").str[0].tolist() == ["invalid", "new"]
+    assert "of demand can be met" in caplog.text

@@ -58,7 +58,7 @@ def test_one_item_in_a_browser(tmp_path, browse):
                     drawn: [...page.images].filter(i => i.naturalWidth > 0).length,
                     advice: page.querySelector(".advice").textContent};""",
         )
-        assert (seen["hacked"], seen["overflow"], seen["drawn"]) == (False, 0, 4 + 1 + 15 + 1)
+        assert (seen["hacked"], seen["overflow"], seen["drawn"]) == (False, 0, 4 + 1 + 4 + 1)
         assert "Charge 1.8661" in seen["advice"]
 
 
@@ -107,7 +107,7 @@ def test_items_with_limits_and_without_shortages(tmp_path, row):
     items = example("grocery").iloc[[row]]
     write_report(items.drop(columns="price_step") if row else items, tmp_path / "one.html")
     text = (tmp_path / "one.html").read_text()
-    assert ("No answer" if row else "cannot honour price_step") in text
+    assert ("No answer" if row else "cannot honour the price step") in text
 
 
 def test_each_plot_is_a_figure_with_labelled_axes():
@@ -131,3 +131,47 @@ def test_each_plot_is_a_figure_with_labelled_axes():
         assert any("(" in axes.get_xlabel() for axes in figure.axes)
     curve = pd.Series(*figures[1].axes[0].lines[0].get_data()[::-1])
     assert curve.loc[10:12].tolist() == pytest.approx([824.26, 824.99, 821.01], abs=0.01)
+
+
+def test_a_shops_pages_say_what_is_proven_and_fit_a_phone(tmp_path, browse):
+    columns = {"item": "product", "date": "date", "price": "price", "quantity": "units"}
+    sales = example("till").replace("Fresh basil", HOSTILE)
+    columns["settings"] = {"c": 1, "shelf_life": 3, "lead_time": 1}
+    write_report(runners.forecast(sales, **columns).items, tmp_path / "plan.html", top=2)
+    runners.write_replay_report(runners.replay(sales, **columns, days=3), tmp_path / "past.html")
+    script = """const root = page.documentElement;
+        return [page.title == "hacked", root.scrollWidth - root.clientWidth, page.body.innerText,
+                [...page.images].filter(i => i.naturalWidth > 0).map(i => i.alt)];"""
+    hacked, overflow, text, drawn = browse(tmp_path / "plan.html", 360, script)
+    assert (hacked, overflow, drawn) == (
+        False,
+        0,
+        ["A simulated month", "The spread of profit"] * 2,
+    )
+    for words in (
+        "tuned, not proven",
+        "median error",
+        "no longer sold: 1",
+        "Today's",
+        "Usable stock",
+    ):
+        assert words in text
+    assert not re.search("[a-z]_[a-z]", text)
+    hacked, overflow, text, drawn = browse(tmp_path / "past.html", 360, script)
+    assert (hacked, overflow, len(drawn)) == (False, 0, 5) and "cannot know" in text
+
+
+def test_a_weak_fit_is_called_one(tmp_path):
+    columns = {"item": "product", "date": "date", "price": "price", "quantity": "units"}
+    items = runners.fit_demand(
+        example("till"), **columns, settings={"c": 1, "K": 5, "h": 1, "H": 1}
+    ).items
+    write_report(items, tmp_path / "plan.html", top=0)
+    text = (tmp_path / "plan.html").read_text()
+    for words in (
+        "A weak demand curve",
+        "one price only: 6",
+        "present value over 1 year",
+        "Change",
+    ):
+        assert words in text
