@@ -122,7 +122,10 @@ def scale() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as folder:
         small, large = _catalogue_file(folder, 100_000), _catalogue_file(folder, 1_000_000)
         (tenth, _), (whole, memory), (parallel, _) = race(
-            lambda: _command(small), lambda: _command(large), lambda: _command(large, "--jobs", "2")
+            lambda: _command(small),
+            lambda: _command(large),
+            lambda: _command(large, "--jobs", "2"),
+            rounds=1,
         )
     detail = f"{whole:.1f} s, {tenth:.1f} s"
     yield "CSV to CSV: 1,000,000 items / 100,000", detail, whole / tenth, 0, 12
