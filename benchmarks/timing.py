@@ -1,7 +1,6 @@
 """How the benchmarks measure."""
 
 import itertools
-import os
 import statistics
 import subprocess
 import sys
@@ -25,10 +24,16 @@ def race(*works: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:
     return list(zip(map(statistics.median, times), results, strict=True))
 
 
+# A process inherits its parent's peak memory, so a small one stands between.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def command(*arguments: str | Path) -> float:
     """Run perishopt. Returns its peak memory in gigabytes."""
     program = Path(sys.executable).with_name("perishopt")
-    process = subprocess.Popen([program, *arguments], stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    peak = subprocess.check_output([sys.executable, "-c", _LAUNCHER, program, *arguments])
+    return int(peak) / (1e9 if sys.platform == "darwin" else 1e6)

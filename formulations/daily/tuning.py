@@ -93,14 +93,14 @@ class _Bench:
             run(shop, orders, stock, clock, 0, noise, self.random, True, totals)
         profit = profit_of(shop, totals).sum(axis=0)
         if not self.fill_rate:
-            return profit  # type: ignore[no-any-return]
+            return np.asarray(profit)
         surplus = totals[:, SOLD] - self.fill_rate * totals[:, DEMAND]
         doubt = 3 * surplus.std(axis=0) * math.sqrt(periods)
         stake = (
             shop.price + shop.unit_cost + shop.lost_sale_cost + shop.order_cost / shop.mean.mean()
         )
         penalty = stake * (1e6 if final else 3 / (1.001 - self.fill_rate))
-        return profit + penalty * np.minimum(surplus.sum(axis=0) - doubt, 0.0)  # type: ignore[no-any-return]
+        return np.asarray(profit + penalty * np.minimum(surplus.sum(axis=0) - doubt, 0.0))
 
     def improve(self, centres: Array, weeks: int, step: float) -> Array:
         """Each centre moves to the mean of the best of the rules drawn around it."""
@@ -112,7 +112,7 @@ class _Bench:
         ranks = np.argsort(-self.score(tried, weeks).reshape(count, brood), kind="stable")
         weights = np.log((brood // 4 + 0.5) / np.arange(1, brood // 4 + 1))
         best = tried[:, ranks[:, : brood // 4] + brood * np.arange(count)[:, None]]
-        return best @ (weights / weights.sum())  # type: ignore[no-any-return]
+        return np.asarray(best @ (weights / weights.sum()))
 
     def around(self, centre: Array) -> Array:
         """Rules that order a little more or less on every day, and some that differ at random."""
@@ -226,7 +226,8 @@ def _within_range(rules: Array) -> Array:
 
 def _readable(shop: Shop, rules: Array) -> Array:
     """With few digits, and with no trigger that is beyond reach."""
-    digits = 2 - math.floor(math.log10(max(shop.mean.mean(), 1.0) * (10 if shop.whole else 0.3)))
+    size = 10 * max(shop.mean.mean(), 1.0) if shop.whole else 0.3 * shop.mean.mean()
+    digits = 2 - math.floor(math.log10(size))
     rules = np.vstack([rules[:PACE].round(digits), rules[PACE:].round(2)])
     never = (rules[_TRIGGERS] < 0) | (rules[_LEVELS] < max(shop.least / 2, 1e-300))
     never |= ~shop.delivers[:, None]

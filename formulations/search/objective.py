@@ -58,6 +58,8 @@ class Objective:
     """For items whose range of prices is the same for every t1 and N."""
 
     charges = Charges()
+    recorded = 2
+    """How many values of a corner `judge` needs."""
 
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
         length = item.span / cycles
@@ -66,7 +68,8 @@ class Objective:
         price = best_price(item, takings, costs, *region.prices)
         margin = item.demand.rate(price) * (price * takings - costs)
         weight = np.broadcast_to(annuity(item, length), margin.shape)
-        return Point(weight * (margin - item.order_cost), np.stack([weight, margin]))
+        record = np.stack([weight, margin, takings, costs][: self.recorded])
+        return Point(weight * (margin - item.order_cost), record)
 
     def judge(
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
@@ -81,16 +84,7 @@ class Objective:
 class CurvedObjective(Objective):
     """For demand with no top price, which dwindles where the costs of a box are high."""
 
-    def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
-        length = item.span / cycles
-        cycle = unit_cycle(item, t1, length - t1)
-        takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
-        price = best_price(item, takings, costs, *region.prices)
-        margin = item.demand.rate(price) * (price * takings - costs)
-        weight = np.broadcast_to(annuity(item, length), margin.shape)
-        return Point(
-            weight * (margin - item.order_cost), np.stack([weight, margin, takings, costs])
-        )
+    recorded = 4
 
     def judge(
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array

@@ -37,47 +37,35 @@ _DATE = re.compile(
 )
 _SHRINK = re.compile(r"(shrink(age)?|(loss|waste)(rate|pct|percent|%)|损耗率)(rate|pct|percent)?%?")
 _HELD_DAYS = 2.0
+_FROM = "# valid from"
 
 
 @dataclass(frozen=True)
 class Costs:
     tables: list[pd.DataFrame]
-    """One for each file, by the item's name in the sales. A dated one has `date`, in order."""
+    """One for each file, by the item's name in the sales. A dated one is in order of date."""
     unmatched: tuple[str, ...]
 
     def latest(self, until: float = np.inf) -> pd.DataFrame:
         """A row for each item that has any, from the dates up to `until`. Later files win."""
         merged = pd.DataFrame()
         for table in self.tables:
-            if "date" in table:
-                table = table[table["date"] <= until].drop(columns="date").groupby(level=0).last()
+            if _FROM in table:
+                table = table[table[_FROM] <= until].drop(columns=_FROM).groupby(level=0).last()
             order = list(dict.fromkeys([*merged, *table]))
-            merged = (
-                table.combine_first(merged)[order]
-                if len(merged.index)
-                else table.reindex(columns=order)
-            )
+            merged = table.combine_first(merged) if len(merged.index) else table
+            merged = merged.reindex(columns=order)
         return merged
 
     def unit_costs(self, names: pd.Series, dates: pd.Series) -> Array:
         """What a dated list gives for each of these sales; NaN where none does."""
         found = np.full(len(names), np.nan)
-        for table in (t for t in self.tables if {"date", "unit_cost"} <= set(t)):
-            sales = pd.DataFrame(
-                {"name": names.to_numpy(object), "date": dates.to_numpy(float)}
-            ).sort_values("date")
-            listed = (
-                table[["date", "unit_cost"]]
-                .dropna()
-                .assign(name=lambda t: t.index.to_numpy(object))
-            )
-            joined = pd.merge_asof(
-                sales.astype({"name": str}),
-                listed.reset_index(drop=True).astype({"name": str}),
-                on="date",
-                by="name",
-            )
-            found[sales.index] = joined["unit_cost"].fillna(pd.Series(found[sales.index]))
+        for table in (t for t in self.tables if {_FROM, "unit_cost"} <= set(t)):
+            sales = pd.DataFrame({"name": names.array, _FROM: dates.array}).sort_values(_FROM)
+            listed = table[[_FROM, "unit_cost"]].dropna().reset_index(names="name")
+            both = (frame.astype({"name": str}) for frame in (sales, listed))
+            costs = pd.merge_asof(*both, on=_FROM, by="name")["unit_cost"].to_numpy()
+            found[sales.index] = np.where(np.isnan(costs), found[sales.index], costs)
         return found
 
 
@@ -182,16 +170,15 @@ def _read(
             frame = frame.drop(columns=header) if header != "shrink" else frame
     repeated = own.map(loose_key).duplicated().to_numpy() & (own != "").to_numpy()
     dated = [k for k, header in enumerate(table.headers) if _DATE.fullmatch(bare_header(header))]
-    if dated and (daily or repeated.any()):
+    if dated and repeated.any():
         k = dated[0]
         dates = read_dates(
             table.columns[k], Hints(table.headers[k], date_order), table.locator(k), []
         )
         costs.faults.add_at(dates.bad, table, k, dates.explain)
-        frame = frame.drop(columns=table.headers[k]).assign(date=np.nan_to_num(dates.values))
+        frame = frame.drop(columns=table.headers[k]).assign(**{_FROM: np.nan_to_num(dates.values)})
         log.info("%s is a dated list: each item's latest row counts", table.source)
     else:
-        frame = frame.rename(columns={"date": "cost_date"})
         costs.faults.add(
             repeated,
             lambda row: (
@@ -211,7 +198,7 @@ def _read(
     frame = (
         frame.drop(columns="name")[~costs.faults.rows].join(links, how="inner").set_index("name")
     )
-    frame = frame.sort_values("date", kind="stable") if "date" in frame else frame
+    frame = frame.sort_values(_FROM, kind="stable") if _FROM in frame else frame
     return frame, own.drop(links.index.unique()).unique().tolist()
 
 

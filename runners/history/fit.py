@@ -13,6 +13,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.estimation.regression import Curve, Observations, Unfit, fit_curve
+from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.demand import CURVES
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.runners.catalogue.settings import Settings
@@ -97,10 +98,9 @@ def fit_demand(
     if sources.costs.tables:
         known = sources.costs.latest()
         matched = items["name"].isin(known.index)
-        if "unit_cost" in known and not (cost or "unit_cost" in sources.fixed):
-            matched &= items["name"].isin(known["unit_cost"].dropna().index) | (
-                len(sources.costs.tables) == 1
-            )
+        from_several = len(sources.costs.tables) > 1 and "unit_cost" in known
+        if from_several and not (cost or "unit_cost" in sources.fixed):
+            matched &= items["name"].isin(known["unit_cost"].dropna().index)
         left_out += [(name, *Unfit("no costs have this name")) for name in items["name"][~matched]]
         items = _with_costs(items[matched], known)
     items = with_spoilage(items.assign(**shown(sources.fixed)), sources.unit)
@@ -129,60 +129,50 @@ def _fit_each(
     for name, at in rows.groupby("name", sort=False).indices.items():
         at = at[np.argsort(columns["date"][at])] if "date" in rows else at
         own = {column: values[at] for column, values in columns.items()}
-        price, dates = own["price"], own.get("date")
-        seen = Observations(
-            price, rates[at], controls[at], own["sold_out"] > 0, dates if calendar else None
+        price, dates = own["price"], own["date"] if calendar else None
+        line = fit_curve(
+            Observations(price, rates[at], controls[at], own["sold_out"] > 0, dates), curve
         )
-        line = fit_curve(seen, curve)
-        span = np.nan if dates is None else round(np.ptp(dates) / own["days"][0]) + 1
+        costs = (own[column] for column in causes.COST_COLUMNS if column in own)
         signs = {
             Cause.ROSE: isinstance(line, Curve) and line.direction > 0,
-            Cause.FOLLOWS_COST: any(
-                causes.follows_cost(price, own[c]) for c in causes.COST_COLUMNS if c in own
-            ),
+            Cause.FOLLOWS_COST: any(causes.follows_cost(price, cost) for cost in costs),
             Cause.BULK: name in sources.history.bulk,
         }
-        if isinstance(line, Curve) and (line.direction >= 0 or seen.rate.mean() <= 0):
-            slope = -line.price_sensitivity
-            unclear = f"the slope is not clearly negative ({slope:.3g} ± {line.margin:.3g})"
-            line = Unfit(unclear if line.direction >= 0 else "returns outweigh sales", slope)
-        if isinstance(line, Unfit):
+        if isinstance(line := _if_falling(line, rates[at]), Unfit):
             left_out.append((name, *line))
         else:
+            fitted.append(row := {"name": name, **line._asdict(), **_facts(own)})
             signs |= {
                 Cause.THIN_LIMIT: price_limits and causes.has_thin_limit(price),
                 Cause.DISCONTINUED: name in gone,
-                Cause.BREAKS: len(at) < 0.7 * span,
+                Cause.BREAKS: len(at) < 0.7 * row.get("periods_covered", 0),
             }
-            row = {
-                "name": name,
-                **dict(zip(_CURVE_COLUMNS, line, strict=False)),
-                "period_days": own["days"][0],
-            }
-            row |= dict(zip(_LIMITS, (price.min(), price.max()), strict=True))
-            row |= {"unit_cost": todays(own["cost"])[0]} if "cost" in own else {}
-            fitted.append(
-                row
-                | (
-                    {}
-                    if dates is None
-                    else {
-                        "current_price": todays(price)[0],
-                        "periods_covered": span,
-                        "last_sale": iso(dates[-1]),
-                    }
-                )
-            )
         found[name] = [cause for cause, shows in signs.items() if shows]
-    names = [
-        "name",
-        *_CURVE_COLUMNS,
-        "period_days",
-        *_LIMITS * price_limits,
-        *["unit_cost"] * ("cost" in rows),
-        *_COVERAGE,
-    ]
+    optional = _LIMITS * price_limits + ["unit_cost"] * ("cost" in rows)
+    names = ["name", *_CURVE_COLUMNS, "period_days", *optional, *_COVERAGE]
     return pd.DataFrame(fitted, columns=names), left_out, found
+
+
+def _if_falling(line: Curve | Unfit, rates: Array) -> Curve | Unfit:
+    if isinstance(line, Unfit):
+        return line
+    slope = -line.price_sensitivity
+    if line.direction >= 0:
+        return Unfit(f"the slope is not clearly negative ({slope:.3g} ± {line.margin:.3g})", slope)
+    return line if rates.mean() > 0 else Unfit("returns outweigh sales", slope)
+
+
+def _facts(own: dict[str, Array]) -> dict[str, Any]:
+    """What one item's rows show without any fit."""
+    price, period = own["price"], own["days"][0]
+    facts = {"period_days": period, "min_price": price.min(), "max_price": price.max()}
+    if "cost" in own:
+        facts["unit_cost"] = todays(own["cost"])[0]
+    if "date" in own:
+        facts["current_price"], facts["last_sale"] = todays(price)[0], iso(own["date"][-1])
+        facts["periods_covered"] = round(np.ptp(own["date"]) / period) + 1
+    return facts
 
 
 def _with_periods(sources: Sources) -> pd.DataFrame:

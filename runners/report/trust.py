@@ -60,7 +60,7 @@ def _proven(results: pd.DataFrame, daily: pd.DataFrame | None) -> str:
             parts.append(f"For {_of(count, len(daily))}, the ordering rule is tuned, not proven.")
     if count := proven(results):
         parts.append(
-            f"If demand were known, no other plan would earn more for {_of(count, len(results))}."
+            f"For {_of(count, len(results))}, no other plan would earn more if demand were known."
         )
     return " ".join([*parts, "A proof takes the inputs as right."]) if parts else "Nothing here."
 

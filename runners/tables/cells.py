@@ -202,7 +202,9 @@ def _is_simple(shape: str, reading: Reading) -> bool:
 
 def _digits(texts: list[str], mark: str) -> Array:
     joined = "\n".join(texts).encode(errors="replace").translate(None, _NOT_DIGITS[mark])
-    return np.fromiter(map(float, joined.replace(b",", b".").split(b"\n")), float, len(texts))
+    if len(texts) == 1:  # a sample, which may be no number at all
+        return np.array([float(joined.replace(b",", b"."))])
+    return np.fromstring(joined.replace(b",", b"."), sep="\n")
 
 
 def _one_cell(cells: Any, code: int) -> _Kind:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from perishopt.runners.tables.headers import NAME, field_of, squash
 from perishopt.runners.tables.numbers import tidy
-from perishopt.runners.tables.table import Table, text_column
+from perishopt.runners.tables.table import Table, raw_text, text_column
 
 _THINGS = (
     "sku product item article artikel produkt produit producto material ean gtin upc plu barcode"
@@ -49,6 +49,8 @@ def rounded_codes(column: pd.Series, where: Callable[[int], str]) -> str | None:
         rounded = column >= 1e15  # a spreadsheet keeps 15 digits
     else:
         text = column if isinstance(column.dtype, pd.StringDtype) else text_column(column)
+        if b"+" not in raw_text(text):
+            return None
         signed = text_column(text[text.str.contains(r"\+", na=False)])
         rounded = signed.str.fullmatch(_ROUNDED_CODE)
     if not rounded.any():

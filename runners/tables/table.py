@@ -130,6 +130,13 @@ def text_column(column: pd.Series) -> pd.Series:
     return text
 
 
+def raw_text(column: pd.Series) -> bytes:
+    """At least all the text of a column of strings, run together: a quick way to rule words out."""
+    if column.dtype.storage != "pyarrow":
+        return "".join(column.dropna().tolist()).encode(errors="replace")
+    return b"".join(chunk.buffers()[2] or b"" for chunk in column.array.__arrow_array__().chunks)
+
+
 def plain_column(column: pd.Series) -> pd.Series:
     """A column to pass on: as it was, but with empty cells missing and workbook formats undone."""
 
