@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from distributed import Client, LocalCluster
 
-from perishopt.runners import benchmark, example, solve, solve_shared
+from perishopt.runners import benchmark, example, restock, solve, solve_shared
 from perishopt.runners.batches import executor_for
 from perishopt.runners.studies.families import family
 
@@ -42,6 +42,7 @@ def test_a_dask_cluster_that_loses_a_worker(cli, starters):
         with executor_for(1, address) as executor:
             assert same(solve(items, executor=executor, progress=kill_one), solve(items))
             assert lost and lost[0] not in client.run(os.getpid).values()
+            assert restock(example("shop"), executor=executor).equals(restock(example("shop")))
             runs = benchmark(example("paper"), methods=["alternating"], executor=executor).runs
             assert (runs["gap"] < 1e-6).all()
             plan = solve_shared(items, capacity=300, executor=executor)
