@@ -39,6 +39,7 @@ WAYS = {
     "last_week_": "Same weekday last week",
     "fixed_plan_": "The paper's fixed plan",
 }
+"""The ways of ordering in a replay, by what their columns start with, in its lanes' order."""
 
 _SHORT_DAYS = 120
 _NOT_ECONOMICS = (*LIMITS, "discount_rate", "inflation_rate", "space_per_unit", "season_decay")

@@ -168,7 +168,7 @@ def _read(
         if _SHRINK.fullmatch(bare_header(header)):
             frame["shrink"] = _shares(table, k, options, costs.faults)
             frame = frame.drop(columns=header) if header != "shrink" else frame
-    repeated = own.map(loose_key).duplicated().to_numpy() & (own != "").to_numpy()
+    repeated = _loose(own).duplicated().to_numpy() & (own != "").to_numpy()
     dated = [k for k, header in enumerate(table.headers) if _DATE.fullmatch(bare_header(header))]
     if dated and repeated.any():
         k = dated[0]

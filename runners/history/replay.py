@@ -25,8 +25,9 @@ from perishopt.runners.daily.shops import Shops, steady_plans
 from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel import Panel, iso, panel_of
 from perishopt.runners.history.sources import Sources, read_sources
-from perishopt.runners.history.walk import WAYS, Past, walk
+from perishopt.runners.history.walk import Past, walk
 from perishopt.runners.tables.table import ReadOptions, from_frame
+from perishopt.runners.wording import WAYS
 
 log = logging.getLogger("perishopt")
 

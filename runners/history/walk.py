@@ -16,9 +16,7 @@ from perishopt.formulations.items.columns import Array, Items
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.results import ANSWERED
-
-WAYS = ("", "last_week_", "fixed_plan_")
-"""What their columns start with."""
+from perishopt.runners.wording import WAYS
 
 _RECORDED = {
     "ordered": kernels.ORDERED,
