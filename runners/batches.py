@@ -14,14 +14,13 @@ from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
 from perishopt.formulations.errors import InputError, PerishoptError
-from perishopt.runners.extras import require
+from perishopt.runners.cluster import Cluster, connect
 from perishopt.runners.solvers.routes.processes import clean_up
 
 T = TypeVar("T")
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the work done and the work in all."""
 
-_CONNECT_SECONDS = 10
 _MOST_JOBS_ON_WINDOWS = 61  # it cannot wait for more processes at once
 
 
@@ -40,6 +39,8 @@ def run_tasks(
     try:
         pending.extend(islice(futures, ahead))
         while pending:
+            if isinstance(executor, Cluster):
+                executor.wait_for(pending[0])
             yield pending[0].result()
             pending.popleft()
             pending.extend(islice(futures, 1))
@@ -55,7 +56,7 @@ def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler and jobs > 1:
         raise InputError("give --jobs or --scheduler, not both")
     if scheduler:
-        with _cluster(scheduler) as executor:
+        with connect(scheduler) as executor:
             yield executor
     elif jobs > 1:
         with _process_pool(jobs) as executor:
@@ -120,23 +121,3 @@ def _obey_parent() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, stop)
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    require("distributed", "dask", "--scheduler")
-    from distributed import Client, KilledWorker
-
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-            yield client.get_executor(pure=False)
-        except (KilledWorker, ModuleNotFoundError, TimeoutError) as error:
-            raise PerishoptError(
-                f"the cluster at {address} could not do the work ({error}): check that it has"
-                " workers, with the same version of perishopt installed"
-            ) from None
