@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from perishopt.formulations.errors import SolverError
 from perishopt.runners.extras import install_hint
 from perishopt.runners.solvers.base import Options, Solver
 from perishopt.runners.solvers.probe import PROBE_SECONDS, probe
+from perishopt.runners.solvers.routes.dialects import dialect_of
 from perishopt.runners.solvers.routes.embedded import EmbeddedIpopt
 from perishopt.runners.solvers.routes.executable import Executable
 from perishopt.runners.solvers.routes.isolated import Isolated
@@ -30,12 +31,13 @@ _GLOBAL_INTERFACES = (
 
 @dataclass(frozen=True)
 class _Known:
-    """Where to look for a solver: first an executable, then a library."""
+    """Where to look for a solver. An executable comes before a library, unless `library_first`."""
 
     executable: bool = False
     library: Solver | None = None
     package: str = "casadi"
     install: str = ""
+    library_first: bool = False
 
 
 def _extra(name: str, package: str, interface: str) -> _Known:
@@ -53,7 +55,9 @@ KNOWN = {
     "bonmin-embedded": _Known(False, _BONMIN),
     "couenne": _Known(True, install=f"{install_hint('idaes')}, then idaes get-extensions"),
     "maingo": _extra("maingo", "maingopy", "appsi_maingo"),
-    "scip": _extra("scip", "pyscipopt", "scip_direct"),
+    "scip": replace(
+        _extra("scip", "pyscipopt", "scip_direct"), executable=True, library_first=True
+    ),
     "pounce": _Known(True, install=install_hint("pounce")),
     # Pyomo's interfaces of these two names take no general nonlinear model.
     "gurobi": _extra("gurobi", "gurobipy", "gurobi_direct_minlp"),
@@ -132,10 +136,9 @@ def _fault(solver: Solver, integers: bool, options: Options, seconds: float) -> 
 
 def _candidates(name: str) -> Iterator[Solver]:
     if known := KNOWN.get(name.lower()):
-        if known.executable:
-            yield from _executables(name.lower())
-        if known.library and find_spec(known.package):
-            yield known.library
+        programs = list(_executables(name.lower())) if known.executable else []
+        library = [known.library] if known.library and find_spec(known.package) else []
+        yield from library + programs if known.library_first else programs + library
     elif Path(name).name != name:
         path = Path(name).expanduser().absolute()
         if path.is_file():
@@ -150,13 +153,13 @@ def _candidates(name: str) -> Iterator[Solver]:
 
 def _executables(name: str) -> Iterator[Solver]:
     for origin, path in executables(name):
-        # Ipopt and Bonmin can come from several places, and results say which one ran.
-        label = f"{name}-{origin.lower()}" if f"{name}-embedded" in KNOWN else name
+        # Where there is a library too, results say which one ran.
+        label = f"{name}-{origin.lower()}" if name in KNOWN and KNOWN[name].library else name
         yield _executable(label, origin, path)
 
 
 def _executable(label: str, origin: str, path: Path) -> Solver:
-    return Executable(label, origin, is_global="couenne" in path.name.lower(), path=path)
+    return Executable(label, origin, is_global=bool(dialect_of(path).read_bound), path=path)
 
 
 def _not_found(name: str) -> str:

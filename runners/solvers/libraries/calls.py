@@ -15,10 +15,14 @@ from perishopt.runners.solvers.base import Outcome, Request, Stop
 from perishopt.runners.solvers.libraries import pyomo_interfaces
 from perishopt.runners.solvers.libraries.directors import DIRECTORS, Solve, direct
 from perishopt.runners.solvers.routes.casadi_adapter import CasadiProblem
-from perishopt.runners.solvers.routes.dialects import GLOBAL_GAP, bonmin_options, without_prefix
+from perishopt.runners.solvers.routes.dialects import (
+    GLOBAL_GAP,
+    SCIP_ACCURACY,
+    WIDER_GAP,
+    bonmin_options,
+    users_options,
+)
 from perishopt.runners.solvers.routes.embedded import QUIET, EmbeddedIpopt, bundled_version
-
-_WIDER_GAP = 1e-5  # for SCIP and Xpress, which are slow to close it
 
 
 class Library(NamedTuple):
@@ -28,7 +32,7 @@ class Library(NamedTuple):
 
 def _bonmin(model: Any, request: Request) -> Outcome:
     problem = CasadiProblem(model)
-    settings = {**bonmin_options(request), **without_prefix(request.options)}
+    settings = {**bonmin_options(request), **users_options(request.options)}
     bonmin = casadi.nlpsol(
         "item", "bonmin", problem.nlp, QUIET | {"discrete": problem.discrete, "bonmin": settings}
     )
@@ -74,8 +78,7 @@ def _scip(name: str, model: Any, request: Request) -> Outcome:
 
     if unknown := request.options.keys() - Model().getParams().keys():
         raise SolverError(f"SCIP has no option {min(unknown)}")
-    defaults = {"limits/gap": _WIDER_GAP, "numerics/feastol": 1e-7}
-    return pyomo_interfaces.solve(name, model, request, defaults)
+    return pyomo_interfaces.solve(name, model, request, SCIP_ACCURACY)
 
 
 def _scip_version() -> str:
@@ -90,7 +93,7 @@ def _gurobi(name: str, model: Any, request: Request) -> Outcome:
 
 
 def _xpress(name: str, model: Any, request: Request) -> Outcome:
-    defaults = {"nlpsolver": 2, "miprelstop": _WIDER_GAP, "feastol": 1e-8}
+    defaults = {"nlpsolver": 2, "miprelstop": WIDER_GAP, "feastol": 1e-8}
     defaults |= {"mipaddcutoff": -1e-9, "miprelcutoff": 0.0}  # or it skips gains below 1e-4
     return pyomo_interfaces.solve(name, model, request, defaults)
 

@@ -1,18 +1,25 @@
-"""The options with which Ipopt and its kin are run, by whichever route."""
+"""What is particular to each solver: its options, by whichever route, and how its log reads."""
 
 from __future__ import annotations
 
+import contextlib
+import math
+import re
 import shlex
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from perishopt.formulations.errors import SolverError
-from perishopt.runners.solvers.base import Options, Request
+from perishopt.runners.solvers.base import Options, OptionValue, Request
 
 GLOBAL_GAP = 5e-7
 """Where global solvers stop, so that their best point is good enough to be called optimal."""
+WIDER_GAP = 1e-5  # for SCIP and Xpress, which are slow to close it
+SCIP_ACCURACY: Options = {"limits/gap": WIDER_GAP, "numerics/feastol": 1e-7}
 
+_SCIP_INFINITY = 1e20
 _WITHIN_BOUNDS: Options = {"bound_relax_factor": 0.0}  # a point outside its bounds is no policy
 IPOPT_ACCURACY: Options = {"tol": 1e-10, **_WITHIN_BOUNDS}  # objectives are scaled to about 1
 # The usual barrier and push from the bounds would undo a good start.
@@ -40,7 +47,21 @@ def couenne_options(request: Request) -> Options:
     return {**bonmin_options(request), "allowable_fraction_gap": GLOBAL_GAP, "feas_tolerance": 1e-7}
 
 
-def without_prefix(options: Options) -> Options:
+def users_options(options: Options) -> Options:
+    """For Ipopt and its kin: what the user's options file says, and over that their other options.
+
+    The solvers are never left to read that file. They would pass over a missing one in silence,
+    let our defaults win, and look for it in a folder that does not last.
+    """
+    given = _without_prefix(options)
+    if own_file := given.pop("option_file_name", None):
+        given = _without_prefix(_read_options(str(own_file))) | given
+    if "output_file" in given:
+        given["output_file"] = str(Path(str(given["output_file"])).absolute())
+    return given
+
+
+def _without_prefix(options: Options) -> dict[str, OptionValue]:
     """Bonmin and Couenne take an option with or without their name before it."""
     return {
         key.removeprefix("bonmin.").removeprefix("couenne."): value
@@ -48,51 +69,96 @@ def without_prefix(options: Options) -> Options:
     }
 
 
-class Dialect(NamedTuple):
-    """How an executable takes its options."""
+def _read_options(path: str) -> Options:
+    """A file in Ipopt's format: names and values, with # before comments."""
+    try:
+        words = shlex.split(Path(path).read_text(), comments=True)
+        return dict(zip(words[::2], map(_typed, words[1::2]), strict=True))
+    except OSError as error:
+        raise SolverError(f"the options file {path} cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise SolverError(f"the options file {path} must hold lines of NAME VALUE") from None
 
-    defaults: Callable[[Request], Options] = lambda _: {}
-    options_file: str | None = None
+
+def _typed(word: str) -> OptionValue:
+    with contextlib.suppress(ValueError):
+        return int(word)
+    with contextlib.suppress(ValueError):
+        return float(word.lower().replace("d", "e"))  # Ipopt reads Fortran's 1d-8 too
+    return word
+
+
+def _on_command_line(request: Request, folder: Path) -> list[str]:
+    return [f"{key}={_quoted(value)}" for key, value in request.options.items()]
+
+
+def _in_opt_file(
+    name: str, defaults: Callable[[Request], Options], request: Request, folder: Path
+) -> list[str]:
     """Command lines know only a fixed list of keywords, where the file takes every option."""
-
-    def pass_options(self, request: Request, folder: Path) -> list[str]:
-        """Write what is needed into the solver's folder, and return its arguments."""
-        if self.options_file is None:
-            return [f"{key}={_quoted(value)}" for key, value in request.options.items()]
-        given = dict(without_prefix(request.options))
-        if own_file := given.pop("option_file_name", None):
-            given = {**without_prefix(read_options(str(own_file))), **given}
-        if "output_file" in given:  # the solver's folder does not last
-            given["output_file"] = str(Path(str(given["output_file"])).absolute())
-        settings = {**self.defaults(request), **given}
-        lines = "".join(f"{key} {_quoted(value)}\n" for key, value in settings.items())
-        (folder / self.options_file).write_text(lines)
-        # Ipopt would find the file by itself, but POUNCE must be told.
-        return ["option_file_name=ipopt.opt"] if self.options_file == "ipopt.opt" else []
+    settings = {**defaults(request), **users_options(request.options)}
+    lines = "".join(f"{key} {_quoted(value)}\n" for key, value in settings.items())
+    (folder / name).write_text(lines)
+    # Ipopt would find the file by itself, but POUNCE must be told.
+    return ["option_file_name=ipopt.opt"] if name == "ipopt.opt" else []
 
 
+def _in_scip_set(request: Request, folder: Path) -> list[str]:
+    """SCIP stops reading at a bad line, so the time limit comes first. Later lines win."""
+    defaults = {"limits/time": round(request.deadline.left, 3), **SCIP_ACCURACY}
+    lines = []
+    for key, value in [*defaults.items(), *request.options.items()]:
+        text = str(value)
+        # It wants quotes around a string, and none around a number, a letter or a truth value.
+        bare = not isinstance(_typed(text), str) or re.fullmatch(r'(?i).|true|false|".*', text)
+        lines.append(f"{key} = {text}\n" if bare else f'{key} = "{text}"\n')
+    (folder / "scip.set").write_text("".join(lines))
+    return []
+
+
+def _couenne_bound(log: str, minimises: bool) -> float | None:
+    """Couenne always minimises, and prints six digits."""
+    if not (found := re.search(r"Lower bound: *(-?\d\S*)", log)):
+        return None
+    if least := float(found[1]):
+        least -= 5 * 10.0 ** (math.floor(math.log10(abs(least))) - 6)
+    return least if minimises else -least
+
+
+def _scip_bound(log: str, minimises: bool) -> float | None:
+    if not (found := re.search(r"Dual Bound *: *(\S+)", log)):
+        return None
+    bound = float(found[1])
+    return bound if abs(bound) < _SCIP_INFINITY else math.copysign(math.inf, bound)
+
+
+class Dialect(NamedTuple):
+    """How an executable takes its options, and what only its log tells."""
+
+    pass_options: Callable[[Request, Path], list[str]] = _on_command_line
+    """Writes what is needed into the solver's folder, and returns its arguments."""
+    read_bound: Callable[[str, bool], float | None] | None = None
+    """For a global solver: its bound, from its log and whether the model minimises."""
+    refusal: str | None = None
+    """The pattern of its complaint about an option, if it then carries on without it."""
+    drops_twins: bool = False
+
+
+_IPOPT = Dialect(partial(_in_opt_file, "ipopt.opt", ipopt_options))
 _DIALECTS = {
-    "couenne": Dialect(couenne_options, "couenne.opt"),
-    "bonmin": Dialect(bonmin_options, "bonmin.opt"),
-    "ipopt": Dialect(ipopt_options, "ipopt.opt"),
-    "pounce": Dialect(ipopt_options, "ipopt.opt"),
+    "couenne": Dialect(
+        partial(_in_opt_file, "couenne.opt", couenne_options), _couenne_bound, drops_twins=True
+    ),
+    "bonmin": Dialect(partial(_in_opt_file, "bonmin.opt", bonmin_options)),
+    "ipopt": _IPOPT,
+    "pounce": _IPOPT,
+    "scip": Dialect(_in_scip_set, _scip_bound, r"unknown parameter <.*|(?<=ERROR: ).*parameter.*"),
 }
 
 
 def dialect_of(executable: Path) -> Dialect:
     name = executable.name.lower()
     return next((dialect for key, dialect in _DIALECTS.items() if key in name), Dialect())
-
-
-def read_options(path: str) -> Options:
-    """A file in Ipopt's format: names and values, with # before comments."""
-    try:
-        words = shlex.split(Path(path).read_text(), comments=True)
-        return dict(zip(words[::2], words[1::2], strict=True))
-    except OSError as error:
-        raise SolverError(f"the options file {path} cannot be read: {error.strerror}") from None
-    except ValueError:
-        raise SolverError(f"the options file {path} must hold lines of NAME VALUE") from None
 
 
 def _quoted(value: object) -> str:

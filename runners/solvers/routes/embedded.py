@@ -17,7 +17,7 @@ import casadi
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import Outcome, Request, Session, Solver, Stop, last_words
 from perishopt.runners.solvers.routes.casadi_adapter import CasadiProblem
-from perishopt.runners.solvers.routes.dialects import ipopt_options, read_options
+from perishopt.runners.solvers.routes.dialects import ipopt_options, users_options
 
 QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 
@@ -27,7 +27,6 @@ _STOPS = {
     "Solved_To_Acceptable_Level": Stop.ROUGH,
     "Search_Direction_Becomes_Too_Small": Stop.ROUGH,
     "Infeasible_Problem_Detected": Stop.INFEASIBLE,
-    "Restoration_Failed": Stop.INFEASIBLE,
     "Maximum_Iterations_Exceeded": Stop.LIMIT,
     "Maximum_CpuTime_Exceeded": Stop.LIMIT,
     "Maximum_WallTime_Exceeded": Stop.LIMIT,
@@ -47,9 +46,7 @@ class EmbeddedIpopt(Solver):
         if not request.cold:
             # Multipliers that match the small barrier save iterations. POUNCE refuses this option.
             settings["bound_mult_init_method"] = "mu-based"
-        if own_file := request.options.get("option_file_name"):
-            read_options(str(own_file))  # Ipopt would pass over a missing file in silence
-        settings |= request.options
+        settings |= users_options(request.options)
         with _LOCK, _output_of(request):
             problem = CasadiProblem(model)
             ipopt = casadi.nlpsol("item", "ipopt", problem.nlp, QUIET | {"ipopt": settings})

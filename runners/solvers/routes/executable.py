@@ -36,8 +36,9 @@ NL_SETTINGS = {"export_defined_variables": False}  # Couenne misreads them
 _STOPS = {0: Stop.CONVERGED, 1: Stop.ROUGH, 2: Stop.INFEASIBLE, 4: Stop.LIMIT}
 _STOPS_BY_MESSAGE = {
     r"acceptable|search.?direction": Stop.ROUGH,
-    r"restoration": Stop.INFEASIBLE,
+    r"gap limit": Stop.CONVERGED,
 }
+_COUNT = r"(?:Number of Iterations\.*|Branch-and-bound nodes|Solving Nodes *): *(\d+)"
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Executable(Solver):
         return solve
 
     def _solve(self, model: Any, request: Request, space: Workspace) -> Outcome:
-        folder = space.folder
+        folder, dialect = space.folder, dialect_of(self.path)
         try:
             with (folder / "model.nl").open("w", newline="") as stream:
                 written = NLWriter().write(
@@ -71,8 +72,10 @@ class Executable(Solver):
                 )
         except InfeasibleConstraintException as error:
             return Outcome(Stop.INFEASIBLE, detail=str(error))
-        arguments = ["model.nl", "-AMPL", *dialect_of(self.path).pass_options(request, folder)]
+        arguments = ["model.nl", "-AMPL", *dialect.pass_options(request, folder)]
         code, log = self._run(arguments, space, request.deadline.left + GRACE_SECONDS)
+        if dialect.refusal and (refused := re.search(dialect.refusal, space.log())):
+            return failure(refused[0], request)
         if code is None:
             return Outcome(Stop.LIMIT, detail=KILLED)
         try:
@@ -89,17 +92,18 @@ class Executable(Solver):
         if has_point:
             for variable, value in zip(written.variables, solution.primals, strict=True):
                 variable.set_value(value, skip_validation=True)
-            if self.is_global:
+            if dialect.drops_twins:
                 mend_twins(model)
         stop = _stop_for(solution.solve_code or 0, solution.message)
-        counted = re.search(r"(?:Number of Iterations\.*|Branch-and-bound nodes): *(\d+)", log)
-        return Outcome(
-            stop,
-            has_point,
-            last_words(solution.message),
-            int(counted[1]) if counted else None,
-            _couenne_bound(log, stop, written.objectives[0].sense) if self.is_global else None,
-        )
+        counted = re.search(_COUNT, log)
+        bound = None
+        if dialect.read_bound:
+            minimises = written.objectives[0].sense == pyo.minimize
+            bound = dialect.read_bound(log, minimises)
+            if bound is None and stop is Stop.INFEASIBLE:
+                bound = math.inf if minimises else -math.inf
+        count = int(counted[1]) if counted else None
+        return Outcome(stop, has_point, last_words(solution.message), count, bound)
 
     def _run(self, arguments: list[str], space: Workspace, limit: float) -> tuple[int | None, str]:
         """The exit code, or None after a time-out, and the end of the output."""
@@ -122,17 +126,6 @@ def _stop_for(code: int, message: str) -> Stop:
 
 def _complaint(log: str, request: Request) -> str:
     """A solver that refuses an option may go on to print pages, so prefer a line that names it."""
-    names = [key.rpartition(".")[2] for key in request.options]
+    names = [key.rpartition(".")[2] for key in request.options if key != "option_file_name"]
     about_options = [line for line in log.splitlines() if any(name in line for name in names)]
     return last_words(about_options[0] if about_options else log)
-
-
-def _couenne_bound(log: str, stop: Stop, sense: Any) -> float | None:
-    """Couenne minimises, and tells its bound only in its log, to six digits."""
-    found = re.search(r"Lower bound: *(-?\d\S*)", log)
-    if found is None and stop is not Stop.INFEASIBLE:
-        return None
-    least = float(found[1]) if found else math.inf
-    if least and found:
-        least -= 5 * 10.0 ** (math.floor(math.log10(abs(least))) - 6)
-    return least if sense == pyo.minimize else -least

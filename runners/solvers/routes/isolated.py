@@ -33,6 +33,7 @@ from perishopt.runners.solvers.base import (
     failure,
     last_words,
 )
+from perishopt.runners.solvers.routes.dialects import users_options
 from perishopt.runners.solvers.routes.places import environment_with, solver_folders
 from perishopt.runners.solvers.routes.processes import Workspace, describe_exit
 
@@ -48,6 +49,9 @@ class Isolated(Solver):
         return str(_helper().ask(("version", self.library), 30))
 
     def load(self, model: Any, request: Request) -> Session:
+        if "ipopt" in self.library or self.library == "bonmin":
+            request = replace(request, options=users_options(request.options))
+
         def solve() -> Outcome:
             helper = _helper()
             try:

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _WINDOWS = os.name == "nt"
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def idaes_folder() -> Path:
@@ -45,8 +46,11 @@ def executables(name: str) -> Iterator[tuple[str, Path]]:
 
 
 def environment_with(folders: Sequence[Path]) -> dict[str, str]:
-    """This environment, with programs and libraries looked for in these folders first."""
+    """A solver's environment, with programs and libraries looked for in these folders first."""
     environment = dict(os.environ)
+    if not any(map(environment.get, _THREAD_COUNTS)):
+        # On models this small more threads only spin, which is slow on a busy machine.
+        environment |= dict.fromkeys(_THREAD_COUNTS, "1")
     for name in ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH") if folders else ():
         entries = filter(None, [*map(str, folders), environment.get(name)])
         environment[name] = os.pathsep.join(entries)
