@@ -1,10 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOLVERS := $(or $(PERISHOPT_TEST_SOLVERS),.solvers)
+CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 
-.PHONY: demo test test-all lint wheel-check benchmark
+.PHONY: demo executables test test-all lint wheel-check benchmark
 
 demo: .venv/installed
 	@$(BIN)/perishopt example paper | $(BIN)/perishopt solve -
+
+# The real solvers for the tests. Ipopt 3.13.2 is the version that IDAES ships.
+executables: $(SOLVERS)/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -26,6 +31,12 @@ wheel-check: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py
+
+$(SOLVERS)/installed:
+	@command -v micromamba >/dev/null || { echo "micromamba is not on the PATH: install it, to get Ipopt, Bonmin and SCIP from conda-forge" >&2; exit 1; }
+	$(CONDA_CREATE) "$(abspath $(SOLVERS))/current" ipopt=3.14 coin-or-bonmin=1.8 scip=10
+	$(CONDA_CREATE) "$(abspath $(SOLVERS))/ipopt-3.13" ipopt=3.13.2
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

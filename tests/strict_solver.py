@@ -1,5 +1,5 @@
-"""A stand-in for the executables that no registry has. It refuses what they were seen to refuse,
-and leaves the rest to POUNCE. Usage: strict_solver.py ipopt|bonmin|couenne POUNCE ARGUMENT..."""
+"""A stand-in for Couenne, which conda-forge lacks. It refuses what Couenne 0.5.8 was seen to
+refuse, and leaves the rest to POUNCE. Usage: strict_solver.py POUNCE ARGUMENT..."""
 
 import re
 import shlex
@@ -11,28 +11,26 @@ from pathlib import Path
 KEYWORDS = {"option_file_name", "tol", "max_iter", "max_cpu_time", "print_level", "mu_init"}
 
 
-def refusal(name, arguments, model):
+def refusal(arguments, model):
     for key in (argument.partition("=")[0] for argument in arguments if "=" in argument):
         if key not in KEYWORDS and not key.startswith("bonmin."):
             return f'Unknown keyword "{key}"'
-    options = Path(f"{name}.opt")
+    options = Path("couenne.opt")
     for line in options.read_text().splitlines() if options.exists() else ():
         if len(shlex.split(line)) != 2 or line.startswith("max_wall_time"):
             return f'Read Option: "{line}". It is not a valid option.'
     bounds = re.search(r"(?m)^b.*\n((?:[0-4].*\n)+)", model)[1].splitlines()
     if all(line.startswith("4") for line in bounds):
         return "Unknown Error: all variables are fixed"
-    if name == "couenne" and re.search(r"(?m)^V\d", model):
+    if re.search(r"(?m)^V\d", model):
         return "Problem infeasible: defined variables"
-    if name == "couenne" and any(
-        0 < abs(float(n)) < 1e-7 for n in re.findall(r"(?m)^n(\S+)", model)
-    ):
+    if any(0 < abs(float(n)) < 1e-7 for n in re.findall(r"(?m)^n(\S+)", model)):
         return "Problem infeasible: a coefficient is taken for noise"
     return None
 
 
 if __name__ == "__main__":
-    name, pounce, *arguments = sys.argv[1:]
-    if arguments != ["-v"] and (reason := refusal(name, arguments, Path(arguments[0]).read_text())):
+    pounce, *arguments = sys.argv[1:]
+    if arguments != ["-v"] and (reason := refusal(arguments, Path(arguments[0]).read_text())):
         sys.exit(reason)
     sys.exit(subprocess.call([pounce, *arguments]))

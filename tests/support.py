@@ -1,11 +1,13 @@
 """Items and data that many tests share."""
 
+import os
 import signal
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import strategies as st
 
 from perishopt.formulations import Item
@@ -121,6 +123,24 @@ def script(path, body):
     path.write_text(f"#!/bin/sh\n{body}\n")
     path.chmod(0o755)
     return path
+
+
+EXECUTABLES = {
+    "ipopt-3.13": "ipopt-3.13/bin/ipopt",
+    "ipopt-3.14": "current/bin/ipopt",
+    "bonmin-1.8": "current/bin/bonmin",
+    "scip-10": "current/bin/scip",
+}
+_SOLVERS = (ROOT / (os.environ.get("PERISHOPT_TEST_SOLVERS") or ".solvers")).absolute()
+
+
+def real(solver):
+    """The path of one of EXECUTABLES. The name of any other solver is given back as it is."""
+    if solver not in EXECUTABLES:
+        return solver
+    if not (path := _SOLVERS / EXECUTABLES[solver]).exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no {path}: run make executables")
+    return str(path)
 
 
 def heed_signals():

@@ -1,4 +1,8 @@
-"""One suite for all solvers. Those that no registry has are in test_executables.py."""
+"""One suite for all solvers. What only executables need is in test_executables.py."""
+
+import math
+import re
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -9,11 +13,12 @@ from perishopt.runners import SolverError, example, list_solvers, solve, solve_m
 from perishopt.runners.solvers.base import Deadline, Request, Stop
 from perishopt.runners.solvers.registry import find_solver
 
-from support import EXAMPLE_2, script
+from support import EXAMPLE_2, EXECUTABLES, real
 
-CONTINUOUS = ["ipopt-embedded", "pounce"]
-GLOBAL = ["maingo", "scip", "gurobi", "xpress"]
-INTEGER = ["bonmin", *GLOBAL]
+IPOPTS = ["ipopt-embedded", "ipopt-3.13", "ipopt-3.14"]
+CONTINUOUS = [*IPOPTS, "pounce"]
+GLOBAL = ["maingo", "scip", "scip-10", "gurobi", "xpress"]
+INTEGER = ["bonmin-embedded", "bonmin-1.8", *GLOBAL]
 ALL = CONTINUOUS + INTEGER
 SINGULAR = EXAMPLE_2.replace(R=0, theta=0.75, delta=0.75)
 
@@ -22,7 +27,7 @@ SINGULAR = EXAMPLE_2.replace(R=0, theta=0.75, delta=0.75)
 def test_a_model_is_solved_again_with_new_parameters(solver, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model = build_nlp(EXAMPLE_2, 10)
-    session = find_solver(solver).load(model, Request(Deadline(100)))
+    session = find_solver(real(solver)).load(model, Request(Deadline(100)))
     for cycles, printed in ((10, 824.26), (12, 821.01)):
         set_cycles(model, cycles)
         assert session().stop is Stop.CONVERGED
@@ -40,8 +45,8 @@ def test_a_model_is_solved_again_with_new_parameters(solver, capfd, tmp_path, mo
     ids=["at", "near"],
 )
 def test_singular_rates(solver, method, item):
-    result = solve(item, method=method, solver=solver, cycles=12)
-    assert result.status == "optimal" or solver in GLOBAL
+    result = solve(item, method=method, solver=real(solver), cycles=12)
+    assert (result.status, result.message) == ("optimal", "")
     truth = solve(item, method="vectorized", cycles=12).profit
     assert result.profit == pytest.approx(truth, rel=1e-5)
     if solver in GLOBAL:
@@ -58,38 +63,52 @@ def test_maingo_proves_the_three_examples():
 @pytest.mark.parametrize("solver", CONTINUOUS)
 def test_a_continuous_solver_is_refused_for_the_minlp(solver):
     with pytest.raises(SolverError, match="integer variables"):
-        solve(EXAMPLE_2, method="minlp", solver=solver)
+        solve(EXAMPLE_2, method="minlp", solver=real(solver))
 
 
 @pytest.mark.parametrize(
-    ("solver", "options"),
+    ("solver", "options", "status"),
     [
-        ("ipopt-embedded", {"max_iter": 0}),
-        ("pounce", {"max_iter": 0}),
-        ("bonmin", {"max_iter": 0}),
-        ("maingo", {"BAB_maxIterations": 0}),
-        ("scip", {"limits/nodes": 1}),
-        ("gurobi", {"NodeLimit": 1}),
-        ("xpress", {"maxnode": 1}),
+        *[(name, {"max_iter": 0}, "feasible") for name in CONTINUOUS],  # the start is returned
+        ("bonmin-embedded", {"max_iter": 0}, "failed"),
+        ("bonmin-1.8", {"max_iter": 0}, "failed"),
+        # These polish a point at the root, and the search's bound proves it.
+        ("maingo", {"BAB_maxIterations": 0}, "optimal"),
+        ("scip", {"limits/nodes": 1}, "optimal"),
+        ("scip-10", {"limits/nodes": 1}, "optimal"),
+        ("gurobi", {"NodeLimit": 1}, "optimal"),
+        ("xpress", {"maxnode": 1}, "feasible"),
     ],
 )
-def test_options_reach_the_solver(solver, options):
-    result = solve(EXAMPLE_2.replace(c2=0.53), solver=solver, solver_options=options, cycles=11)
-    assert "the solver" in result.message
-    assert result.status != "locally_optimal"
+def test_options_reach_the_solver(solver, options, status):
+    item = EXAMPLE_2.replace(c2=0.53)
+    result = solve(item, solver=real(solver), solver_options=options, cycles=11)
+    assert result.status == status
+    ending = "failed" if status == "failed" else "stopped at a limit"
+    assert result.message.startswith(f"the solver {ending}")
 
 
 @pytest.mark.parametrize("solver", ALL)
 def test_an_unknown_option_is_not_ignored(solver, cli, starters):
-    run = cli(f"solve example2.toml --solver {solver} --solver-option no_such=1 --format csv")
-    assert run.code in (1, 2)
-    assert "no_such" in run.out + run.err
+    line = "solve example2.toml --cycles 11 --solver-option no_such=1 --format csv --solver"
+    run = cli(line, real(solver))
+    if solver == "ipopt-embedded":  # which checks its options before it solves
+        assert run.code == 2 and "no_such" in run.err
+    else:
+        assert (run.code, run.table["status"][0]) == (1, "failed")
+        assert "no_such" in run.table["message"][0]
 
 
-def test_a_time_limit_is_reported():
-    result = solve(EXAMPLE_2, method="minlp", solver="scip", time_limit=1)
-    assert "limit" in result.message
-    assert result.status in ("optimal", "feasible", "failed")
+@pytest.mark.parametrize("solver", ["scip", "scip-10"])
+def test_a_time_limit_is_reported_and_the_best_point_is_kept(solver):
+    """With no gap allowed SCIP goes on until its time is up, long after it has the optimum."""
+    endless = {"limits/gap": 0, "constraints/nonlinear/sepafreq": -1, "lp/solvefreq": -1}
+    settings = {"solver": real(solver), "solver_options": endless, "time_limit": 3}
+    result = solve(EXAMPLE_2.replace(M=0), cycles=11, **settings)
+    assert re.match(
+        r"the solver stopped at a limit \((time limit reached|maxTimeLimit)", result.message
+    )
+    assert result.status == "optimal"
 
 
 @pytest.mark.parametrize(
@@ -118,7 +137,7 @@ def test_mindtpy(tmp_path, monkeypatch):
         solve(
             EXAMPLE_2, solver="mindtpy", solver_options={"nlp_solver": "none_such"}, method="minlp"
         )
-    script(tmp_path / "bin/ipopt", f'exec {find_solver("pounce").path} "$@"')
+    monkeypatch.setenv("IDAES_DATA", str(Path(real("ipopt-3.13")).parents[1]))
     result = solve(EXAMPLE_2, method="minlp", solver="mindtpy")
     assert (result.status, result.cycles) == ("optimal", 11) and "limit" not in result.message
 
@@ -129,9 +148,32 @@ def test_multistart_takes_its_options():
 
 
 def test_the_list_shows_what_the_probes_found():
-    solvers = list_solvers().set_index("solver")
-    assert solvers.loc[ALL, "nlp"].all() and solvers.loc[ALL, "version"].str.match(r"\d").all()
-    assert solvers.loc[ALL, "minlp"].tolist() == [name in INTEGER for name in ALL]
+    names = [name for name in ALL if name not in EXECUTABLES]
+    solvers = list_solvers().set_index("solver").loc[names]
+    assert solvers["nlp"].all() and solvers["version"].str.match(r"\d").all()
+    assert solvers["minlp"].tolist() == [name in INTEGER for name in names]
+    assert solvers["global"].tolist() == [name in GLOBAL for name in names]
+
+
+@pytest.mark.parametrize("solver", IPOPTS)
+def test_a_failed_restoration_is_not_infeasibility(solver):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=1), pyo.Var(initialize=1)
+    model.at_a_cliff = pyo.Constraint(expr=model.x**1.5 == -1)  # it has no value below x = 0
+    model.cost = pyo.Objective(expr=model.x + model.y**2)
+    outcome = find_solver(real(solver)).load(model, Request(Deadline(10), cold=True))()
+    assert outcome.stop is Stop.FAILED and "Restoration" in outcome.detail
+
+
+@pytest.mark.parametrize("solver", [*IPOPTS, "scip-10"])
+def test_an_infeasible_model_is_called_so(solver):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 1), initialize=0.5)
+    model.out_of_reach = pyo.Constraint(expr=model.x**2 >= 4)
+    model.gain = pyo.Objective(expr=model.x, sense=pyo.maximize)
+    outcome = find_solver(real(solver)).load(model, Request(Deadline(10), cold=True))()
+    assert outcome.stop is Stop.INFEASIBLE
+    assert outcome.bound == (-math.inf if solver in GLOBAL else None)
 
 
 def test_the_adapter_takes_any_smooth_model():

@@ -6,7 +6,7 @@ import pytest
 from perishopt.formulations import build_minlp
 from perishopt.runners import InputError, benchmark, example, solve, solve_model
 
-from support import EXAMPLE_2
+from support import EXAMPLE_2, real
 
 pytestmark = pytest.mark.usefixtures("starters")
 
@@ -15,10 +15,13 @@ pytestmark = pytest.mark.usefixtures("starters")
     ("solver", "words"),
     [("ipopt-embedded", "EXIT: Optimal"), ("pounce", "EXIT: Optimal"), ("bonmin", "NLP0014I"),
      ("maingo", "MAiNGO"), ("scip", "SCIP Status"), ("gurobi", "Best objective"),
-     ("xpress", "Xpress"), ("multistart", "EXIT: Optimal"), ("gdpopt.enumerate", "GDPopt")],
+     ("xpress", "Xpress"), ("multistart", "EXIT: Optimal"), ("gdpopt.enumerate", "GDPopt"),
+     ("ipopt-3.13", "EXIT: Optimal"), ("bonmin-1.8", "NLP0014I"), ("scip-10", "SCIP Status")],
 )  # fmt: skip
 def test_every_solver_has_a_log(cli, solver, words):
-    run = cli(f"solve example2.toml --cycles 11 --set M=0 --solver {solver} --solver-log run.log")
+    run = cli(
+        "solve example2.toml --cycles 11 --set M=0 --solver-log run.log --solver", real(solver)
+    )
     heading, log = Path("run.log").read_text().split("\n", 1)
     assert run.code == 0 and heading.startswith("==== item example2, N = 11, case 1, solver ")
     assert words in log and words not in run.out

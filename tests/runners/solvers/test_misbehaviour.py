@@ -4,6 +4,7 @@ import os
 import signal
 import tempfile
 import threading
+from pathlib import Path
 
 import psutil
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from perishopt.runners import solve
 from perishopt.runners.solvers.registry import find_solver
 
-from support import EXAMPLE_2, script
+from support import EXAMPLE_2, real, script
 
 pytestmark = pytest.mark.usefixtures("starters")
 
@@ -34,11 +35,12 @@ def after_the_probe(pounce, body):
     return f'if sed -n 2p model.nl | grep -q "^ 2 1 "; then exec {pounce} "$@"; fi\n{body}'
 
 
-def test_the_idaes_folder_comes_first(cli, tmp_path, monkeypatch, pounce):
-    folder = tmp_path / "idaes/bin"
+def test_the_idaes_folder_comes_first(cli, tmp_path, monkeypatch):
+    folder, ipopt = tmp_path / "idaes/bin", real("ipopt-3.13")
+    monkeypatch.setenv("PATH", f"{Path(real('ipopt-3.14')).parent}:{os.environ['PATH']}")
     script(
         folder / "ipopt",
-        f'echo "$LD_LIBRARY_PATH" | cat - ipopt.opt > {tmp_path}/seen; exec {pounce} "$@"',
+        f'echo "$LD_LIBRARY_PATH" | cat - ipopt.opt > {tmp_path}/seen; exec {ipopt} "$@"',
     )
     monkeypatch.setenv("IDAES_DATA", str(folder.parent))
     row = cli("solve example2.toml --time-limit 30 --format csv").table.iloc[0]
@@ -49,11 +51,11 @@ def test_the_idaes_folder_comes_first(cli, tmp_path, monkeypatch, pounce):
     assert forced.table["solver"][0] == "ipopt-embedded"
 
 
-def test_a_broken_ipopt_is_passed_over_aloud(cli, tmp_path, monkeypatch, pounce):
+def test_a_broken_ipopt_is_passed_over_aloud(cli, tmp_path, monkeypatch):
     script(tmp_path / "idaes/bin/ipopt", "echo liblapack.so.3: cannot open >&2; exit 127")
     monkeypatch.setenv("IDAES_DATA", str(tmp_path / "idaes"))
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/ipopt").symlink_to(pounce)
+    (tmp_path / "bin/ipopt").symlink_to(real("ipopt-3.14"))
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
     run = cli("solve example2.toml --format csv")
     assert run.table["solver"][0] == "ipopt-path" and "liblapack" in run.err
