@@ -280,10 +280,11 @@ def forecast_summary(items: pd.DataFrame) -> str:
 
 
 def restock_cells(row: Any) -> dict[str, str]:
+    is_exact = row.method == "exact" and row.profit_rate_se == 0
     return {
         "Price": price(row.price),
         "Profit": amount(row.profit_rate),
-        "±": "exact" if row.method == "exact" else amount(row.profit_rate_se),
+        "±": "exact" if is_exact else amount(row.profit_rate_se),
         "Filled": share(row.fill_rate, 1),
         "Wasted": share(row.waste_share, 1),
         "Orders/week": amount(row.orders_per_week, 1),

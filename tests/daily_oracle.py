@@ -49,13 +49,25 @@ def random_fields(seed, small=False):
     }
 
 
+def newsvendor_profits(mean, cv, price, cost):
+    """Of each whole order from 0 on, for goods that last a day."""
+    units = np.arange(3 * mean + 20)
+    if cv:
+        above = stats.gamma.sf(units + 0.5, cv**-2, scale=mean * cv**2)
+    else:
+        above = stats.poisson.sf(units, mean)
+    return np.append(0, np.cumsum(price * above - cost))
+
+
 def best_profit(item, largest):
     """By value iteration on explicit states, for Poisson demand with no weekdays or fading."""
     life, lead, share = int(item.shelf_life), int(item.lead_time), item.fifo_share
     spoils = 1 - math.exp(-item.deterioration_rate)
     demands = stats.poisson.pmf(range(16), item.current_demand)
 
-    def day(shelf):
+    def day(arrived):
+        excess = min(max(sum(arrived) - item.max_stock, 0), arrived[-1])
+        shelf = (*arrived[:-1], int(arrived[-1] - excess))
         for demand, odds in enumerate(demands / demands.sum()):
             for oldest in range(demand + 1):
                 units = [age for age, count in enumerate(shelf) for _ in range(count)][oldest:]
@@ -69,7 +81,7 @@ def best_profit(item, largest):
                     )
                     profit = item.current_price * sold - item.lost_sale_cost * (demand - sold)
                     profit -= item.holding_cost * sum(kept) + item.waste_cost * (
-                        len(units) - sum(left)
+                        len(units) - sum(left) + excess
                     )
                     yield chance * luck, profit, left
 

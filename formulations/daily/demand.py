@@ -12,18 +12,34 @@ from perishopt.formulations.items.columns import Array
 _TERMS = 24
 _NEAR = 24
 _NONE = 1e-12
+_STEPS = 4096
 
 
 def chances(scale: float, cv: float, most: int) -> Array:
     """The chance of each whole demand from 0 to `most`. The last stands for all from there on."""
-    units = np.arange(1, most + 1)
+    return -np.diff(_above(np.arange(most), scale, cv, True), prepend=1.0, append=0.0)
+
+
+def most_sold(scales: Array, cvs: Array, whole: bool, stock: float) -> float:
+    """What one stock sells in these days, on average. Where it is not exact it errs upwards."""
+    if not stock:
+        return 0.0
+    steps = int(stock) if whole and stock <= _STEPS else _STEPS
+    amounts, total = np.arange(steps) * (stock / steps), np.ones(1)
+    for scale, cv in zip(scales, cvs, strict=True):
+        day = -np.diff(_above(amounts, scale, cv, whole), prepend=1.0)
+        total = np.convolve(total, day)[:steps]
+    return float((1 - total.cumsum()).mean() * stock)
+
+
+def _above(amounts: Any, scale: float, cv: float, whole: bool) -> Array:
+    """The chance that demand exceeds each amount."""
     if scale <= 0:
-        at_least = np.zeros(most)
-    elif np.isnan(cv):
-        at_least = special.gammainc(units, scale)
-    else:
-        at_least = special.gammaincc(cv**-2, (units - 0.5) / (scale * cv**2))
-    return -np.diff(at_least, prepend=1.0, append=0.0)
+        return np.zeros(len(amounts))
+    if np.isnan(cv):
+        return np.asarray(special.gammainc(np.floor(amounts + 1e-9) + 1, scale))
+    edges = np.floor(amounts + 1e-9) + 0.5 if whole else amounts
+    return np.asarray(special.gammaincc(cv**-2, edges / (scale * cv**2)))
 
 
 def binomial(count: Any, hits: Any, chance: float) -> Array:

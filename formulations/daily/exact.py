@@ -6,6 +6,7 @@ slot but the last. docs/proofs.md derives the largest useful order and the bound
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -27,7 +28,6 @@ MOST_CELLS = 4e7
 _TOLERANCE = 1e-8
 _DAMPING = 0.8  # some optimal policies are periodic, and plain iteration would never settle
 _MOST_SWEEPS = 5000
-_LARGEST_ORDER = 2000
 _EMPTY_DAYS = 15
 
 
@@ -64,29 +64,40 @@ class Solution(NamedTuple):
 
 
 def largest_order(shop: Shop) -> float:
-    """No optimal policy needs more: a further unit is too unlikely to sell."""
-    most = math.ceil(min(shop.room, _LARGEST_ORDER))
-    if shop.mean.mean() * shop.ages > 4 * _LARGEST_ORDER:  # far too many states in any case
-        return min(shop.room, shop.mean.mean() * shop.ages)
-    days = [chances(scale, shop.cv[0], most) for scale in shop.scale[:, 0]]
-    days = [np.trim_zeros(np.where(day > 1e-16, day, 0.0), "b") for day in days]
-    at_least = np.zeros(most + 1)
+    """No optimal policy needs more. It is infinite if no table could hold what may be needed."""
+
+    def in_packs(units: float) -> float:
+        return float(max(np.ceil(units / shop.pack) * shop.pack, shop.least))
+
+    most, full = math.ceil(2 * shop.mean.max() * shop.ages) + 16, in_packs(shop.room)
+    while (units := _useful_units(shop, most)) == most:
+        if most >= shop.room or size_of(shop, most).cells > MOST_CELLS:
+            return full
+        most *= 2
+    # Where the shelf can overflow, one unit may crowd out another, and only the shelf is a limit.
+    return in_packs(units) if in_packs(units) * shop.ages <= shop.room else full
+
+
+def _useful_units(shop: Shop, most: int) -> int:
+    """Of one order, up to `most`: a further unit is too unlikely to sell."""
+    days = {scale: chances(scale, shop.cv[0], most) for scale in set(shop.scale[:, 0])}
+    days = {key: np.trim_zeros(np.where(day > 1e-16, day, 0.0), "b") for key, day in days.items()}
+    above = np.zeros(most)
     for arrival in np.flatnonzero(shop.delivers)[: 7 if shop.has_weekdays else 1]:
         total = np.ones(1)
         for age in range(shop.ages):
-            total = np.convolve(total, days[(arrival + age) % 7])[:most]
-        at_least[1 : len(total) + 1] = np.maximum(at_least[1 : len(total) + 1], 1 - total.cumsum())
-    at_least[0], loss = 1.0, shop.unit_cost + shop.waste_cost
+            total = np.convolve(total, days[shop.scale[(arrival + age) % 7, 0]])[:most]
+        above[: len(total)] = np.maximum(above[: len(total)], 1 - total.cumsum())
+    loss, survival = shop.unit_cost + shop.waste_cost, float(np.prod(1 - shop.spoils[1:]))
     gain = max(shop.price + shop.lost_sale_cost + shop.waste_cost, loss, 1e-300)
-    survival, others = np.prod(1 - shop.spoils[1:]), np.ones(1)
-    for units in range(most):  # `others` is how many of these last until the final day
-        if others @ at_least[1 : units + 2] <= max(loss / gain, 1e-12):
-            break
-        others = np.convolve(others, [1 - survival, survival])
-    else:
-        units = most
-    packs = max(math.ceil(units / shop.pack) * shop.pack, shop.least)
-    return float(min(packs, np.floor(shop.room / shop.pack) * shop.pack))
+
+    def is_enough(units: int) -> bool:
+        reached = above[units]
+        if survival < 1:  # by how many of these last until their final day
+            reached = binomial(units, np.arange(units + 1), survival) @ above[: units + 1]
+        return bool(reached <= max(loss / gain, 1e-12))
+
+    return bisect.bisect(range(most), False, key=is_enough)
 
 
 def size_of(shop: Shop, largest: float) -> Size:
@@ -119,19 +130,25 @@ class Process:
         self.days: list[list[Day]] = [[days[scale] for scale in row] for row in scales]
         self.spoilage = _spoilage(shop, len(units))
         self.grid = np.meshgrid(*self.axes, indexing="ij", sparse=True)
-        order, kept = self.grid[-1], sum(self.grid[shop.lead :])
-        allowed = (order == 0) | ((order >= shop.least) & (kept <= shop.room))
-        self.barred = np.where(allowed, 0.0, -np.inf)
+        order = self.grid[-1]
+        self.barred = np.where((order == 0) | (order >= shop.least), 0.0, -np.inf)
+        self._values = np.zeros((self.phases[1], *map(len, self.axes[:-1])))
 
-    def solve(self, bonus: float = 0.0, fill_rate: float = 0.0) -> Solution:
-        """Each sale beyond the share `fill_rate` of demand earns `bonus` more."""
+    def solve(
+        self, bonus: float = 0.0, fill_rate: float = 0.0, sweeps: int = _MOST_SWEEPS
+    ) -> Solution:
+        """Each sale beyond the share `fill_rate` of demand earns `bonus` more.
+
+        It goes on from where the last call ended. The bounds hold after any number of sweeps.
+        """
         chosen = np.zeros((*self.phases, *map(len, self.axes[:-1])))
 
         def best(weekday: int, clock: int, values: Array) -> Array:
             chosen[weekday, clock] = self.amounts[values.argmax(axis=-1)]
             return values.max(axis=-1)  # type: ignore[no-any-return]
 
-        gains = self._iterate(self._profits(bonus, fill_rate), self._order_costs(), best)
+        profits = self._profits(bonus, fill_rate)
+        gains = self._iterate(profits, self._order_costs(), best, self._values, sweeps)
         steps = np.array([1.0] * (self.shop.ages - 1) + [self.shop.pack] * self.shop.lead)
         return Solution(Table(chosen, steps), float(gains.min()), float(gains.max()))
 
@@ -175,15 +192,18 @@ class Process:
         def taken(weekday: int, clock: int, values: Array) -> Array:
             return np.take_along_axis(values, steps[weekday, clock], axis=-1)[..., 0]
 
-        return float(self._iterate(rewards, costs, taken).flat[0])
+        values = np.zeros_like(self._values)
+        return float(self._iterate(rewards, costs, taken, values, _MOST_SWEEPS).flat[0])
 
     def _iterate(
         self,
         rewards: Callable[[Day, float], Array],
         costs: Any,
         choose: Callable[[int, int, Array], Array],
+        values: Array,
+        sweeps: int,
     ) -> Array:
-        """What the value of each state gains in a day, once all gain alike."""
+        """What the value of each state gains in a day, once all gain alike. `values` moves on."""
         shop, (weekdays, clocks) = self.shop, self.phases
         shape, arrives = tuple(map(len, self.axes)), self.grid[shop.ages - 1] > 0
         earned = [
@@ -198,8 +218,7 @@ class Process:
             today = self.days[weekday][clock].moves @ following + earned[weekday][clock]
             return today.reshape(shape)  # type: ignore[no-any-return]
 
-        values = np.zeros((clocks, *shape[:-1]))
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(sweeps):
             later = values
             for weekday in reversed(range(weekdays)):
                 due = costs if shop.order_days[weekday] else no_delivery

@@ -7,17 +7,14 @@ them becomes vector instructions. All is in one file because Numba's cache watch
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.random import Generator
 
+from perishopt.formulations.daily.compilation import compiled
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.items.columns import Array, Rows
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 # What a run adds up.
 ARRIVED, DEMAND, SOLD, WASTED, HELD, ORDERS, ORDERED = range(7)
@@ -42,21 +39,20 @@ class Orders(NamedTuple):
     """[row, lane]"""
 
 
-def compiled(function: F) -> F:
-    # Passing rows of arrays about, and counting references to them, would outlast the work on them.
-    options = {"error_model": "numpy", "nogil": True, "forceinline": True, "_nrt": False}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # there is no folder to keep the machine code in
-        return cast(F, numba.njit(**options)(function))
+class Turns(NamedTuple):
+    """The first orders decide on a share of the days, and the second on the others."""
+
+    first: Orders
+    second: Orders
+    share: float
 
 
 def run(
     shop: Shop,
-    orders: Orders,
+    orders: Orders | Turns,
     stock: Array,
     clock: Rows,
-    weekday: int,
+    first_day: int,
     noise: Array,
     random: Generator,
     alike: bool,
@@ -64,21 +60,21 @@ def run(
 ) -> None:
     """Advance `stock` and `clock`, the days since delivery, through a day for each row of noise.
 
-    `totals` is [period, measure, lane], and the periods share the days equally. With `alike`, all
-    lanes get the first lane's luck, so that their rules can be compared.
+    Day 0 is a Monday. `totals` is [period, measure, lane], and the periods share the days equally.
+    With `alike`, all lanes get the first lane's luck, so that their rules can be compared.
     """
-    _run(
-        shop, orders, stock, clock, weekday, noise, random, alike, totals, np.empty((4, len(clock)))
-    )
+    turns = orders if isinstance(orders, Turns) else Turns(orders, orders, 1.0)
+    work = np.empty((4, len(clock)))
+    _run(shop, turns, stock, clock, first_day, noise, random, alike, totals, work)
 
 
 @compiled
 def _run(
     shop: Shop,
-    orders: Orders,
+    turns: Turns,
     stock: Array,
     clock: Rows,
-    weekday: int,
+    first_day: int,
     noise: Array,
     random: Generator,
     alike: bool,
@@ -87,10 +83,11 @@ def _run(
 ) -> None:
     days, periods, demand = len(noise), len(totals), work[3]
     for day in range(days):
-        today, sums = (weekday + day) % 7, totals[day * periods // days]
+        today, sums = (first_day + day) % 7, totals[day * periods // days]
+        is_first = turns.share == 1 or _has_turn(shop, turns.share, first_day + day)
+        orders = turns.first if is_first else turns.second
         if len(orders.schedule):
             _fill(stock[-1], orders.schedule[day])
-            keep_within_room(shop, stock)
         elif len(orders.table):
             _look_up(orders, stock, clock, today)
         elif orders.rules.size and shop.delivers[(today + shop.lead) % 7]:
@@ -100,14 +97,23 @@ def _run(
 
 
 @compiled
+def _has_turn(shop: Shop, share: float, day: int) -> bool:
+    """For this share of the days, evenly spread over those on which an order can be placed."""
+    arrival, earlier = day + shop.lead, 0
+    for weekday in range(7):
+        earlier += shop.delivers[weekday] * (arrival // 7 + (weekday < arrival % 7))
+    return math.floor((earlier + 1) * share + 1e-6) > math.floor(earlier * share + 1e-6)
+
+
+@compiled
 def follow_rules(shop: Shop, rules: Array, stock: Array, weekday: int, work: Array) -> None:
     """Put each lane's order into its last slot. `work[0]` is left holding the usable stock."""
-    usable, served, keeps = work[0], work[1], work[2]
+    usable, served, left = work[0], work[1], work[2]
     ages, lead, lanes = len(shop.spoils), shop.lead, stock.shape[1]
     pace, last_day = rules[PACE], rules[LAST_DAY]
     _fill(usable, 0.0)
     _fill(served, 0.0)
-    _fill(keeps, 0.0)
+    _fill(left, 0.0)
     start = end = 0.0  # the demand from now until a slot reaches the shelf, and until it leaves
     for day in range(0 if shop.expires else lead):
         end += shop.mean[(weekday + day) % 7]
@@ -128,7 +134,7 @@ def follow_rules(shop: Shop, rules: Array, stock: Array, weekday: int, work: Arr
                 taken = min(max(pace[k] * end - first, 0.0), units[k])
                 served[k] = first + taken
                 usable[k] += (units[k] - taken) * (1 - is_last * (1 - last_day[k]))
-                keeps[k] += units[k]
+                left[k] += units[k] - taken
 
     arrival = (weekday + lead) % 7
     level, trigger, credit, order = (
@@ -140,26 +146,25 @@ def follow_rules(shop: Shop, rules: Array, stock: Array, weekday: int, work: Arr
     pack, least, room = shop.pack, shop.least, shop.room
     for k in range(lanes):
         short = level[k] - credit[k] * usable[k]
-        amount, space = short, room - keeps[k]
-        if pack > 0:
-            amount, space = (
-                np.floor(short / pack + 0.5) * pack,
-                np.floor(space / pack + 1e-9) * pack,
-            )
-        is_due = (usable[k] <= trigger[k]) & (short >= least / 2) & (space >= least)
-        order[k] = min(max(amount, least), space) if is_due else 0.0
+        amount, space = short, room - left[k]
+        if pack > 0:  # a case that fits only in part may still pay
+            amount, space = np.floor(short / pack + 0.5) * pack, np.ceil(space / pack - 1e-9) * pack
+        is_due = (usable[k] <= trigger[k]) & (short >= least / 2) & (space > 0)
+        order[k] = max(min(amount, space), least) if is_due else 0.0
 
 
 @compiled
-def keep_within_room(shop: Shop, stock: Array) -> None:
-    """Cut the orders that would pass the most stock, if nothing sold until they arrive."""
+def shelve(shop: Shop, stock: Array, wasted: Array) -> None:
+    """What does not fit of today's delivery is wasted."""
+    fresh = len(shop.spoils) - 1
     for k in range(stock.shape[1] if shop.room < np.inf else 0):
-        space = shop.room
-        for slot in range(shop.lead if shop.expires else 0, len(stock) - 1):
-            space -= stock[slot, k]
-        space = np.floor(space / shop.pack + 1e-9) * shop.pack if shop.pack else space
-        if stock[-1, k] > space:
-            stock[-1, k] = space if space >= shop.least else 0.0
+        if stock[fresh, k] > 0:
+            space = shop.room
+            for slot in range(fresh):
+                space -= stock[slot, k]
+            excess = max(stock[fresh, k] - max(space, 0.0), 0.0)
+            stock[fresh, k] -= excess
+            wasted[k] += excess
 
 
 @compiled
@@ -172,7 +177,7 @@ def pass_day(
     sums: Array,
     work: Array,
 ) -> None:
-    """Meet the demand, throw away what expires or spoils, and move on to the next morning."""
+    """Shelve, sell, throw away what expires or spoils, and move on to the next morning."""
     ages, lanes = len(shop.spoils), stock.shape[1]
     oldest_first, freshest_first, gone = work[0], work[1], work[2]
     arrived, order = stock[ages - 1], stock[-1]
@@ -182,6 +187,7 @@ def pass_day(
     placed = sums[ORDERS]
     for k in range(lanes):
         placed[k] += 1.0 if order[k] > 0 else 0.0
+    shelve(shop, stock, sums[WASTED])
 
     _share(demand, shop.fifo, shop.whole, random, alike, oldest_first)
     for k in range(lanes):

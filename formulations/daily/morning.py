@@ -9,14 +9,13 @@ import numpy as np
 
 from perishopt.formulations.daily.kernels import DEMAND, MEASURES, ORDERED, SOLD, WASTED, run
 from perishopt.formulations.daily.policies import Schedule
-from perishopt.formulations.daily.shop import Shop, days_to_next
+from perishopt.formulations.daily.shop import Shop, days_to_next, pace
 from perishopt.formulations.daily.simulation import (
     NO_ORDERS,
     Policy,
     Purpose,
     draw_noise,
     generator,
-    pace,
     profit_of,
     simulate,
 )
@@ -32,14 +31,19 @@ _FARTHEST = 28
 class Morning(NamedTuple):
     stock: Array
     """By slot. The last holds what was already ordered for the day that today's order arrives."""
-    weekday: int
+    day: int
+    """The date's ordinal less 1, so that day 0 is a Monday."""
     clock: int = 0
     """The days from the last delivery to yesterday."""
+
+    @property
+    def weekday(self) -> int:
+        return self.day % 7
 
     def in_lanes(self, shop: Shop, lanes: int) -> tuple[Array, Rows, int]:
         stock = np.repeat(self.stock[:, None], lanes, axis=1)
         stock[-1] = 0.0
-        return stock, np.full(lanes, min(self.clock, len(shop.fade) - 1), np.intp), self.weekday
+        return stock, np.full(lanes, min(self.clock, len(shop.fade) - 1), np.intp), self.day
 
 
 class Outlook(NamedTuple):
@@ -76,23 +80,22 @@ def reconsidered(
     amounts = np.hstack([order + step * np.array([-1, 1, 2]), 0.0, coming[coming > 2 * order]])
     amounts = np.rint(amounts / shop.pack) * shop.pack if shop.pack else amounts
     amounts = np.where(amounts > 0, np.maximum(amounts, shop.least), 0.0)
-    room = shop.room - morning.stock[shop.lead * shop.expires :].sum()
     # A run cannot see the end of a long cycle, where a smaller order would have its cost.
     least = 0.0 if may_cut and cycle <= _FARTHEST else order
-    amounts = np.append(order, np.setdiff1d(amounts[(least <= amounts) & (amounts <= room)], order))
+    amounts = np.append(order, np.setdiff1d(amounts[least <= amounts], order))
 
     cycle = min(cycle, _FARTHEST)
     days, paths = shop.lead + int(min(shop.life, cycle + 2)) + cycle + 1, _PATHS // (1 + cycle // 7)
     random, lanes = generator(seed, Purpose.TUNING), paths * len(amounts)
     noise = np.tile(draw_noise(shop, random, days, paths, morning.weekday), len(amounts))
-    stock, clock, weekday = morning.in_lanes(shop, lanes)
+    stock, clock, day = morning.in_lanes(shop, lanes)
     stock[-1], totals = (
         np.repeat(amounts, paths) + morning.stock[-1],
         np.zeros((days, MEASURES, lanes)),
     )
-    run(shop, NO_ORDERS, stock, clock, weekday, noise[:1], random, False, totals[:1])
+    run(shop, NO_ORDERS, stock, clock, day, noise[:1], random, False, totals[:1])
     later = policy.orders(lanes, days)
-    run(shop, later, stock, clock, (weekday + 1) % 7, noise[1:], random, False, totals[1:])
+    run(shop, later, stock, clock, day + 1, noise[1:], random, False, totals[1:])
     # The mean over the ends of a whole cycle does not depend on where the next orders fall.
     earned = profit_of(shop, totals).cumsum(axis=0)[-cycle:].mean(axis=0).reshape(-1, paths)
     gains = earned - earned[0]
@@ -105,15 +108,15 @@ def outlook(shop: Shop, policy: Policy, morning: Morning, order: float, seed: in
     random, lead = generator(seed, Purpose.EXPLAINING), shop.lead
     cover = int(days_to_next(shop.delivers)[(morning.weekday + lead) % 7])
     watched = min(shop.ages, _FARTHEST) if shop.expires else cover
-    stock, clock, weekday = morning.in_lanes(shop, _LANES)
+    stock, clock, day = morning.in_lanes(shop, _LANES)
     today = Schedule(np.array([order + morning.stock[-1]]))
-    days = simulate(shop, today, random, 1, 1, _LANES, (stock, clock, weekday))
+    days = simulate(shop, today, random, 1, 1, _LANES, (stock, clock, day))
     if later := lead + max(cover, watched) - 1:
-        start = stock, clock, (weekday + 1) % 7
+        start = stock, clock, day + 1
         days = np.vstack([days, simulate(shop, policy, random, later, 1, _LANES, start)])
     covered, means = days[lead : lead + cover].sum(axis=0), days.mean(axis=2)
     return Outlook(
-        demand_to_cover=_expected_demand(shop, weekday + lead, cover, bool(order), covered),
+        demand_to_cover=_expected_demand(shop, day + lead, cover, bool(order), covered),
         usable_stock=max(morning.stock.sum() - means[:lead, [SOLD, WASTED]].sum(), 0.0),
         expected_waste=means[: lead + watched, WASTED].sum(),
         stockout_chance=np.mean(covered[DEMAND] - covered[SOLD] > _NOTHING),

@@ -1,8 +1,8 @@
-"""Ways of ordering that need no table of states: a rule, a schedule and the paper's fixed plan."""
+"""Ways of ordering: a rule, two policies in turns, a schedule and the paper's fixed plan."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from perishopt.formulations.daily.kernels import (
     RULE_SIZE,
     TRIGGER,
     Orders,
+    Turns,
 )
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import NO_ORDERS
 from perishopt.formulations.items.columns import Array
+
+if TYPE_CHECKING:
+    from perishopt.formulations.daily.exact import Table
 
 
 class Rule(NamedTuple):
@@ -46,6 +50,19 @@ class Rule(NamedTuple):
 
 
 NEVER = Rule(np.zeros(7), np.full(7, -1.0), 1.0, 1.0, 1.0)
+
+
+class Mixture(NamedTuple):
+    """The generous policy on a share of the order days, fixed by the date, and else the thrifty."""
+
+    generous: Rule | Table
+    thrifty: Rule | Table
+    share: float
+
+    def orders(self, lanes: int, days: int) -> Turns:
+        return Turns(
+            self.generous.orders(lanes, days), self.thrifty.orders(lanes, days), self.share
+        )
 
 
 class Schedule(NamedTuple):

@@ -17,9 +17,11 @@ from perishopt.formulations.economics.phases import decay_shape
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows
 from perishopt.formulations.items.fields import WEEKDAY_FIELDS
 
-LONGEST_LIFE = 400
+LONGEST_LIFE = 3660
 """Goods that keep for more days than this are taken never to expire."""
 
+_LONG_LIFE = 400  # beyond it, ages are followed only for goods that may come near their date
+_LONGEST_PACE = 400.0
 _FADED = 25.0  # demand that has fallen by this exponent is gone
 _LONGEST_FADE = 5000
 _LEAST_CV = 1e-4
@@ -41,6 +43,7 @@ class Shop(NamedTuple):
     least: float
     """The smallest order: whole packs, and no less than the supplier takes."""
     room: float
+    """On the shelf. What does not fit of a delivery is wasted."""
     expires: bool
     """If not, the oldest slot keeps what it has."""
     spoils: Array
@@ -90,8 +93,11 @@ class Shop(NamedTuple):
         return self.price - self.unit_cost
 
 
-def shop_of(item: Items, price: float, days: float) -> Shop:
-    """For a catalogue of one item, whose unit of time has this many days."""
+def shop_of(item: Items, price: float, days: float, expires: bool | None = None) -> Shop:
+    """For a catalogue of one item, whose unit of time has this many days.
+
+    By default the goods expire, unless they are sure to sell long before their date.
+    """
 
     def value(name: str) -> float:
         return float(getattr(item, name)[0])
@@ -107,7 +113,8 @@ def shop_of(item: Items, price: float, days: float) -> Shop:
     life = np.floor(value("shelf_life") * days + 1e-6)
     fade = _fade(value("demand_decay") / days)
     scale = np.outer(mean, fade)
-    return Shop(
+    is_dated = bool(life <= _LONG_LIFE) if expires is None else expires
+    shop = Shop(
         price=float(price),
         unit_cost=value("unit_cost"),
         order_cost=value("order_cost"),
@@ -118,9 +125,9 @@ def shop_of(item: Items, price: float, days: float) -> Shop:
         delivers=int(value("delivery_days")) >> np.arange(7) & 1 == 1,
         pack=pack,
         least=pack * max(math.ceil(least / pack - 1e-9), 1) if pack else least,
-        room=value("max_stock"),
-        expires=bool(life <= LONGEST_LIFE),
-        spoils=_spoilage(item, life, days),
+        room=float(np.floor(value("max_stock") + 1e-9)) if whole else value("max_stock"),
+        expires=is_dated,
+        spoils=_spoilage(item, life if is_dated else math.inf, days),
         fifo=value("fifo_share") if life > 1 else 1.0,
         whole=whole,
         cv=cv,
@@ -128,11 +135,51 @@ def shop_of(item: Items, price: float, days: float) -> Shop:
         fade=fade,
         scale=scale_keeping_mean(scale, cv[0]) if whole and cv[0] > 0 else scale,
     )
+    if expires is None and _LONG_LIFE < life <= LONGEST_LIFE and _may_last(shop, life):
+        return shop._replace(expires=True, spoils=_spoilage(item, life, days))
+    return shop
+
+
+def pace(shop: Shop) -> float:
+    """Roughly the days from one order to the next, which set how long a run must be."""
+    mean = max(shop.mean.mean(), 1e-300)
+    carrying = shop.holding_cost + shop.spoils.mean() * (shop.unit_cost + shop.waste_cost)
+    carrying += max(shop.margin, 0.0) * (1 - shop.fade[:2][-1] / shop.fade[0])
+    economic = math.sqrt(2 * shop.order_cost / mean / max(carrying, 1e-100))
+    longest = min(shop.life, shop.room / mean, _LONGEST_PACE)
+    return float(max(min(max(economic, shop.least / mean), longest), 1.0))
+
+
+def in_longer_days(shop: Shop, days: int) -> Shop:
+    """With so many days taken as one, and all of them alike. Its demand must not fade."""
+    mean, variance = days * shop.mean.mean(), days * shop.variance.mean()
+    if shop.whole:  # rounding adds to the variance of a slow seller
+        variance = max(variance, mean * (1 - shop.mean.mean()))
+    cv = np.nan if shop.is_poisson else math.sqrt(variance) / mean
+    scale = np.full((7, 1), mean)
+    lasts = 1 - shop.spoils[shop.ages % days :].reshape(-1, days)
+    return shop._replace(
+        holding_cost=days * shop.holding_cost,
+        lead=round(shop.lead / days),
+        delivers=np.full(7, True),
+        spoils=1 - lasts.prod(axis=1),
+        cv=np.full(7, cv),
+        mean=scale[:, 0].copy(),
+        scale=scale_keeping_mean(scale, cv) if shop.whole and cv > 0 else scale,
+    )
 
 
 def days_to_next(days: Mask) -> Rows:
     """From each weekday to the next later one of these."""
     return np.asarray(1 + days[_FOLLOWING].argmax(axis=1))
+
+
+def _may_last(shop: Shop, days: float) -> bool:
+    """Whether the last unit of an order and its safety stock could stay for so long."""
+    cycle, mean = pace(shop), shop.mean.mean()
+    safety = 3 * math.sqrt(shop.variance.mean() * (cycle + shop.lead + 7)) + 3 * shop.whole
+    stock = max(mean * cycle, shop.least) + safety
+    return bool(2.5 * stock > days * mean * shop.fifo)
 
 
 def _fade(decay: float) -> Array:
@@ -143,9 +190,9 @@ def _fade(decay: float) -> Array:
 
 def _spoilage(item: Items, life: float, days: float) -> Array:
     fresh = item.fresh_period[0] * days
-    if life > LONGEST_LIFE:  # ages matter only while the chance of spoiling still changes
+    if life == math.inf:  # ages matter only while the chance of spoiling still changes
         life = math.ceil(fresh * (item.deterioration_rate[0] > 0)) + 2
-        life = min(life + 60 * item.is_weibull[0], LONGEST_LIFE)
+        life = min(life + 60 * item.is_weibull[0], _LONG_LIFE)
     ages = np.maximum(np.arange(life + 1) - fresh, 0.0) / days
     chances: Array = -np.expm1(-np.diff(decay_shape(item)(ages)))
     return np.nan_to_num(chances, nan=1.0)[::-1].copy()

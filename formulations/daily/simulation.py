@@ -18,18 +18,20 @@ from perishopt.formulations.daily.kernels import (
     SOLD,
     WASTED,
     Orders,
+    Turns,
     run,
 )
-from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.daily.shop import Shop, pace
 from perishopt.formulations.items.columns import Array, Rows
 
 MONTH = 28
 """Four weeks, so that every month has the same weekdays."""
+WEEKS = 104
+"""A policy is judged on a multiple of so many, in each lane."""
 BAD_MONTH = 0.05
 NO_ORDERS = Orders(np.empty(0), np.empty(0), np.empty(0), np.empty((RULE_SIZE, 0)))
 
-_LANES, _MONTHS = 128, 26
-_LONGEST_PACE = 400.0
+_LANES = 128
 
 
 class Purpose(IntEnum):
@@ -42,7 +44,7 @@ class Purpose(IntEnum):
 
 
 class Policy(Protocol):
-    def orders(self, lanes: int, days: int) -> Orders: ...
+    def orders(self, lanes: int, days: int) -> Orders | Turns: ...
 
 
 class Performance(NamedTuple):
@@ -51,6 +53,7 @@ class Performance(NamedTuple):
     profit: float
     profit_se: float
     fill_rate: float
+    fill_rate_se: float
     waste_share: float
     orders_per_week: float
     month_profits: Array
@@ -61,26 +64,16 @@ def generator(seed: int, purpose: Purpose) -> Generator:
     return np.random.default_rng([seed, purpose])
 
 
-def pace(shop: Shop) -> float:
-    """Roughly the days from one order to the next, which set how long a run must be."""
-    mean = max(shop.mean.mean(), 1e-300)
-    carrying = shop.holding_cost + shop.spoils.mean() * (shop.unit_cost + shop.waste_cost)
-    carrying += max(shop.margin, 0.0) * (1 - shop.fade[:2][-1] / shop.fade[0])
-    economic = math.sqrt(2 * shop.order_cost / mean / max(carrying, 1e-100))
-    longest = min(shop.life, shop.room / mean, _LONGEST_PACE)
-    return float(max(min(max(economic, shop.least / mean), longest), 1.0))
-
-
 def settling_days(shop: Shop) -> int:
     """Whole weeks after which a run has forgotten that it began with an empty shelf."""
     return 7 * math.ceil((shop.lead + 2 * pace(shop) + min(shop.ages, 7)) / 7)
 
 
-def draw_noise(shop: Shop, random: Generator, days: int, lanes: int, weekday: int = 0) -> Array:
+def draw_noise(shop: Shop, random: Generator, days: int, lanes: int, first_day: int = 0) -> Array:
     """As `kernels.run` takes it."""
     noise = np.empty((days, lanes))
     for day in range(min(days, 7)):  # NumPy draws far quicker with one parameter than with many
-        rows, today = noise[day::7], (weekday + day) % 7
+        rows, today = noise[day::7], (first_day + day) % 7
         if shop.is_poisson:
             rows[:] = random.poisson(shop.mean[today], rows.shape)
         else:
@@ -98,11 +91,11 @@ def simulate(
     lanes: int,
     start: tuple[Array, Rows, int] | None = None,
 ) -> Array:
-    """Totals by [period, measure, lane]. `start` is the stock, days since delivery and weekday."""
-    stock, clock, weekday = start or (np.zeros((shop.slots, lanes)), np.zeros(lanes, np.intp), 0)
+    """Totals by [period, measure, lane]. `start` is the stock, days since delivery and day."""
+    stock, clock, day = start or (np.zeros((shop.slots, lanes)), np.zeros(lanes, np.intp), 0)
     days, totals = periods * days_each, np.zeros((periods, MEASURES, lanes))
-    noise = draw_noise(shop, random, days, lanes, weekday)
-    run(shop, policy.orders(lanes, days), stock, clock, weekday, noise, random, False, totals)
+    noise = draw_noise(shop, random, days, lanes, day)
+    run(shop, policy.orders(lanes, days), stock, clock, day, noise, random, False, totals)
     return totals
 
 
@@ -118,15 +111,19 @@ def profit_of(shop: Shop, totals: Array) -> Array:
 def judge(shop: Shop, policy: Policy, seed: int, purpose: Purpose = Purpose.JUDGING) -> Performance:
     """By default on random numbers that no tuning has seen."""
     settling = math.ceil(2 * settling_days(shop) / MONTH)
-    months = _MONTHS * min(math.ceil(pace(shop) / 7), 16)
+    months = WEEKS // 4 * min(math.ceil(pace(shop) / 7), 16)
     random = generator(seed, purpose)
     totals = simulate(shop, policy, random, settling + months, MONTH, _LANES)[settling:]
     profits, sums = profit_of(shop, totals), totals.mean(axis=(0, 2))
     by_lane = profits.mean(axis=0) / MONTH  # the lanes are independent, though months are not
+    # A demand that has faded away for want of deliveries was not met.
+    fill_rate = sums[SOLD] / sums[DEMAND] if sums[DEMAND] else float(not shop.mean.any())
+    surplus = (totals[:, SOLD] - fill_rate * totals[:, DEMAND]).mean(axis=0)
     return Performance(
         profit=by_lane.mean(),
         profit_se=by_lane.std(ddof=1) / math.sqrt(_LANES),
-        fill_rate=sums[SOLD] / sums[DEMAND] if sums[DEMAND] else 1.0,
+        fill_rate=fill_rate,
+        fill_rate_se=surplus.std(ddof=1) / math.sqrt(_LANES) / (sums[DEMAND] or 1.0),
         waste_share=sums[WASTED] / (sums[SOLD] + sums[WASTED]) if sums[WASTED] else 0.0,
         orders_per_week=sums[ORDERS] * 7 / MONTH,
         month_profits=profits.ravel(),

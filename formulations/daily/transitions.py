@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from perishopt.formulations.daily.demand import binomial, chances
+from perishopt.formulations.daily.kernels import shelve
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.items.columns import Array
 
@@ -26,8 +27,10 @@ class Day(NamedTuple):
 
 def one_day(shop: Shop, axes: list[Array], scale: float) -> Day:
     """`axes` holds the amounts that each slot on the shelf can have."""
-    shelves = np.array(np.meshgrid(*axes, indexing="ij"), np.int32).reshape(len(axes), -1)
-    oldest, freshest, odds = _demands(shop, scale, int(shelves[:, -1].sum()))
+    stock = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+    shelve(shop, stock, excess := np.zeros(stock.shape[1]))
+    shelves = stock.astype(np.int32)
+    oldest, freshest, odds = _demands(shop, scale, int(shelves.sum(axis=0).max()))
     places = len(axes[0]) ** np.arange(shop.ages - 2, -1, -1)
     per_unit = shop.holding_cost + shop.waste_cost * shop.spoils
     per_unit[0] = shop.waste_cost
@@ -49,7 +52,8 @@ def one_day(shop: Shop, axes: list[Array], scale: float) -> Day:
         kept = left @ odds
         parts.append(Day(moves.copy(), some.sum(axis=0) - kept.sum(axis=0), per_unit @ kept))
     blocks, sold, costs = zip(*parts, strict=True)
-    return Day(sparse.vstack(blocks, format="csr"), np.concatenate(sold), np.concatenate(costs))
+    moves = sparse.vstack(blocks, format="csr")
+    return Day(moves, np.concatenate(sold), np.concatenate(costs) + shop.waste_cost * excess)
 
 
 def _demands(shop: Shop, scale: float, most: int) -> tuple[Any, Any, Array]:

@@ -26,12 +26,11 @@ from perishopt.formulations.daily.kernels import (
     run,
 )
 from perishopt.formulations.daily.policies import NEVER, Rule
-from perishopt.formulations.daily.shop import Shop, days_to_next
+from perishopt.formulations.daily.shop import Shop, days_to_next, in_longer_days, pace
 from perishopt.formulations.daily.simulation import (
     NO_ORDERS,
     Purpose,
     generator,
-    pace,
     profit_of,
     settling_days,
 )
@@ -46,12 +45,19 @@ _FAR = 1e6  # a trigger so many levels away stays out of reach
 _SCOUTING = ((20, 1.0), (24, 0.7))
 _CLIMBING = ((28, 0.7), (32, 0.6), (40, 0.45), (48, 0.35), (64, 0.25), (80, 0.15))
 _FINAL_WEEKS = 320
+_STEADY = 2.0  # steps this many times the spread of demand are too coarse to end with
+_NARROWING = 0.6
+_SLOW_PACE = 84  # days; from here on, a week is a small part of a cycle
 
 
 def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
     """The most profitable rule found that serves at least `fill_rate` of the demand."""
     if not shop.mean.any():
         return NEVER
+    if shop.expires and pace(shop) >= _SLOW_PACE and len(shop.fade) == 1:
+        # The work grows with the days of a cycle times the days of a life.
+        rule = tune(in_longer_days(shop, int(7 * pace(shop) / _SLOW_PACE)), seed, fill_rate)
+        return rule._replace(triggers=np.where(shop.delivers, rule.triggers, -1.0))
     bench = _Bench(shop, seed, fill_rate)
     plain = _plain_rules(shop, fill_rate)
     plain = plain[:, np.argsort(-bench.score(plain, 16), kind="stable")[: _LANES // 2]]
@@ -63,9 +69,17 @@ def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
     centres = centres[:, [bench.score(centres, 128).argmax()]]
     for weeks, step in _CLIMBING:
         visited.append(centres := bench.improve(centres, weeks, step))
-    rounded = _readable(shop, np.hstack([*visited[::-1], bench.around(centres)]))
-    scores = bench.score(rounded, _FINAL_WEEKS * (5 if fill_rate else 1), final=True)
-    return Rule.of(rounded[:, scores.argmax()])
+    if bench.coarseness > _STEADY:
+        centres = np.hstack(visited)
+        centres = centres[:, [bench.score(centres, 64).argmax()]]
+        while bench.narrow():
+            centres = bench.improve(centres, 32, 0.5)
+        for weeks, step in _CLIMBING[2:]:
+            visited.append(centres := bench.improve(centres, weeks, step))
+    best = bench.best_readable(np.hstack([*visited[::-1], bench.around(centres)]))
+    if fill_rate:  # profit is steep where the rate is just met
+        best = bench.best_readable(bench.shifted(best, np.linspace(0.1, -0.4, 51)))
+    return Rule.of(best[:, 0])
 
 
 class _Bench:
@@ -77,9 +91,12 @@ class _Bench:
         self.stretch = slowness * (4 if fill_rate else 1)
         covered = min(pace(shop) + shop.lead, shop.life)
         spread = np.sqrt(shop.variance + shop.variance.mean() * (covered - 1))
-        spread = np.maximum(spread, 0.15 * shop.mean.mean() * min(pace(shop), shop.life))
-        size = 0.5 * np.maximum(spread, shop.pack / 2)
+        fine = 0.5 * np.maximum(spread, shop.pack / 2)
+        size = np.maximum(fine, 0.075 * shop.mean.mean() * min(pace(shop), shop.life))
         self.steps = np.concatenate([size, size, [0.2, 0.15, 0.2]])[:, None]
+        ratio = np.where(shop.mean > 0, fine / size, (fine / size)[shop.mean > 0].max())
+        self.coarseness = 1 / ratio.min()
+        self.finest = self.steps * np.concatenate([ratio, ratio, [ratio.max()] * 3])[:, None]
         self.has_triggers = bool(shop.order_cost or shop.least > shop.pack)
         self.noise = _Noise(shop, self.random)
         self.settling = self.noise.draw(settling_days(shop))
@@ -96,11 +113,14 @@ class _Bench:
             return np.asarray(profit)
         surplus = totals[:, SOLD] - self.fill_rate * totals[:, DEMAND]
         doubt = 3 * surplus.std(axis=0) * math.sqrt(periods)
-        stake = (
-            shop.price + shop.unit_cost + shop.lost_sale_cost + shop.order_cost / shop.mean.mean()
-        )
+        # As a share, since a fading demand shrinks along with the orders.
+        demand = totals[:, DEMAND].sum(axis=0)
+        short = np.maximum(doubt - surplus.sum(axis=0), 0.0) / np.maximum(demand, 1e-300)
+        short = np.where(demand > 0, short, self.fill_rate) * shop.mean.mean() * len(noise)
+        stake = shop.price + shop.unit_cost + shop.lost_sale_cost
+        stake += (shop.order_cost + shop.unit_cost * shop.least) / shop.mean.mean() / pace(shop)
         penalty = stake * (1e6 if final else 3 / (1.001 - self.fill_rate))
-        return np.asarray(profit + penalty * np.minimum(surplus.sum(axis=0) - doubt, 0.0))
+        return np.asarray(profit - penalty * short)
 
     def improve(self, centres: Array, weeks: int, step: float) -> Array:
         """Each centre moves to the mean of the best of the rules drawn around it."""
@@ -114,14 +134,28 @@ class _Bench:
         best = tried[:, ranks[:, : brood // 4] + brood * np.arange(count)[:, None]]
         return np.asarray(best @ (weights / weights.sum()))
 
+    def narrow(self) -> bool:
+        """Shorten the steps towards the spread of demand, unless they are there."""
+        before, self.steps = self.steps, np.maximum(_NARROWING * self.steps, self.finest)
+        return bool((self.steps < before).any())
+
+    def best_readable(self, rules: Array) -> Array:
+        """Rules are rounded before they are compared, and by far less than demand varies."""
+        rules = _readable(self.shop, rules, self.finest / 10)
+        scores = self.score(rules, _FINAL_WEEKS * (5 if self.fill_rate else 1), final=True)
+        return rules[:, [scores.argmax()]]
+
+    def shifted(self, centre: Array, shifts: Array) -> Array:
+        return np.asarray(centre + self.steps * (np.arange(RULE_SIZE) < PACE)[:, None] * shifts)
+
     def around(self, centre: Array) -> Array:
         """Rules that order a little more or less on every day, and some that differ at random."""
         shifts = np.array([-0.4, -0.2, 0.2, 0.4])
         if self.fill_rate:
             shifts = np.concatenate([np.linspace(-0.6, 1.2, 37), np.geomspace(1.4, 30, 14)])
-        shifted = centre + self.steps * (np.arange(RULE_SIZE) < PACE)[:, None] * shifts
         # With whole packs profit moves in steps, and the mean of good rules can be a bad one.
-        return np.hstack([shifted, _within_range(centre + 0.5 * self._moves(24))])
+        nearby = _within_range(centre + 0.5 * self._moves(24))
+        return np.hstack([self.shifted(centre, shifts), nearby])
 
     def _moves(self, count: int) -> Array:
         draws = self.random.standard_normal((RULE_SIZE + 2, count))
@@ -176,7 +210,8 @@ def _plain_rules(shop: Shop, fill_rate: float) -> Array:
         ]
         kinds += [(days, days_to_next(days), 0.2, always) for days in _subsets(shop)]
     days, covered, extra, triggers = map(np.array, zip(*kinds, strict=True))
-    levels = np.maximum(_needed(shop, covered, safety + extra[:, None]), shop.least)
+    levels = np.minimum(_needed(shop, covered, safety + extra[:, None]), shop.room)
+    levels = np.maximum(levels, shop.least)
     triggers = np.where(
         days, np.minimum(triggers, levels * (1.5 if shop.order_cost else _FAR)), -_FAR * levels - 1
     )
@@ -185,6 +220,9 @@ def _plain_rules(shop: Shop, fill_rate: float) -> Array:
         np.hstack([levels, triggers, np.tile([0.85, credit, 0.7], (len(levels), 1))])
         for credit in credits
     ]
+    if shop.room < np.inf:
+        full = np.full(7, max(shop.room, shop.least))
+        rules += [np.hstack([full, _FAR * full, [p, c, 0.7]]) for p, c in ((1.2, 1.0), (2.0, 0.0))]
     return np.vstack([np.hstack(NEVER), *rules]).T
 
 
@@ -224,11 +262,16 @@ def _within_range(rules: Array) -> Array:
     return rules
 
 
-def _readable(shop: Shop, rules: Array) -> Array:
-    """With few digits, and with no trigger that is beyond reach."""
-    size = 10 * max(shop.mean.mean(), 1.0) if shop.whole else 0.3 * shop.mean.mean()
-    digits = 2 - math.floor(math.log10(size))
-    rules = np.vstack([rules[:PACE].round(digits), rules[PACE:].round(2)])
+def _readable(shop: Shop, rules: Array, errors: Array) -> Array:
+    """With digits enough to stay within `errors`, and with no trigger that is beyond reach."""
+    digits, share_digits = (
+        max(math.ceil(-math.log10(part.min())), 0) for part in (errors[:PACE], errors[PACE:])
+    )
+    if shop.whole:
+        digits = int(shop.mean[shop.mean > 0].min() < 10)
+    rules = np.vstack([rules[:PACE].round(digits), rules[PACE:].round(share_digits)])
+    if shop.life == 1:  # nothing is ever left
+        rules[PACE:] = 1.0
     never = (rules[_TRIGGERS] < 0) | (rules[_LEVELS] < max(shop.least / 2, 1e-300))
     never |= ~shop.delivers[:, None]
     always = rules[_TRIGGERS] * rules[CREDIT] >= rules[_LEVELS] - shop.least / 2

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -44,14 +43,16 @@ def count_stock(shop: Shop, batches: Array, today: int) -> Count:
         "dated beyond the shelf_life, taken as fresh": by_date & (expires_in > latest),
         "due after today's order would arrive, not counted": late,
         "already ordered for the same day": coming & counted & (slot == shop.slots - 1),
-        "dated, but the item has no shelf_life": counted & (expires_in >= 0) & (not shop.expires),
+        "dated, but the item has no shelf_life, or a very long one": (
+            counted & (expires_in >= 0) & (not shop.expires)
+        ),
     }
     remarks = [f"{n:,g} {text}" for text, rows in flags.items() if (n := quantity[rows].sum())]
     totals = {"in_stock": ~coming & ~expired, "on_order": coming, "expired": expired & ~coming}
     ages = fresh - slot[~coming & (quantity > 0) & (slot < fresh)]
     morning = Morning(
         np.floor(stock + 1e-9) if shop.whole else stock,
-        datetime.date.fromordinal(today).weekday(),
+        today - 1,
         max(int(ages.min(initial=shop.ages)) - 1, 0),
     )
     sums = {name: float(quantity[rows].sum()) for name, rows in totals.items()}

@@ -14,7 +14,7 @@ import pandas as pd
 
 from perishopt.formulations.daily.exact import Table
 from perishopt.formulations.daily.morning import Morning, Outlook, order_for, outlook, reconsidered
-from perishopt.formulations.daily.policies import Rule
+from perishopt.formulations.daily.policies import Mixture, Rule
 from perishopt.formulations.daily.shop import Shop, days_to_next
 from perishopt.formulations.daily.simulation import judge
 from perishopt.formulations.items.columns import Array
@@ -76,9 +76,6 @@ def order_list(
         return values[owned.get(row, [])], today, options
 
     table = shops.table(_line, arguments, ORDER_COLUMNS, executor, progress)
-    table.loc[table["status"] == "unprofitable", "order_quantity"] = table["order_quantity"].fillna(
-        0
-    )
     table = table.astype({"packs": "Int64"})
     table = indexed_like(items, with_extras(table, catalogue.extras))
     if supplier := supplier_column(table):
@@ -94,7 +91,8 @@ def supplier_column(table: pd.DataFrame) -> str | None:
 def decide(shop: Shop, morning: Morning, options: DailyOptions) -> tuple[float, Plan]:
     """The order on a day when one can be placed. NaN if the plan has no policy."""
     plan = plan_for(shop, options)[0]
-    if isinstance(plan.policy, Table) and not plan.policy.holds(morning.stock):
+    parts = plan.policy[:2] if isinstance(plan.policy, Mixture) else [plan.policy]
+    if any(isinstance(part, Table) and not part.holds(morning.stock) for part in parts):
         by_rule = DailyOptions("rule", options.min_fill_rate, options.seed)
         reason = "the exact table does not hold this stock, so a rule decided"
         plan = plan_for(shop, by_rule)[0]._replace(message=reason * (options.method == "exact"))
@@ -102,9 +100,9 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> tuple[float, 
         return np.nan, plan
     amount = order_for(shop, plan.policy, morning)
     if options.min_fill_rate or _never_orders(plan):
-        plan = checked(plan, judge(shop, plan.policy, options.seed), options.min_fill_rate)
+        plan = checked(shop, plan, judge(shop, plan.policy, options.seed), options.min_fill_rate)
     assert plan.policy
-    if plan.method == "rule" and not _never_orders(plan):
+    if isinstance(plan.policy, Rule) and not _never_orders(plan):
         may_cut = not options.min_fill_rate
         amount = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
     return amount, plan

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.daily import exact, service
-from perishopt.formulations.daily.policies import NEVER, Rule
+from perishopt.formulations.daily.policies import NEVER, Mixture, Rule
+from perishopt.formulations.daily.reach import most_fill_rate
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import Performance, Purpose, judge
 from perishopt.formulations.daily.tuning import tune
@@ -40,7 +41,7 @@ class DailyOptions:
 
 
 class Plan(NamedTuple):
-    policy: Rule | exact.Table | None
+    policy: Rule | exact.Table | Mixture | None
     method: str
     status: str = "feasible"
     message: str = ""
@@ -49,15 +50,20 @@ class Plan(NamedTuple):
     bound: float = np.nan
     fill_rate: float = np.nan
 
+    def profit_or(self, run: Performance) -> float:
+        return run.profit if np.isnan(self.profit) else self.profit
+
 
 def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_CELLS) -> str:
     """Why the exact method cannot take this item, if it cannot."""
+    if fill_rate and _out_of_reach(shop, fill_rate):
+        return ""  # that answer needs no table
     if not shop.whole:
         return "weighed goods have no finite number of states"
     if not shop.expires:
-        return "goods with no shelf_life have no finite number of states"
+        return "goods with no shelf_life, or a very long one, have too many states"
     # A guess from below spares large items the search for their largest order.
-    size = exact.size_of(shop, min(0.2 * shop.mean.mean() * shop.ages, shop.room))
+    size = exact.size_of(shop, max(min(0.2 * shop.mean.mean() * shop.ages, shop.room), shop.least))
     more = "over "
     if size.cells <= most_cells:
         largest = (
@@ -65,6 +71,8 @@ def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_
             if fill_rate
             else exact.largest_order(shop)
         )
+        if largest == np.inf:
+            return f"its orders have no limit that {most_cells:.3g} table cells could hold"
         size, more = exact.size_of(shop, largest), ""
     if size.cells <= most_cells:
         return ""
@@ -77,58 +85,84 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
     target, method = options.min_fill_rate, options.method
     if method == "auto":
         method = "rule" if target or refusal(shop, None, _QUICK_CELLS) else "exact"
-    if shop.room < shop.least:
-        reason = f"the smallest order, {shop.least:g}, is above max_stock: relax one of them"
+    if target and (reason := _out_of_reach(shop, target)):
         return (Plan(None, method, "infeasible", reason),) * 2
     free = _exact(shop) if method == "exact" else _rule(shop, options.seed)
-    if not target:
-        return free, free
-    if (most := service.most_fill_rate(shop)) < target:
-        reason = (
-            f"at most {most:.1%} of demand can be met, given delivery_days, shelf_life and"
-            " max_stock: lower the fill rate"
+    plan = _serving(shop, target, free, options.seed) if target and shop.mean.any() else free
+    if shop.room < shop.least:
+        plan = _remarked(
+            plan, f"the smallest order, {shop.least:g}, is above max_stock: the excess is waste"
         )
-        return Plan(None, method, "infeasible", reason), free
-    if isinstance(free.policy, exact.Table):
-        if len(shop.fade) == 1:
-            filled = exact.Process(shop, exact.largest_order(shop)).fill_rate(free.policy.amounts)
-            if filled >= target:
-                return (free._replace(fill_rate=filled),) * 2
-        if served := service.serve(shop, target):
-            plan = _graded(served[0], "a mixture of policies may earn a little more")
-            return plan._replace(fill_rate=served[1]), free
-        return Plan(None, method, "failed", "no policy was found that meets the fill rate"), free
-    assert free.policy
-    if 1 - judge(shop, free.policy, options.seed, Purpose.TUNING).fill_rate < 0.95 * (1 - target):
-        return free, free
-    return Plan(tune(shop, options.seed, target), method), free
+    return plan, free
 
 
-def checked(plan: Plan, run: Performance, fill_rate: float | None) -> Plan:
+def checked(shop: Shop, plan: Plan, run: Performance, fill_rate: float | None) -> Plan:
     """With what a simulation shows to be amiss."""
-    status, remarks = plan.status, [plan.message]
-    if status == "feasible" and (plan.profit if plan.method == "exact" else run.profit) <= 0:
-        remarks.append(
-            "this loses money" if run.orders_per_week else "no rule that earns anything was found"
+    if plan.status == "feasible" and plan.profit_or(run) <= 0:
+        nothing = "no rule that earns anything was found"
+        plan = _remarked(plan, "this loses money" if run.orders_per_week else nothing)
+    if fill_rate and run.fill_rate < fill_rate and np.isnan(plan.fill_rate):
+        plan = _remarked(plan, f"the best rule found fills only {run.fill_rate:.2%} of demand")
+        if run.fill_rate < fill_rate - _NEAR_MISS:
+            plan = _remarked(plan, _remedy(shop))._replace(status="failed")
+    return plan
+
+
+def _remarked(plan: Plan, remark: str) -> Plan:
+    return plan._replace(message="; ".join(filter(None, [plan.message, remark])))
+
+
+def _out_of_reach(shop: Shop, fill_rate: float) -> str:
+    """Which limit rules this fill rate out, if one provably does."""
+    if (most := most_fill_rate(shop._replace(room=np.inf))) < fill_rate:
+        return (
+            f"at most {most:.1%} of demand can be met, given delivery_days and shelf_life: add"
+            " delivery days, or lower the fill rate"
         )
-    if fill_rate and run.fill_rate < fill_rate and plan.method == "rule":
-        remarks.append(f"the best rule found fills only {run.fill_rate:.2%} of demand")
-        status = "failed" if run.fill_rate < fill_rate - _NEAR_MISS else status
-    return plan._replace(status=status, message="; ".join(filter(None, remarks)))
+    if (most := most_fill_rate(shop)) < fill_rate:
+        between = "" if shop.delivers.all() else ", with these delivery_days"
+        return (
+            f"max_stock allows at most {most:.2%} of demand to be met{between}: raise it, or"
+            " lower the fill rate"
+        )
+    return ""
+
+
+def _remedy(shop: Shop) -> str:
+    limits = {"raise max_stock": shop.room < np.inf, "add delivery_days": not shop.delivers.all()}
+    return ", or ".join([*(text for text in limits if limits[text]), "lower the fill rate"])
+
+
+def _serving(shop: Shop, target: float, free: Plan, seed: int) -> Plan:
+    if isinstance(free.policy, Rule):
+        if service.surely_meets(judge(shop, free.policy, seed, Purpose.TUNING), target):
+            return free
+        return Plan(service.serving_rule(shop, target, free.policy, seed), "rule")
+    assert isinstance(free.policy, exact.Table)
+    if len(shop.fade) == 1:
+        filled = exact.Process(shop, exact.largest_order(shop)).fill_rate(free.policy.amounts)
+        if filled >= target:
+            return free._replace(fill_rate=filled)
+    served = service.serving_table(shop, target, free.policy, seed)
+    if served is None:
+        return Plan(None, "exact", "failed", f"no policy found meets the rate: {_remedy(shop)}")
+    plan = Plan(served.policy, "exact", "feasible", "", served.profit, served.bound)
+    plan = _graded(plan, "another way of meeting the fill rate may earn more: see upper_bound")
+    return plan._replace(fill_rate=served.fill_rate)
 
 
 def _exact(shop: Shop) -> Plan:
     solution = exact.Process(shop, exact.largest_order(shop)).solve()
     if solution.upper > 1e-9 * (shop.price + shop.lost_sale_cost) * shop.mean.mean():
-        return _graded(solution, "value iteration did not settle: see upper_bound")
+        plan = Plan(solution.table, "exact", profit=solution.lower, bound=solution.upper)
+        return _graded(plan, "value iteration did not settle: see upper_bound")
     best = min(solution.upper, 0.0) if shop.lost_sale_cost else 0.0
     return Plan(solution.table, "exact", "unprofitable", _no_profit(shop), best, best)
 
 
-def _graded(solution: exact.Solution, doubt: str) -> Plan:
-    table, lower, upper = solution
-    proven = upper - lower <= PROVEN * abs(lower)
-    return Plan(table, "exact", *(("optimal", "") if proven else ("feasible", doubt)), lower, upper)
+def _graded(plan: Plan, doubt: str) -> Plan:
+    proven = plan.bound - plan.profit <= PROVEN * abs(plan.profit)
+    return plan._replace(status="optimal") if proven else plan._replace(message=doubt)
 
 
 def _rule(shop: Shop, seed: int) -> Plan:
@@ -140,4 +174,4 @@ def _rule(shop: Shop, seed: int) -> Plan:
 
 def _no_profit(shop: Shop) -> str:
     advice = "drop the item, or order only to lose less" if shop.lost_sale_cost else "do not stock"
-    return f"no way of ordering earns anything: {advice}"
+    return f"no way of ordering earns anything at this price: {advice}"

@@ -14,8 +14,9 @@ from perishopt.formulations.daily.simulation import BAD_MONTH, judge
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.daily.planning import DailyOptions, checked, plan_for
+from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.rules import in_words
-from perishopt.runners.daily.shops import Shops, steady_plans
+from perishopt.runners.daily.shops import Shops
 from perishopt.runners.equal.planner import indexed_like, with_extras
 
 _RATES = [
@@ -84,11 +85,11 @@ def _assess(
         row["fixed_plan_profit_rate"] = judge(shop, fixed, options.seed).profit
     if plan.policy is None:
         return row
-    run, is_exact = judge(shop, plan.policy, options.seed), plan.method == "exact"
-    profit = plan.profit if is_exact else run.profit
+    run = judge(shop, plan.policy, options.seed)
+    profit = plan.profit_or(run)
     row |= {
         "profit_rate": profit,
-        "profit_rate_se": 0.0 if is_exact else run.profit_se,
+        "profit_rate_se": run.profit_se if np.isnan(plan.profit) else 0.0,
         "upper_bound": plan.bound,
         "fill_rate": run.fill_rate if np.isnan(plan.fill_rate) else plan.fill_rate,
         "waste_share": run.waste_share,
@@ -99,7 +100,7 @@ def _assess(
     }
     if options.min_fill_rate:
         assert free.policy
-        unbound = free.profit if is_exact else judge(shop, free.policy, options.seed).profit
+        unbound = free.profit_or(judge(shop, free.policy, options.seed))
         row["fill_rate_cost"] = max(unbound - profit, 0.0)
-    plan = checked(plan, run, options.min_fill_rate)
+    plan = checked(shop, plan, run, options.min_fill_rate)
     return row | {"status": plan.status, "message": plan.message}

@@ -5,12 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from perishopt.formulations.daily.exact import Table
-from perishopt.formulations.daily.policies import Rule
+from perishopt.formulations.daily.policies import Mixture, Rule
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.items.words import WEEKDAYS
 
 
-def in_words(shop: Shop, policy: Rule | Table) -> str:
+def in_words(shop: Shop, policy: Rule | Table | Mixture) -> str:
+    if isinstance(policy, Mixture):
+        return (
+            f"On {policy.share:.1%} of the order days, evenly spread (`perishopt order` knows"
+            f" which): {in_words(shop, policy.generous)} On the other days:"
+            f" {in_words(shop, policy.thrifty)}"
+        )
     return _table(shop, policy) if isinstance(policy, Table) else _rule(shop, policy)
 
 
@@ -18,7 +24,7 @@ def _table(shop: Shop, table: Table) -> str:
     first = np.roll(table.amounts.reshape(len(table.amounts), -1)[:, 0], shop.lead)
     if not first.any():
         return "Order nothing."
-    amounts = [f"{amount:g}" * bool(amount) for amount in np.resize(first, 7)]
+    amounts = [f"{amount:.12g}" * bool(amount) for amount in np.resize(first, 7)]
     start = f"{_by_day(amounts)}, by day of arrival" if shop.has_weekdays else amounts[0]
     return (
         f"With no stock and none on order, order {start}. Otherwise `perishopt order` looks the"
@@ -29,14 +35,14 @@ def _table(shop: Shop, table: Table) -> str:
 def _rule(shop: Shop, rule: Rule) -> str:
     if (rule.triggers < 0).all():
         return "Order nothing."
-    how = f" less {rule.credit:.0%} of the usable stock" * bool(rule.credit)
-    nearest = "unit" if shop.pack == 1 else f"case of {shop.pack:g}"
+    how = f" less {_percent(rule.credit)} of the usable stock" * bool(rule.credit)
+    nearest = "unit" if shop.pack == 1 else f"case of {shop.pack:.12g}"
     how += f", to the nearest {nearest}" * bool(shop.pack)
-    how += f" (at least {shop.least:,g}, and none if under half that)" * (shop.least > shop.pack)
-    triggers = [f"{trigger:,g}" * bool(trigger < np.inf) for trigger in rule.triggers]
+    how += f" (at least {shop.least:,.12g}, and none if under half that)" * (shop.least > shop.pack)
+    triggers = [f"{trigger:,.12g}" * bool(trigger < np.inf) for trigger in rule.triggers]
     if shop.has_weekdays:
         levels = [
-            (f"{level:,g}" + f" ({text})" * bool(text)) * bool(trigger >= 0)
+            (f"{level:,.12g}" + f" ({text})" * bool(text)) * bool(trigger >= 0)
             for level, trigger, text in zip(rule.levels, rule.triggers, triggers, strict=True)
         ]
         sentences = [f"Order the level{how}.", f"Levels by day of arrival: {_by_day(levels)}."]
@@ -44,9 +50,9 @@ def _rule(shop: Shop, rule: Rule) -> str:
             sentences.append("Order only if usable stock is at most the figure in brackets.")
     else:
         when = f"When usable stock is {triggers[0]} or less, order" if triggers[0] else "Order"
-        sentences = [f"{when} {rule.levels[0]:,g}{how}."]
+        sentences = [f"{when} {rule.levels[0]:,.12g}{how}."]
     if shop.room < np.inf:
-        sentences.append(f"Stock that is in date must stay within {shop.room:,g}.")
+        sentences.append(f"Order no more than it takes to fill the shelf of {shop.room:,.12g}.")
     return " ".join([*sentences, f"Usable stock is {_usable(shop, rule)}."])
 
 
@@ -55,10 +61,14 @@ def _usable(shop: Shop, rule: Rule) -> str:
     if shop.lead:
         text = (
             "what will be left and in date on arrival, of stock and earlier orders, if"
-            f" {rule.pace:.0%} of the expected demand comes first"
+            f" {_percent(rule.pace)} of the expected demand comes first"
         )
     is_discounted = shop.expires and shop.ages > 1 and rule.last_day < 1
-    return text + f"; units then on their last day count {rule.last_day:.0%}" * is_discounted
+    return text + f"; units then on their last day count {_percent(rule.last_day)}" * is_discounted
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
 
 
 def _by_day(texts: list[str]) -> str:

@@ -11,23 +11,23 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.daily.shop import LONGEST_LIFE, Shop, shop_of
-from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items, Mask, Rows
+from perishopt.formulations.items.columns import Array, Items, Mask, Rows
 from perishopt.formulations.items.fields import SHORTAGE_FIELDS
 from perishopt.runners.batches import Progress, run_tasks
-from perishopt.runners.catalogue.checking import Catalogue, from_items
+from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions, refusal
-from perishopt.runners.equal.planner import SKIP_ADVICE, solve
+from perishopt.runners.daily.pricing import CYCLE_LIMITS, PRICE_FIELDS, prices_for
+from perishopt.runners.equal.planner import SKIP_ADVICE
 from perishopt.runners.results import name_lists
 from perishopt.runners.tables.table import text_column
 
 log = logging.getLogger("perishopt")
 
-_PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
     *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
-    *("min_cycle_length", "min_in_stock_share", "season_decay"),
+    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay"),
 )
 _BLOCK = 16
 
@@ -41,7 +41,7 @@ class Shops:
         self._check_lives()
         self.prices = np.where(self.items.has("current_price"), self.items.current_price, np.nan)
         self.unplanned: dict[int, dict[str, Any]] = {}
-        self._ask_solve_for_prices()
+        self._set_missing_prices()
         if options.method == "exact":
             self._refuse_large_items(options)
         if not skip_invalid:
@@ -88,7 +88,7 @@ class Shops:
         flags = {n: items.has(n) & (getattr(items, n) != 0) for n in _UNUSED if n in items.given}
         flags["horizon"] = ~items.is_open_ended
         flags["backlog_decay"] = items.has("backlog_decay") & (items.backlog_decay < np.inf)
-        flags |= {n: items.has(n) & items.has("current_price") for n in _PRICE_FIELDS}
+        flags |= {n: items.has(n) & items.has("current_price") for n in PRICE_FIELDS}
         flags |= {
             f"the {n} shape": np.full(len(items), True)
             for n in ("demand", "waiting")
@@ -129,17 +129,13 @@ class Shops:
             more = f" (and {rows.sum() - 1:,} more rows)" * int(rows.sum() > 1)
             log.warning("%s %s%s", self.catalogue.where(int(rows.argmax()), field), remark, more)
 
-    def _ask_solve_for_prices(self) -> None:
+    def _set_missing_prices(self) -> None:
         rows = np.flatnonzero(~self.catalogue.faults.rows & np.isnan(self.prices))
         if rows.size:
-            advice = steady_plans(self.items.select(rows), self.catalogue.options.unit)
-            self.prices[rows] = advice["price"]
-            for k in np.flatnonzero(advice["price"].isna()):
-                status, reason = advice["status"][k], advice["message"][k]
-                self.unplanned[int(rows[k])] = {
-                    "status": status if status in ("unprofitable", "infeasible") else "failed",
-                    "message": f"solve advises no price ({reason}); a current_price would set one",
-                }
+            self.prices[rows] = prices_for(self.items.select(rows), self.catalogue.options.unit)
+        for row in rows[np.isnan(self.prices[rows])].tolist():
+            reason = "no price meets min_price, max_price and price_step: relax one of them"
+            self.unplanned[row] = {"status": "infeasible", "message": reason}
 
     def _refuse_large_items(self, options: DailyOptions) -> None:
         reasons = {
@@ -153,25 +149,6 @@ class Shops:
                 f" {self.catalogue.names[row]!r}, as {reasons[row]}: use --method rule"
             ),
         )
-
-
-def with_one_order_a_day(items: Items, time_unit: str) -> Items:
-    """Where orders are free, `solve` needs a shortest cycle."""
-    free = (items.order_cost == 0) & (items.min_cycle_length == 0)
-    day = np.minimum(1 / DAYS_IN[time_unit], items.horizon)
-    return items.replace(
-        min_cycle_length=np.where(free, day, items.given.get("min_cycle_length", np.nan))
-    )
-
-
-def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
-    """What `solve` advises, at these prices if any."""
-    items = with_one_order_a_day(items, time_unit).replace(season_decay=np.nan)
-    if prices is not None:
-        unset = dict.fromkeys((*CURVE_FIELDS, *_PRICE_FIELDS), np.nan)
-        rates = items.demand.rate(prices)
-        items = items.replace(current_price=prices, current_demand=rates, **unset)
-    return solve(from_items(items, time_unit), method="vectorized", skip_invalid=True)
 
 
 def _work_on(

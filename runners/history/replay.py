@@ -21,7 +21,8 @@ from perishopt.runners.catalogue.checking import from_table, quietly
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions
-from perishopt.runners.daily.shops import Shops, steady_plans
+from perishopt.runners.daily.pricing import steady_plans
+from perishopt.runners.daily.shops import Shops
 from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel import Panel, iso, panel_of
 from perishopt.runners.history.sources import Sources, read_sources

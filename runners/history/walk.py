@@ -51,9 +51,9 @@ def walk(
     forecasts = forecasts.replace(**{name: getattr(forecasts, name)[0] for name in _LASTING})
     rows = {morning: row for row, morning in enumerate(mornings)}
 
-    def shop_on(morning: int) -> Shop:
+    def shop_on(morning: int, expires: bool | None = None) -> Shop:
         row = rows[morning]
-        return shop_of(forecasts.select([row]), forecasts.current_price[row], days_in_unit)
+        return shop_of(forecasts.select([row]), forecasts.current_price[row], days_in_unit, expires)
 
     shop = shop_on(mornings[0])
     start, weekdays = max(mornings[0], past.first - shop.lead), (past.dates.astype(int) - 1) % 7
@@ -64,15 +64,15 @@ def walk(
     stock, clock, trouble = np.zeros((shop.slots, len(WAYS))), 0, ""
     random, days = generator(options.seed, Purpose.REPLAYING), []
     for day in range(start, len(past.dates)):
-        shop, weekday = shop_on(day) if day in rows else shop, int(weekdays[day])
+        shop, weekday = shop_on(day, shop.expires) if day in rows else shop, int(weekdays[day])
         if shop.order_days[weekday]:
             if day in rows:
-                amount, plan = decide(shop, Morning(stock[:, 0], weekday, clock), options)
+                morning = Morning(stock[:, 0], int(past.dates[day]) - 1, clock)
+                amount, plan = decide(shop, morning, options)
                 stock[-1, 0] = np.nan_to_num(amount)
                 trouble = trouble or plan.message * (plan.status not in ANSWERED)
             stock[-1, 1] = _as_last_week(shop, past.sold[:day], weekday, stock[:, 1])
         stock[-1, 2] = standing[day - start]
-        kernels.keep_within_room(shop, stock)
         clock = 0 if stock[shop.ages - 1, 0] else clock + 1
 
         demand = past.sold[day] * (day >= start + shop.lead)

@@ -48,7 +48,7 @@ def write_report(
     check_target(path)
     unit, daily = catalogue.options.unit, None
     if catalogue.has_daily_fields:
-        from perishopt.runners.daily.shops import with_one_order_a_day
+        from perishopt.runners.daily.pricing import with_one_order_a_day
         from perishopt.runners.report.daily_part import DailyPart
 
         daily = DailyPart(catalogue, solve_options)

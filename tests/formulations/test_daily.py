@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from scipy import stats
 
-from perishopt import cash_flows, restock
-from perishopt.formulations.daily import kernels
+from perishopt import cash_flows, order_list, restock
+from perishopt.formulations.daily import kernels, tuning
 from perishopt.formulations.daily.demand import scale_keeping_mean
 from perishopt.formulations.daily.exact import Process, largest_order
 from perishopt.formulations.daily.policies import FixedPlan
@@ -15,7 +15,7 @@ from perishopt.runners.catalogue.checking import as_catalogue
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.shops import Shops
 
-from daily_oracle import best_profit, daily_item, random_fields, shop_for
+from daily_oracle import best_profit, daily_item, newsvendor_profits, random_fields, shop_for
 from support import ROOT, seeds
 
 OPTIMA = pd.read_csv(ROOT / "tests/data/daily_optima.csv")
@@ -43,6 +43,7 @@ def test_rules_priced_exactly_are_close_to_the_optima():
         {"shelf_life": 2, "lead_time": 0, "fifo_share": 0.4, "theta": 0.3, "waste_cost": -0.5},
         {"shelf_life": 2, "lead_time": 1, "fifo_share": 0, "K": 1, "lost_sale_cost": 2},
         {"shelf_life": 1, "lead_time": 2, "waste_cost": 0.4},
+        {"shelf_life": 2, "lead_time": 1, "waste_cost": 0.3, "max_stock": 2, "c": 0.3},
     ],
 )
 def test_exact_agrees_with_explicit_states_and_larger_orders(fields):
@@ -75,7 +76,7 @@ def test_units_are_conserved_and_orders_keep_to_their_limits(seed):
         np.testing.assert_allclose(stock.sum(axis=0), after, atol=1e-8)
         assert stock.min() >= 0 and (sold <= sums[kernels.DEMAND] + 1e-9).all()
         assert not shop.whole or (stock % 1 == 0).all()
-        assert stock[: shop.ages].sum(axis=0).max() <= shop.room + 1e-9
+        assert (stock[: shop.ages - 1].sum(axis=0) + sold).max() <= shop.room + 1e-9
         assert ((order == 0) | ((order >= shop.least) & shop.order_days[day % 7])).all()
         assert not shop.pack or (order % shop.pack == 0).all()
 
@@ -110,3 +111,29 @@ def test_one_day_of_life_is_the_newsvendor():
     best = 4 * demand.expect(lambda d: min(d, order)) - 1.5 * order
     row = restock(item).iloc[0]
     assert row["profit_rate"] == pytest.approx(best, abs=3 * row["profit_rate_se"])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_one_day_goods_get_the_newsvendor_order_at_any_volume(seed):
+    random = np.random.default_rng(seed)
+    mean, cost = 10 ** (0.3 + (seed + random.random()) / 6), random.uniform(0.4, 3.4)
+    cv = random.choice([None, 0.03, 0.3]) if mean > 100 else None
+    pack = max(int(mean * random.choice([0, 0.02, 0.2])), 1)
+    profits = newsvendor_profits(mean, cv, 4, cost)[::pack]
+    fields = {"demand_cv": cv, "c": cost, "pack_size": pack, "lead_time": seed % 2}
+    item = daily_item(current_demand=mean, shelf_life=1, **fields)
+    stock = pd.DataFrame({"name": ["item"], "quantity": [0]})
+    for method in ("rule", "auto", "exact")[: 3 if mean**2 / pack < 1e6 else 2]:
+        row = restock(item, method=method).iloc[0]
+        packs = order_list(item, stock, date="2027-03-01", method=method)["packs"][0]
+        share = 1e-6 if row["status"] == "optimal" else 1e-3
+        assert profits[packs] == pytest.approx(profits.max(), rel=share)
+        error = share * profits.max() + 4 * row["profit_rate_se"]
+        assert row["profit_rate"] == pytest.approx(profits.max(), abs=error)
+
+
+def test_a_slow_seller_loses_little_by_being_tuned_in_longer_days(monkeypatch):
+    shop = shop_for(current_demand=0.5, K=25, h=0.01, shelf_life=120, lead_time=3)
+    quick = judge(shop, tune(shop, 0), 0).profit
+    monkeypatch.setattr(tuning, "_SLOW_PACE", np.inf)
+    assert 0.99 < quick / judge(shop, tune(shop, 0), 0).profit != 1

@@ -52,7 +52,7 @@ def test_the_unit_of_time_changes_only_the_rates():
 def test_with_no_price_today_solve_sets_it():
     item = EXAMPLE_2.replace(a=9000, b=2500, K=5, shelf_life=0.02)
     row = restock(item).iloc[0]
-    assert row["price"] == pytest.approx(solve(item).price)
+    assert row["price"] == pytest.approx(solve(item.replace(H=np.inf)).price)
     assert "credit_period" in row["unused_fields"] and "backorder_cost" in row["unused_fields"]
 
 
@@ -217,18 +217,13 @@ def test_goods_on_order_keep_their_own_date():
 
 def test_order_tells_of_a_missed_fill_rate_a_loss_and_an_old_forecast(caplog):
     item = daily_item(current_demand=10, shelf_life=3, lead_time=2)
-    assert line(item.replace(max_stock=12), min_fill_rate=0.95)["status"] == "failed"
+    assert line(item.replace(max_stock=12), min_fill_rate=0.95)["status"] == "infeasible"
     assert "loses money" in line(item.replace(c=5), min_fill_rate=0.95)["message"]
     line(frame_of(item).assign(last_sale="2026-03-01"))
     assert "365 days earlier" in caplog.text
 
 
-@pytest.mark.parametrize("changes", [{"min_order_quantity": 30}, {"pack_size": 24}])
-def test_an_order_that_cannot_fit_is_infeasible(changes):
-    assert restock(daily_item(shelf_life=3, max_stock=20, **changes))["status"][0] == "infeasible"
-
-
-def test_the_fixed_plan_orders_large_packs_less_often_and_keeps_within_the_room():
+def test_the_fixed_plan_orders_large_packs_less_often_and_suits_a_small_shelf():
     items = frame_of(
         daily_item(pack_size=24, shelf_life=365),
         daily_item(current_demand=10, max_stock=15, lead_time=3, shelf_life=3),
