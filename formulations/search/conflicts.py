@@ -41,10 +41,12 @@ def binding(
     limits = {name: is_set for name, is_set in limits.items() if is_set.any()}
     if not limits:
         return {}
-    length = items.span / np.where(policy.cycles > 0, policy.cycles, 1)
-    cycle = unit_cycle(items, policy.stockout_time, length - policy.stockout_time)
-    rate = items.demand.rate(policy.price)
-    room = slacks(items, length, *policy[1:], rate * cycle.stock, rate * cycle.order)
+    # An item that is not stocked has no price, and at a price of 0 demand can be infinite.
+    cycles, price, t1 = (np.where(policy.cycles > 0, values, np.nan) for values in policy)
+    with np.errstate(all="ignore"):
+        length, rate = items.span / cycles, items.demand.rate(price)
+        cycle = unit_cycle(items, t1, length - t1)
+        room = slacks(items, length, price, t1, rate * cycle.stock, rate * cycle.order)
     if best is None:
         best = search(items, profitable_region(items, *cycle_range), charges).profit
     binds = {n: given & (room[n] <= _TOUCHING) & (n != "price_step") for n, given in limits.items()}
