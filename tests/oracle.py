@@ -17,6 +17,8 @@ def integrate(function, start, end, panels=1):
 
 
 def demand_at(item, price):
+    if not {"elasticity", "demand_intercept"} & item.to_dict().keys():
+        return item.current_demand
     a, b = item.demand_intercept, item.price_sensitivity
     curves = {
         "linear": lambda: a - b * price,
@@ -124,6 +126,7 @@ def broken_limits(item, length, price, t1, stock, order, tolerance=1e-9):
         "price_step": (steps, round(steps)) if steps > round(steps) else (round(steps), steps),
         "shelf_life": (t1, min(item.shelf_life, length)),
         "min_cycle_length": (item.min_cycle_length, length),
+        "max_cycle_length": (length, item.max_cycle_length),
         "min_in_stock_share": (share * length, t1),
         "max_stock": (stock, item.max_stock),
         "min_order_quantity": (item.min_order_quantity, order),
@@ -160,6 +163,8 @@ def brute_force(item, most_cycles, points=41):
         length = item.horizon / cycles
         early, late = share * length, min(length, item.shelf_life)
         if length < item.min_cycle_length * (1 - 1e-12) or early > late * (1 + 1e-12):
+            continue
+        if length > item.max_cycle_length * (1 + 1e-12):
             continue
         grid = np.linspace(min(early, late), late, points if early < late else 1)
         values = [best_at(item, cycles, t1) for t1 in grid]

@@ -39,6 +39,7 @@ def slacks(
         "price_step": -np.abs(steps - np.rint(steps)) / np.maximum(steps, 1),
         "shelf_life": room(t1, items.shelf_life),
         "min_cycle_length": room(items.min_cycle_length, length),
+        "max_cycle_length": room(length, items.max_cycle_length),
         "min_in_stock_share": room(items.min_in_stock_share * length, t1),
         "max_stock": room(stock, items.max_stock),
         "min_order_quantity": room(items.min_order_quantity, order),

@@ -24,7 +24,7 @@ SLACK = 1e-12
 """A limit on a price or a time that is met exactly may seem missed by this share."""
 
 _FEWEST_OPEN = 1e-30
-_REACH = 1e7  # the longest open cycle that is searched, over the shortest
+_REACH = 1e14  # the longest open cycle that is searched, over the shortest
 
 
 class Region(NamedTuple, Generic[V]):
@@ -85,17 +85,14 @@ def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> 
     no_backlog = (stock_share == 1) | np.isinf(items.backlog_decay)
     most[no_backlog & (items.min_order_quantity > items.max_stock * (1 + QUANTITY_SLACK))] = 0
     fewest = np.where(items.is_open_ended, _FEWEST_OPEN, first)
-    return _with_stock_limit(
-        items,
-        Region(lowest, highest, stock_share, items.shelf_life, fewest, most),
-        items.shelf_life,
-    )
+    region = Region(lowest, highest, stock_share, items.shelf_life, fewest, most)
+    return _with_stock_limit(items, region, items.shelf_life)
 
 
 def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
     """The allowed region, less the parts in which no policy can earn anything.
 
-    With an open horizon it ends at cycles far longer than any that should win.
+    With an open horizon it ends where the arithmetic can no longer tell longer cycles apart.
     """
     region = allowed_region(items, first, last)
     with np.errstate(all="ignore"):
@@ -158,7 +155,7 @@ def _swell(items: Items) -> Array:
 
 def _with_stock_limit(items: Items, region: Region[Array], limit: Array) -> Region[Array]:
     longest = np.minimum(region.longest_stock, limit)
-    fewest = region.stock_share * items.span / longest
+    fewest = np.fmax(region.stock_share * items.span / longest, items.span / items.max_cycle_length)
     # Limits that meet exactly must not cross through rounding.
     meets = np.abs(fewest - region.last_cycles) <= SLACK * fewest
     fewest = np.where(

@@ -222,6 +222,9 @@ class Fields(Generic[V]):
     backlog_curve = _Row(
         None, Unit.NUMBER, "The share that waits: exp(-delta * wait) or 1/(1 + delta * wait)", 0.0,
         words=OneOf("exponential", "hyperbolic"), plain="Shape of impatience")
+    max_cycle_length = _Row(
+        None, Unit.TIME, "Longest time between deliveries", math.inf, Range.POSITIVE,
+        aliases=("maximum_cycle_length",), plain="Longest time between orders")
     lead_time = _Row(
         None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
     delivery_days = _Row(
@@ -309,6 +312,7 @@ LIMITS = (
     "price_step",
     "shelf_life",
     "min_cycle_length",
+    "max_cycle_length",
     "min_in_stock_share",
     "max_stock",
     "min_order_quantity",

@@ -248,8 +248,13 @@ class _Tree:
                 room = np.minimum(t1 - earliest, latest - t1)
                 to_vertex(lambda shift: visit(cycles, t1 + shift), np.minimum(1e-4 * t1, room))
             if not self.whole:
-                t1 = self.stockout[rows]
-                stretches = t1 < region.longest_stock  # with the cycle, unless it is at its limit
+                stretches = (
+                    self.stockout[rows] < region.longest_stock
+                )  # t1 does, short of its limit
+                for step in 0.01 * 0.5 ** np.arange(36 * sharp):
+                    now = self.cycles[rows], self.stockout[rows]
+                    visit(now[0] * (1 + sides * step), now[1] / (1 + sides * step * stretches))
+                cycles, t1 = self.cycles[rows], self.stockout[rows]
                 to_vertex(
                     lambda more: visit(cycles * (1 + more), t1 / (1 + more * stretches)),
                     np.full(len(rows), 1e-4),

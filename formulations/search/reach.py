@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from perishopt.formulations.economics.cashflows import unit_cycle
 from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.phases import patience
 from perishopt.formulations.economics.prices import best_price, limits_quantities
@@ -15,12 +16,15 @@ from perishopt.formulations.economics.region import (
     Region,
     allowed_region,
     profitable_region,
+    take,
 )
-from perishopt.formulations.items.columns import Array, Items
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.search.boxes import stockout_at
 from perishopt.formulations.search.objective import Charges, ConstrainedObjective, Objective
 
+_NEAR = 1e7  # cycles beyond this many times the shortest are searched only if they show promise
 _NODES = 64
 _TRIED = slice(0, 40, 4)
 _POSITIONS = np.array([0.05, 0.6, 1.0])[:, None, None]
@@ -37,6 +41,26 @@ def region_of(item: Item, first: int = 1, last: int = MAX_CYCLES) -> Region[floa
     return Region(*(float(x[0]) for x in region))
 
 
+def builder_region(
+    item: Item, first: int = 1, last: int = MAX_CYCLES, prune: bool = True
+) -> Region[float]:
+    """The region of a model that is handed out: with `prune`, only where the item can pay."""
+    items = as_columns(item)
+    allowed = Region(*(float(x[0]) for x in allowed_region(items, first, last)))
+    region = region_of(item, first, last) if prune else allowed
+    if not item.is_open_ended:
+        return region
+    if not (prune or (item.min_cycle_length and item.max_cycle_length < np.inf)):
+        raise InputError(
+            "with an open horizon, prune=False leaves the cycle with no ends: give the item a"
+            " min_cycle_length and a max_cycle_length"
+        )
+    if region.first_cycles == allowed.first_cycles:
+        return region
+    # One model can be scaled for no wider a range.
+    return region._replace(first_cycles=max(region.first_cycles, region.last_cycles / _NEAR))
+
+
 def within_reach(
     items: Items, region: Region[Array], objective: Objective
 ) -> tuple[Region[Array], Array, Array]:
@@ -44,17 +68,45 @@ def within_reach(
 
     The second bound is on what waiting customers add to a cycle that has none.
     """
+    near = region._replace(first_cycles=np.maximum(region.first_cycles, region.last_cycles / _NEAR))
+    first, tail, waiting, _ = _cut(items, near, objective, _TRIED)
+    rows = np.flatnonzero((first == near.first_cycles) & (first > region.first_cycles))
+    if rows.size:
+        *further, best = _cut(items.select(rows), take(region, rows), objective, slice(None))
+        promising = best * first[rows] > 0.1
+        for values, others in zip((first, tail, waiting), further, strict=True):
+            values[rows[promising]] = others[promising]
+    tail = np.where(is_longest(items, first), 0.0, tail)
+    return region._replace(first_cycles=first), tail, waiting
+
+
+def is_longest(items: Items, cycles: Array) -> Mask:
+    """Whether an item's limits allow no longer cycle than this."""
+    allowed = allowed_region(items)
+    ends: Mask = cycles <= allowed.first_cycles
+    if "max_stock" in items.given:
+        stock = unit_cycle(items, allowed.stock_share / cycles, 0.0 * cycles).stock
+        ends |= stock * items.demand.rate(allowed.highest_price) > items.max_stock
+    return ends
+
+
+def _cut(
+    items: Items, region: Region[Array], objective: Objective, tried: slice
+) -> tuple[Array, Array, Array, Array]:
+    """The fewest cycles worth trying, the two bounds there, and the length that did best."""
     lengths = np.geomspace(1 / region.last_cycles, 1 / region.first_cycles, _NODES)
     tail, waiting = _tails(items, lengths)
-    tried = lengths[_TRIED]
-    profits = objective.at(items, region, 1 / tried, stockout_at(region, tried, _POSITIONS)).profit
-    enough = tail <= np.fmax(np.fmax.reduce(profits, axis=(0, 1)), 0.0)
+    tried, profits = slice(None) if items.shapes.demand else tried, np.zeros(lengths.shape)
+    stockouts = stockout_at(region, lengths[tried], _POSITIONS)
+    found = objective.at(items, region, 1 / lengths[tried], stockouts).profit
+    profits[tried] = np.fmax(np.fmax.reduce(found), 0.0)
+    if items.shapes.demand:  # the bound does not know it, so the later profits must agree
+        tail = np.maximum(tail, 1.001 * np.maximum.accumulate(profits[::-1])[::-1])
+    enough = tail <= np.maximum.accumulate(profits)
     at = np.where(enough.any(axis=0), enough.argmax(axis=0), _NODES - 1), np.arange(len(items))
     first = np.clip(1 / lengths[at], region.first_cycles, region.last_cycles)
     first = np.where(at[0] == _NODES - 1, region.first_cycles, first)
-    # A shelf life can leave no longer cycle at all.
-    ends = first <= allowed_region(items).first_cycles
-    return region._replace(first_cycles=first), np.where(ends, 0.0, tail[at]), waiting[at]
+    return first, tail[at], waiting[at], lengths[profits.argmax(axis=0), at[1]]
 
 
 def _tails(items: Items, lengths: Array) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def build_season_model(season: Season, start: Schedule) -> Model:
             block.begins = pyo.Var(bounds=(0, count), initialize=begins / unit)
             block.follows = pyo.Constraint(expr=block.begins == elapsed / unit)
             block.start = pyo.Expression(expr=unit * block.begins, doc="tau [time]")
-        _add_cycle(block, season, float(length), float(price), float(t1))
+        _add_cycle(block, season, count, float(length), float(price), float(t1))
         elapsed = block.start + block.cycle_length
     if not season.equal_cycles:
         model.horizon = pyo.Constraint(expr=elapsed / unit == count)
@@ -62,7 +62,9 @@ def _add_price(block: Model, season: Season, price: float) -> None:
         set_price(block, season.item, price)
 
 
-def _add_cycle(block: Model, season: Season, length: float, price: float, t1: float) -> None:
+def _add_cycle(
+    block: Model, season: Season, count: int, length: float, price: float, t1: float
+) -> None:
     item, region = season.item, season.region
     piece, idle = piece_at(item, t1), not item.demand.rate(price)
     swell = item.deterioration_rate - item.demand_decay
@@ -87,6 +89,10 @@ def _add_cycle(block: Model, season: Season, length: float, price: float, t1: fl
     else:
         shortest = max(item.min_cycle_length / length, 1e-3)
         block.min_cycle_length = pyo.Constraint(expr=stretch >= shortest)
+        if item.max_cycle_length < item.horizon:
+            # A hair inside, since a solver meets a constraint only to its tolerance.
+            longest = max(item.max_cycle_length * (1 - 1e-8), item.horizon / count) / length
+            block.max_cycle_length = pyo.Constraint(expr=stretch <= longest)
 
     if season.one_price:
         block.price = pyo.Expression(expr=block.model().price)

@@ -33,8 +33,10 @@ class Choices:
             self.cycle.costs,
             self.cycle.order,
         )
-        self.allowed = (length >= self.item.min_cycle_length * (1 - SLACK)) & (
-            region.stock_share * length <= region.longest_stock * (1 + SLACK)
+        self.allowed = (
+            (length >= self.item.min_cycle_length * (1 - SLACK))
+            & (length <= self.item.max_cycle_length * (1 + SLACK))
+            & (region.stock_share * length <= region.longest_stock * (1 + SLACK))
         )
 
     def best(self, level: Value, rows: Value = slice(None)) -> tuple[Array, Array, Array]:

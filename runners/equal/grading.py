@@ -39,7 +39,11 @@ def solve_block(items: Items, options: SolveOptions) -> tuple[Columns, list[Entr
 
         policy = Policy(*np.full((3, len(items)), np.nan))
         columns["seconds"][:] = 0.0
-        for row in set(range(len(items))) - {*proof.infeasible, *proof.needs_more_cycles}:
+        for row in set(range(len(items))) - {
+            *proof.infeasible,
+            *proof.needs_more_cycles,
+            *proof.endless,
+        }:
             tally, columns["solver"][row], columns["seconds"][row] = run_method(
                 items, row, options, proof.optimum
             )
@@ -111,7 +115,7 @@ def grade(
     mark(
         in_doubt & endless,
         None,
-        "far longer cycles may earn more: give a horizon or a shelf_life",
+        "far longer cycles may earn more: give a horizon or a max_cycle_length",
     )
     mark(
         in_doubt & ~optimum.gave_up & ~endless,
@@ -153,6 +157,9 @@ def grade(
             _withdraw(columns, row, "failed", conflict)
     for row, conflict in proof.infeasible.items():
         _withdraw(columns, row, "infeasible", conflict)
+        bound[row] = np.nan
+    for row, verdict in proof.endless.items():
+        _withdraw(columns, row, *verdict)
         bound[row] = np.nan
     bound[np.isinf(bound)] = np.nan
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from perishopt.formulations.economics.region import (
     ANY_CYCLES,
+    allowed_region,
     is_open,
     profitable_region,
     tail_bound,
@@ -16,6 +17,7 @@ from perishopt.formulations.economics.region import (
 from perishopt.formulations.items.columns import Array, Items
 from perishopt.formulations.search.branch import GAP, Optimum, search
 from perishopt.formulations.search.conflicts import CYCLE_RANGE, conflicts
+from perishopt.formulations.search.endless import endless_beyond, waiting_pays_for_ever
 from perishopt.formulations.search.objective import Charges
 from perishopt.runners.equal.options import SolveOptions
 
@@ -30,6 +32,8 @@ class Proof(NamedTuple):
     infeasible: dict[int, str]
     needs_more_cycles: dict[int, str]
     """Items whose limits can be met, but only beyond the most cycles that perishopt plans."""
+    endless: dict[int, tuple[str, str]]
+    """The status and the message of items whose profit rises as far as cycles can be searched."""
 
 
 def prove(items: Items, options: SolveOptions) -> Proof:
@@ -40,7 +44,24 @@ def prove(items: Items, options: SolveOptions) -> Proof:
     for k, names in conflicts(items.select(empty), *options.cycle_range).items():
         found = needs_more if is_past_the_cap(names, options) else infeasible
         found[int(empty[k])] = describe_conflict(items, empty[k], names, options)
-    return Proof(optimum, bound, infeasible, needs_more)
+    edges = endless_beyond(items, optimum)
+    endless = {
+        row: _describe_endless(items, row, edges[row]) for row in np.flatnonzero(edges > 0).tolist()
+    }
+    return Proof(optimum, bound, infeasible, needs_more, endless)
+
+
+def _describe_endless(items: Items, row: int, edge: float) -> tuple[str, str]:
+    always_stocked = allowed_region(items).stock_share[row] > 0
+    if items.max_cycle_length[row] < np.inf or (always_stocked and items.shelf_life[row] < np.inf):
+        return "failed", (
+            f"the profit still rises at a cycle of {edge:.4g}, the longest that can be computed:"
+            " give a max_cycle_length below that"
+        )
+    limits = "horizon, shelf_life or" if always_stocked else "horizon or"
+    return "unbounded", (
+        f"ever longer cycles earn more, so none is the best: give a {limits} max_cycle_length"
+    )
 
 
 def bounded_optimum(
@@ -48,7 +69,9 @@ def bounded_optimum(
 ) -> tuple[Optimum, Array]:
     """The best policy in the range of N, and a bound that also covers every N past a cap."""
     first, last = options.cycle_range
-    optimum = search(items, profitable_region(items, first, last), charges)
+    region = profitable_region(items, first, last)
+    region.last_cycles[waiting_pays_for_ever(items)] = 0  # there is nothing to find
+    optimum = search(items, region, charges)
     bound = optimum.bound.copy()
     if options.cycles:
         return optimum, bound

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
 from pathlib import Path
 
@@ -12,8 +13,11 @@ from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal.methods.minlp import reformulate
 from perishopt.runners.equal.options import SolveOptions
 from perishopt.runners.equal.planner import admit
+from perishopt.runners.equal.proof import prove
 from perishopt.runners.solvers.routes.executable import NL_SETTINGS
 from perishopt.runners.targets import atomic, check_target
+
+log = logging.getLogger("perishopt")
 
 _EXPORT_FORMATS = {".nl": "nl", ".gms": "gams"}
 
@@ -42,6 +46,9 @@ def export_model(
         "minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
     )
     admit(catalogue, options, skip_invalid=False)
+    if "open" in catalogue.items.traits:
+        for row, (_, reason) in prove(catalogue.items, options).endless.items():
+            log.warning("%s: the model cuts the cycle short, but %s", catalogue.names[row], reason)
     if len(catalogue) == 1 and capacity is None and budget is None:
         model = build_minlp(catalogue.item(0), *options.cycle_range)
     else:

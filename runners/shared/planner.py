@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import time
@@ -58,7 +59,7 @@ class SharedPlan:
     """One row for each item, as from `solve`."""
     total_profit: float
     dual_bound: float
-    """No plan within the limits earns more. NaN for shapes of your own."""
+    """No plan within the limits earns more. NaN for shapes of your own, or an unbounded item."""
     gap: float
     """(dual_bound - total_profit) / dual_bound."""
     capacity: Resource | None
@@ -90,9 +91,15 @@ def solve_shared(
     catalogue = as_catalogue(items, time_unit)
     admit(catalogue, options, skip_invalid)
     check_same_kind_of_horizon(catalogue.items.horizon[~catalogue.faults.rows])
-    columns = solve_rows(
-        catalogue, options, executor, progress and (lambda n, of: progress(n, of + 1))
-    )
+    report = progress and (lambda n, of: progress(n, of + 1))
+    columns = solve_rows(catalogue, options, executor, report)
+    if capacity and (endless := columns["status"] == "unbounded").any():
+        # The capacity ends these cycles. Twice as much keeps them finite, and never binds.
+        with np.errstate(divide="ignore"):
+            room = np.where(endless, 2 * capacity / catalogue.items.space_per_unit, np.inf)
+        bounded = catalogue.items.replace(max_stock=np.minimum(catalogue.items.max_stock, room))
+        catalogue = dataclasses.replace(catalogue, items=bounded)
+        columns = solve_rows(catalogue, options, executor, report)
 
     started = time.perf_counter()
     rows = np.flatnonzero(columns["profit"] > 0)
@@ -136,7 +143,8 @@ def solve_shared(
     if progress:
         progress(1, 1)
     total = float(np.nansum(columns["profit"]))
-    bound = math.nan if catalogue.items.shapes else bound
+    if catalogue.items.shapes or (columns["status"] == "unbounded").any():
+        bound = math.nan
     gap = max(1 - total / bound, 0.0) if bound else 0.0
     space = float(np.nansum(catalogue.items.space_per_unit * columns["peak_stock"]))
     spend = catalogue.items.unit_cost * columns["order_quantity"] * _orders(columns)
