@@ -40,7 +40,7 @@ def new_model(item: Item) -> Model:
 def finite_prices(item: Item, region: Region[float]) -> tuple[float, float]:
     """A solver needs an end to the prices even where demand has none. The search does not."""
     lowest, highest = region.prices
-    if item.demand.top_price == math.inf:
+    if item.demand.top_price == item.max_price == math.inf:
         highest = min(
             highest,
             onto_price_steps(item, 0.0, 30 * _typical_price(item, region) + item.price_step)[1],

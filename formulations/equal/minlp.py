@@ -25,7 +25,7 @@ from perishopt.formulations.economics.region import MAX_CYCLES, Region, is_open
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.search.reach import region_of
+from perishopt.formulations.search.reach import builder_region
 
 # For min(M, t1) and min(td, t1): the variable, its bound, the disjunction, and each disjunct with
 # its two constraints.
@@ -41,20 +41,28 @@ _FRESH = (
 )  # fmt: skip
 
 
-def build_minlp(item: Item, min_cycles: int = 1, max_cycles: int = MAX_CYCLES) -> Model:
+def build_minlp(
+    item: Item, min_cycles: int = 1, max_cycles: int = MAX_CYCLES, *, prune: bool = True
+) -> Model:
     """An unsolved Pyomo.GDP model of `item` over every N in the range that can make a profit.
 
     It has the integer variable `cycles` and the same named expressions as `build_nlp`. It is not
     convex, so a local solver's answer depends on the start. With an open horizon T is continuous,
     and the range of N does not apply.
+
+    If you will change the objective, `prune=False` keeps the policies that lose money by the item's
+    own cash flows.
     """
-    return model_over(item, region_of(item, min_cycles, max_cycles))
+    return model_over(item, builder_region(item, min_cycles, max_cycles, prune))
 
 
 def model_over(item: Item, region: Region[float], piece: Piece | None = None) -> Model:
     """With a `piece`, t1 stays on that, and the model needs no disjunction."""
     if not is_open(region):
-        raise InputError(f"item {item.name!r} has no policy that meets its limits and can pay")
+        raise InputError(
+            f"item {item.name!r} has no policy that meets its limits and can pay: if you will add"
+            " income to the model, build it with prune=False"
+        )
     model = new_model(item)
     add_policy(model, item, region, piece)
     scale = money_scale(item, region, pyo.value(model.cycle_length))

@@ -16,17 +16,23 @@ from perishopt.formulations.blocks import (
 )
 from perishopt.formulations.economics.cashflows import annuity
 from perishopt.formulations.economics.pieces import CREDIT_CASES, Piece
+from perishopt.formulations.economics.region import Region
 from perishopt.formulations.equal.minlp import model_over
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.search.reach import region_of
+from perishopt.formulations.search.reach import builder_region
 
 REUSE_FACTOR = 32
 """A model built for N cycles is accurate from N to this many times N."""
 
 
 def build_nlp(
-    item: Item, cycles: int | None = None, credit_case: int = 1, *, spoils: bool = True
+    item: Item,
+    cycles: int | None = None,
+    credit_case: int = 1,
+    *,
+    spoils: bool = True,
+    prune: bool = True,
 ) -> Model:
     """An unsolved model of `item` with N = `cycles`, in case 1 (M <= t1) or 2 (t1 <= M).
 
@@ -35,7 +41,7 @@ def build_nlp(
     at 11 cycles: s = 1.87, t1 = 0.3937, profit 824.99.
 
     With an open horizon leave out `cycles`: T is then a variable. With a fresh period, `spoils`
-    chooses between td <= t1 and t1 <= td.
+    chooses between td <= t1 and t1 <= td. `prune` is as for `build_minlp`.
     """
     if (
         credit_case not in CREDIT_CASES
@@ -46,12 +52,18 @@ def build_nlp(
             "cycles must be a whole number from 1 up, or None with an open horizon, and credit_case"
             " 1 or 2"
         )
-    piece = Piece(credit_case, spoils)
-    if cycles is None:
-        return model_over(item, region_of(item), piece)
+    region, piece = builder_region(item, prune=prune), Piece(credit_case, spoils)
+    return (
+        model_over(item, region, piece)
+        if cycles is None
+        else model_for(item, region, cycles, piece)
+    )
+
+
+def model_for(item: Item, region: Region[float], cycles: int, piece: Piece) -> Model:
     model = new_model(item)
-    model.region, model.piece, model.built_for = region_of(item), piece, cycles
-    model.credit_case = credit_case
+    model.region, model.piece, model.built_for = region, piece, cycles
+    model.credit_case = piece.credit_case
     model.cycles = pyo.Param(mutable=True, initialize=cycles, within=pyo.PositiveIntegers, doc="N")
     model.annuity = pyo.Param(mutable=True, initialize=1.0, doc="value of 1 in each cycle")
     model.money_scale = pyo.Param(mutable=True, initialize=1.0)

@@ -12,7 +12,7 @@ from perishopt.formulations.equal.minlp import add_policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
-from perishopt.formulations.search.reach import region_of
+from perishopt.formulations.search.reach import builder_region
 
 
 def build_shared_model(
@@ -30,7 +30,7 @@ def build_shared_model(
     """
     check_shared_limits(capacity, budget)
     check_same_kind_of_horizon([item.horizon for item in items])
-    regions = {k: region_of(item, min_cycles, max_cycles) for k, item in enumerate(items)}
+    regions = {k: builder_region(item, min_cycles, max_cycles) for k, item in enumerate(items)}
     kept = [k for k, region in regions.items() if is_open(region)]
     if not kept:
         raise InputError("no item has a policy that meets its limits and can pay")
