@@ -108,6 +108,9 @@ def test_no_policy_beats_the_bound(seed):
         else {"cycles": np.rint(item.horizon / length)}
     )
     policies = pd.DataFrame({"price": price, "stockout_time": t1, **timing})
+    if result.status == "unbounded":  # these items pay for holding, so only inflation can do it
+        assert item.is_open_ended and item.net_discount_rate < 0
+        return
     if result.status != "infeasible":
         assert result.status in ("optimal", "unprofitable") or "far longer cycles" in result.message
     tried = price_policies(item, policies)
