@@ -105,9 +105,8 @@ def size_of(shop: Shop, largest: float) -> Size:
         units, packs = np.float64(largest + 1), np.float64(largest // shop.pack + 1)
         shelves, phases = units ** (shop.ages - 1) * packs, math.prod(_phases(shop))
         outcomes = (shop.ages * units / 2) ** (2 if 0 < shop.fifo < 1 else 1)
-        outcomes += (
-            units ** (shop.ages - 1) / 2.0 ** (shop.ages - 1) * shop.spoils[1:].any() / packs
-        )
+        if shop.spoils[1:].any():
+            outcomes += (units / 2) ** (shop.ages - 1) / packs
         kinds = len(np.unique(shop.mean)) * _phases(shop)[1]
         choices = phases * shelves * packs**shop.lead
         counts = choices / packs, choices + kinds * shelves * outcomes

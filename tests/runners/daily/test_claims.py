@@ -142,6 +142,11 @@ def test_what_does_not_fit_is_paid_for_and_wasted(changes, method):
     assert "above max_stock" in row["message"]
 
 
+def test_a_life_of_years_still_ends():
+    item = daily_item(current_demand=0.01, h=0, pack_size=48, shelf_life=1100)
+    assert orders(pd.DataFrame([item.to_dict()])) == [0]  # 11 would sell, for 44 against 72
+
+
 @pytest.mark.parametrize("demand", [0.05, 0.1])
 def test_there_is_no_jump_at_a_long_life(demand):
     table = restock(case("life_401").assign(current_demand=demand))
