@@ -44,13 +44,18 @@ class Outcome(NamedTuple):
 
 
 def forecast(
-    sales: pd.DataFrame | str | Path, *, item: str | Sequence[str], date: str, **reading: Any
+    sales: pd.DataFrame | str | Path,
+    *,
+    item: str | Sequence[str] | None = None,
+    date: str | None = None,
+    **reading: Any,
 ) -> Forecast:
     """Each item's price, demand, weekdays, spread and, where it is clear, elasticity.
 
     `item` and `date` name columns of `sales`. The other keywords are those of `fit_demand`: the
     columns `price`, `quantity`, `takings`, `cost`, `stockout` and `controls`; `costs`, `key`,
-    `column_map` and `settings`; and how to read the files. `time_unit` is a day by default.
+    `column_map` and `settings`; and how to read the files. A column that is not named is found by
+    its header and its cells. `time_unit` is a day by default.
     """
     sources = read_sources(sales, True, item=item, date=date, **reading)
     panel = panel_of(sources)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -79,13 +79,18 @@ class SalesColumns:
 class History(NamedTuple):
     rows: pd.DataFrame
     """name, price, quantity (as recorded), demand (corrected for sold-out hours) and sold_out;
-    then the date as a day number, the cost and the controls, where there are such."""
+    then the date as a day number, the cost and the controls, where there are such. `row` is the
+    first row of the table that went into each."""
     keys: pd.DataFrame
     """By name: the cells that it was made of."""
     bulk: set[str]
     """The items whose large orders got a discount."""
     period: float | None
     """In days, if the user gave it."""
+    shops: pd.Series
+    """By name: the item's shop, or "" where there is only one."""
+    place: Callable[[int], str]
+    """Names the file and row for a value of the column `row` of `rows`."""
 
 
 def read_sales(
@@ -120,7 +125,8 @@ def read_sales(
         rows = stockouts.by_the_hour(rows, table)
     if columns.date:
         rows = _one_for_each_date(rows.drop(columns="hour"))
-    return History(stockouts.corrected(rows), keys, bulk, days)
+    shops = keys[keys.nunique().idxmin()] if keys.shape[1] > 1 else pd.Series("", keys.index)
+    return History(stockouts.corrected(rows), keys, bulk, days, shops, table.locator(None))
 
 
 def _table(source: pd.DataFrame | str | Path, columns: SalesColumns, options: ReadOptions) -> Table:
@@ -189,6 +195,7 @@ def _rows(
     )
     price, quantity = _price_and_quantity(columns, amounts)
     rows = pd.DataFrame({"name": names, "price": price, "quantity": quantity})
+    rows["row"] = rows.index
     if date := columns.date:
         dates = read_dates(table.columns[at[date]], hints, table.locator(at[date]), table.notes)
         rows["date"] = checked(date, dates)
@@ -307,5 +314,5 @@ def _one_for_each_date(rows: pd.DataFrame) -> pd.DataFrame:
         weight, lowest = sums[f"{column} weight"], groups[column].min()
         mean = (sums[f"{column} times"] / weight).where(weight > 0, merged[column])
         merged[column] = mean.mask(lowest == groups[column].max(), lowest)
-    merged[totals] = sums[totals]
+    merged[totals], merged["row"] = sums[totals], groups["row"].min()
     return merged.reset_index()

@@ -30,7 +30,7 @@ def read_sources(
     daily: bool,
     /,
     *,
-    item: str | Sequence[str],
+    item: str | Sequence[str] | None = None,
     date: str | None = None,
     price: str | None = None,
     quantity: str | None = None,
@@ -57,7 +57,7 @@ def read_sources(
     fixed = parse_settings(settings or {}, options)
     if set(fixed) & {*CURVE_FIELDS, *(["current_demand"] * daily)}:
         raise InputError("--set cannot give a, b or current_demand: they are what the sales show")
-    items = [item] if isinstance(item, str) else item
+    items = [item] if isinstance(item, str) else item or ()
     columns = SalesColumns(items, date, price, quantity, takings, cost, stockout, controls)
     history = read_sales(sales, columns, period, date_order, options, skip_invalid, not daily)
     known = read_costs(
