@@ -40,6 +40,7 @@ _CASES = r"(?i)(?<![a-z])(?:case|pack|crate)s?(?![a-z])"
 def read_stock(
     source: pd.DataFrame | str | Path,
     catalogue: Catalogue,
+    today: int,
     date_order: str | None,
     column_map: Mapping[str, str],
     skip: bool,

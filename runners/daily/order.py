@@ -64,7 +64,7 @@ def order_list(
 
     options, today = DailyOptions(method, min_fill_rate, seed), day_number(date, date_order)
     catalogue = as_catalogue(items, time_unit, daily=True)
-    batches = read_stock(stock, catalogue, date_order, column_map or {}, skip_invalid)
+    batches = read_stock(stock, catalogue, today, date_order, column_map or {}, skip_invalid)
     shops = Shops(catalogue, options, skip_invalid)
     shops.unused_fields()
     _warn_if_stale(catalogue.extras, today)
