@@ -42,7 +42,10 @@ File = Annotated[
     ),
 ]
 
-SalesFile = Annotated[str, Argument(metavar="SALES", help="A table of sales, in any format.")]
+SalesFile = Annotated[
+    str,
+    Argument(metavar="SALES", help="A table of sales, in any format. Plain columns need no flags."),
+]
 
 Method = Annotated[
     str,
@@ -116,14 +119,16 @@ class Reading:
 
 @dataclass(frozen=True)
 class Sales:
-    item: Annotated[list[str], option("The column that names the item. Repeatable.", "COL")]
+    item: Annotated[
+        list[str] | None, option("The column that names the item or shop. Repeatable.", "COL")
+    ] = None
     date: Annotated[str | None, option("The column of dates or times.", "COL")] = None
     price: Annotated[str | None, option("The column of prices.", "COL")] = None
     quantity: Annotated[
-        str | None, option("The column of units sold. Default: each row is one sale.", "COL")
+        list[str] | None, option("The column of units sold. Repeat it for a wide table.", "COL")
     ] = None
     takings: Annotated[
-        str | None, option("The column of money taken, in place of --price or --quantity.", "COL")
+        list[str] | None, option("The column of money taken. Repeat it for a wide table.", "COL")
     ] = None
     cost: Annotated[str | None, option("The column of unit costs.", "COL")] = None
     stockout: Annotated[

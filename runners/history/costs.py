@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,9 +22,11 @@ from perishopt.runners.catalogue.columns import ITEM_LAYOUT
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
+from perishopt.runners.history.layout.vocabulary import Role, role_of
+from perishopt.runners.history.sales import Sales
 from perishopt.runners.tables.cells import Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, read_dates
-from perishopt.runners.tables.headers import NAME, bare_header, field_of, standing_in
+from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, bare_header, field_of, standing_in
 from perishopt.runners.tables.keys import is_key, key_columns, loose_key, rounded_codes
 from perishopt.runners.tables.renaming import check_all_used, renamed
 from perishopt.runners.tables.table import ReadOptions, Table, from_frame, text_column
@@ -38,6 +42,9 @@ _DATE = re.compile(
 _SHRINK = re.compile(r"(shrink(age)?|(loss|waste)(rate|pct|percent|%)|损耗率)(rate|pct|percent)?%?")
 _HELD_DAYS = 2.0
 _FROM = "# valid from"
+_MONEY = (Role.COST, Role.PRICE)
+_LISTED = (*_MONEY, Role.ITEM, Role.GROUP)
+_PRICE = POLICY_FIELDS["price"]
 
 
 @dataclass(frozen=True)
@@ -59,19 +66,30 @@ class Costs:
 
     def unit_costs(self, names: pd.Series, dates: pd.Series) -> Array:
         """What a dated list gives for each of these sales; NaN where none does."""
+        return self._as_of("unit_cost", names, dates)
+
+    def prices(self, names: pd.Series, dates: pd.Series) -> Array:
+        """The selling price of each of these sales. An item's first price holds before its date."""
+        found = self._as_of("current_price", names, dates)
+        for table in (t for t in self.tables[::-1] if "current_price" in t):
+            first = names.map(table["current_price"].groupby(level=0).first()).to_numpy(float)
+            found = np.where(np.isnan(found), first, found)
+        return found
+
+    def _as_of(self, field: str, names: pd.Series, dates: pd.Series) -> Array:
         found = np.full(len(names), np.nan)
-        for table in (t for t in self.tables if {_FROM, "unit_cost"} <= set(t)):
+        for table in (t for t in self.tables if {_FROM, field} <= set(t)):
             sales = pd.DataFrame({"name": names.array, _FROM: dates.array}).sort_values(_FROM)
-            listed = table[[_FROM, "unit_cost"]].dropna().reset_index(names="name")
+            listed = table[[_FROM, field]].dropna().reset_index(names="name")
             both = (frame.astype({"name": str}) for frame in (sales, listed))
-            costs = pd.merge_asof(*both, on=_FROM, by="name")["unit_cost"].to_numpy()
-            found[sales.index] = np.where(np.isnan(costs), found[sales.index], costs)
+            values = pd.merge_asof(*both, on=_FROM, by="name")[field].to_numpy()
+            found[sales.index] = np.where(np.isnan(values), found[sales.index], values)
         return found
 
 
 def read_costs(
     sources: CostSource | Sequence[CostSource] | None,
-    keys: pd.DataFrame,
+    sales: Sales,
     options: ReadOptions,
     *,
     key: str | None,
@@ -79,14 +97,16 @@ def read_costs(
     daily: bool,
     skip_invalid: bool,
 ) -> Costs:
-    """`keys` are those of the sales, and `key` names the column of the costs that has them."""
+    """`key` names the column of the costs that has the items of the sales."""
     if sources is None or isinstance(sources, pd.DataFrame | str | Path):
         sources = [] if sources is None else [sources]
     options, tables = replace(options, sheet=None), []
     layout = replace(
         ITEM_LAYOUT,
-        is_known=lambda header: header == key or _is_known(header),
-        is_numeric=lambda header: ITEM_LAYOUT.is_numeric(header) or _stands_in(header),
+        is_known=lambda header: header == key or _is_known(header) or role_of(header) in _LISTED,
+        is_numeric=lambda header: (
+            ITEM_LAYOUT.is_numeric(header) or _stands_in(header) or role_of(header) in _MONEY
+        ),
         expected="name and unit_cost, or give --map FIELD=COLUMN",
     )
     for source in sources:
@@ -99,7 +119,10 @@ def read_costs(
     check_all_used(tables, options.renames)
     if key and not any(bare_header(key) in map(bare_header, table.headers) for table in tables):
         raise InputError(f"--key {key}: no file of --costs has such a column")
-    read = [_read(table, keys, options, key, date_order, daily, skip_invalid) for table in tables]
+    _read_plain_words(tables, Role.COST, "unit_cost")
+    if daily and not sales.has_prices:
+        _read_plain_words(tables, Role.PRICE, "current_price")
+    read = [_read(table, sales, options, key, date_order, daily, skip_invalid) for table in tables]
     frames = [frame for frame, _ in read]
     for name in FIELDS:
         having = [t.source for t, frame in zip(tables, frames, strict=True) if name in frame]
@@ -140,6 +163,32 @@ def shown(values: Mapping[str, float]) -> dict[str, Any]:
     return {name: FIELDS[name].shown(value) for name, value in values.items()}
 
 
+def _read_plain_words(tables: list[Table], role: Role, field: str) -> None:
+    """If no file has the field, a column such as "cost" or "Preis" is taken for it."""
+    headers = [header for table in tables for header in table.headers]
+    if any(field_of(h) is FIELDS[field] or standing_in(h, FIELDS[field]) for h in headers):
+        return
+    for table in tables:
+        plain = [h for h in table.headers if role_of(h) is role and field_of(h) in (None, _PRICE)]
+        if len(plain) == 1:
+            log.info("%s is read with --map %s=%s", table.source, field, shlex.quote(plain[0]))
+            renamed(table, {field: plain[0]})
+
+
+def _until_the_next_morning(frame: pd.DataFrame, sales: Sales, source: str) -> pd.DataFrame:
+    """Without the rows that start later, unless an item has no others."""
+    frame = frame.sort_values(_FROM, kind="stable")
+    morning = sales.rows["date"].max() + 1 if "date" in sales.rows else np.inf
+    if (later := (frame[_FROM] > morning) & frame.index.duplicated()).any():
+        log.warning(
+            "%s: %d row(s) are not used yet, since they start after the last sale, first that of"
+            " %s for %s: if one holds already, give it an earlier date",
+            *(source, later.sum(), date.fromordinal(int(frame[_FROM][later].iloc[0]))),
+            frame.index[later][0],
+        )
+    return frame[~later]
+
+
 def _stands_in(header: str) -> bool:
     return standing_in(header, FIELDS["unit_cost"]) is not None
 
@@ -151,7 +200,7 @@ def _is_known(header: str) -> bool:
 
 def _read(
     table: Table,
-    keys: pd.DataFrame,
+    sales: Sales,
     options: ReadOptions,
     key: str | None,
     date_order: str | None,
@@ -159,7 +208,7 @@ def _read(
     skip: bool,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows that belong to an item, by its name, and the keys of the others."""
-    own, links = _links(table, keys, key)
+    own, links = _links(table, sales, key)
     costs = from_table(table, options, complete=False, daily=daily)
     frame = costs.to_frame().drop(columns="time_unit", errors="ignore")
     if NAME in map(field_of, table.headers) and not own.equals(costs.names):
@@ -198,13 +247,13 @@ def _read(
     frame = (
         frame.drop(columns="name")[~costs.faults.rows].join(links, how="inner").set_index("name")
     )
-    frame = frame.sort_values(_FROM, kind="stable") if _FROM in frame else frame
+    frame = _until_the_next_morning(frame, sales, table.source) if _FROM in frame else frame
     return frame, own.drop(links.index.unique()).unique().tolist()
 
 
-def _links(table: Table, keys: pd.DataFrame, key: str | None) -> tuple[pd.Series, pd.Series]:
+def _links(table: Table, sales: Sales, key: str | None) -> tuple[pd.Series, pd.Series]:
     """The table's keys that match most sales, and by row the names that each belongs to."""
-    bare = [bare_header(header) for header in table.headers]
+    keys, bare = sales.keys, [bare_header(header) for header in table.headers]
     candidates = [k for k, header in enumerate(bare) if key and header == bare_header(key)]
     others = [
         k
@@ -220,7 +269,11 @@ def _links(table: Table, keys: pd.DataFrame, key: str | None) -> tuple[pd.Series
         theirs = {parts[0] - len(bare): first.str.cat(rest, sep=" / ")} | theirs
     ours = [
         _loose(column)
-        for column in (keys.index.to_series(), *(keys[c] for c in keys if keys.shape[1] > 1))
+        for column in (
+            keys.index.to_series(),
+            *(keys[c] for c in keys if keys.shape[1] > 1),
+            *(sales.aliases[c] for c in sales.aliases),
+        )
     ]
     pairs = [
         (k, loose, mine)

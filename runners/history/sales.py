@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,64 +15,23 @@ from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.history import stockouts
+from perishopt.runners.history import stockouts, suspicions
+from perishopt.runners.history.amounts import in_units
 from perishopt.runners.history.causes import bulk_discounts
-from perishopt.runners.history.periods import period_days
+from perishopt.runners.history.layout.columns import SalesColumns, find, layout_for
+from perishopt.runners.history.layout.vocabulary import Role, role_of
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns
-from perishopt.runners.tables.dates import Hints, hours_of, looks_like_date, read_dates
-from perishopt.runners.tables.headers import bare_header
+from perishopt.runners.tables.dates import Hints, hours_of, read_dates
 from perishopt.runners.tables.keys import loose_key, rounded_codes
 from perishopt.runners.tables.surplus import ONLY_TOTAL, note_repeats
-from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame, text_column
+from perishopt.runners.tables.table import ReadOptions, Table, from_frame, text_column
 
 log = logging.getLogger("perishopt")
 
 CONTROL = "control "
 
 _MOST_CATEGORIES = 60
-
-
-@dataclass(frozen=True)
-class SalesColumns:
-    """The headers that the user named."""
-
-    item: Sequence[str]
-    date: str | None
-    price: str | None
-    quantity: str | None
-    takings: str | None
-    cost: str | None
-    stockout: str | None
-    controls: Sequence[str]
-
-    def __post_init__(self) -> None:
-        if not (self.price or self.takings):
-            raise InputError("the prices are unknown: give --price COLUMN or --takings COLUMN")
-        if self.price and self.quantity and self.takings:
-            raise InputError(
-                "any two of --price, --quantity and --takings tell the third: leave one out"
-            )
-        if self.is_till_log and not self.date:
-            raise InputError("with no --quantity each row is one sale, so give --date COLUMN")
-        if len(set(self.all)) < len(self.all):
-            raise InputError("one column is given for two roles: check the column names")
-
-    @property
-    def amounts(self) -> list[str]:
-        return [*filter(None, [self.price, self.quantity, self.takings, self.cost])]
-
-    @property
-    def all(self) -> list[str]:
-        return [
-            *self.item,
-            *self.amounts,
-            *filter(None, [self.date, self.stockout]),
-            *self.controls,
-        ]
-
-    @property
-    def is_till_log(self) -> bool:
-        return not (self.quantity or (self.price and self.takings))
+_NEGATIVE = "cannot be negative: a return has a negative quantity"
 
 
 class History(NamedTuple):
@@ -93,81 +51,125 @@ class History(NamedTuple):
     """Names the file and row for a value of the column `row` of `rows`."""
 
 
-def read_sales(
-    source: pd.DataFrame | str | Path,
-    columns: SalesColumns,
-    period: str | None,
-    date_order: str | None,
-    options: ReadOptions,
-    skip_invalid: bool,
-    needs_price: bool,
-) -> History:
-    """Unless it `needs_price`, a row with none still counts as sales."""
-    if not (columns.date or period):
-        raise InputError("the length of a period is unknown: give --date COLUMN or --period 7days")
-    days = period_days(period) if period else None
-    table = _table(source, columns, options)
-    rows, keys = _rows(
-        table,
-        columns,
-        Hints(columns.date or "", date_order, days),
-        options,
-        skip_invalid,
-        needs_price,
+class Sales(NamedTuple):
+    """The usable rows of a table, under their numbers in it."""
+
+    table: Table
+    columns: SalesColumns
+    rows: pd.DataFrame
+    """The name, and each amount under its role."""
+    keys: pd.DataFrame
+    aliases: pd.DataFrame
+    """By name: the item's other codes and names, by which a cost file may know it."""
+
+    @property
+    def has_prices(self) -> bool:
+        return "price" in self.rows or {"quantity", "takings"} <= set(self.rows)
+
+
+def sales_table(
+    source: pd.DataFrame | str | Path, given: SalesColumns, options: ReadOptions
+) -> Table:
+    is_frame = isinstance(source, pd.DataFrame)
+    table = (
+        from_frame(source, "the sales", with_index=True)
+        if is_frame
+        else read_table(source, layout_for(given), options)
     )
+    if not len(table):
+        raise InputError(f"{table.source} has no sales: add rows under the header")
+    return table
+
+
+def read_sales(
+    table: Table, columns: SalesColumns, hints: Hints, options: ReadOptions, skip: bool
+) -> Sales:
+    at = {name: find(table, name) for name in columns.all}
+    rows, faults = _cells(table, columns, at, hints, options)
+    parts = pd.DataFrame({name: text_column(table.columns[at[name]]) for name in columns.item})
+    if not columns.item:
+        parts = pd.DataFrame({"item": _only_product(table, columns)}, rows.index)
+    first, *others = (parts[name] for name in parts)
+    names = first.str.cat(others, sep=" / ") if others else first
+    for k in (at[name] for name in columns.item):
+        if fault := rounded_codes(table.columns[k], table.locator(k)):
+            raise InputError(fault)
+    # Totals may stand anywhere, such as all at the end, where no rows beside them add up to them.
+    is_total = names.isin(list(filter(ONLY_TOTAL.fullmatch, names.unique())))
+    if is_total.any():
+        table.notes.append(
+            f"{table.source}: {is_total.sum():,} row(s) are left out, as they are called totals"
+        )
+    if columns.date and (columns.quantity or (columns.price and columns.takings)):
+        note_repeats(  # in a till log two rows may well be alike
+            table,
+            [rows[role].to_numpy() for role in (*columns.amounts, "date")],
+            "they are added up, so delete them if the sales were exported twice",
+        )
+    rows.insert(0, "name", _one_spelling(names))
+    for note in table.notes:
+        log.warning("%s", note)
+    if not skip:
+        faults.raise_any("--skip-invalid leaves these rows out.")
+    optional = ["cost", "out", "price", *(["takings"] if columns.quantity else [])]
+    complete = rows.drop(columns=optional, errors="ignore").notna().all(axis=1)
+    usable = ~faults.rows & complete & (rows["name"].str.strip(" /") != "")
+    if not usable.any():
+        raise InputError(f"{table.source} has no row with an item, a date and a quantity")
+    if not usable.all():
+        first_bad = table.place(int(usable.idxmin()), None)
+        log.warning(
+            "rows left out for an empty or bad cell: %d, first %s", (~usable).sum(), first_bad
+        )
+    if (rows := rows[usable & ~is_total]).empty:
+        raise InputError(f"{table.source} has only totals: export a row for each item")
+    rows = suspicions.without_receipt_totals(rows, table.locator(None))
+    items = rows["name"].drop_duplicates()
+    aliases = {
+        header: text_column(column[items.index])
+        for header, column in zip(table.headers, table.columns, strict=True)
+        if role_of(header) is Role.ITEM and header not in columns.all
+    }
+    keys, other_keys = parts.loc[items.index], pd.DataFrame(aliases, items.index)
+    return Sales(table, columns, rows, keys.set_axis(items), other_keys.set_axis(items))
+
+
+def history_of(sales: Sales, listed: Array, period: float | None, needs_price: bool) -> History:
+    """`listed` is each row's price in a price list. Unless it `needs_price`, a row may lack one."""
+    table, columns, keys, place = sales.table, sales.columns, sales.keys, sales.table.locator(None)
+    rows = in_units(sales.rows, pd.Series(listed, sales.rows.index), table.source)
+    if needs_price and rows["price"].isna().all():
+        raise InputError("the prices are unknown: give --price COLUMN or --takings COLUMN")
+    known = rows[["quantity", *["price"] * needs_price]].notna().all(axis=1)
+    if not known.any():
+        raise InputError(f"{table.source} has no row with an item, a price and a quantity")
+    if sales.has_prices and not known.all():
+        log.warning(
+            "rows left out for no price: %d, first %s", (~known).sum(), place(known.idxmin())
+        )
+    rows = rows[known]
+    suspicions.tell_of_placeholders(rows, keys, place)
+    if columns.quantity and not columns.takings:
+        suspicions.tell_of_takings_as_quantities(rows, columns.quantity[0], place)
     bulk = bulk_discounts(rows)
+    if (averages := suspicions.open_prices(rows, place)).size and not needs_price:
+        rows = rows.assign(price=rows["name"].map(averages).fillna(rows["price"]))
     if columns.date:
-        times = [k for k, header in enumerate(table.headers) if bare_header(header) == "time"]
-        clocks = [hours_of(table.columns[k]) for k in (_find(table, columns.date), *times)]
+        times = [k for k, header in enumerate(table.headers) if role_of(header) is Role.TIME]
+        clocks = [hours_of(table.columns[k]) for k in (find(table, columns.date), *times)]
         rows = rows.assign(hour=max(clocks, key=pd.Series.nunique))
         rows = rows if needs_price else _without_unfinished_day(rows)
     if columns.stockout and columns.date:
         rows = stockouts.by_the_hour(rows, table)
     if columns.date:
         rows = _one_for_each_date(rows.drop(columns="hour"))
-    shops = keys[keys.nunique().idxmin()] if keys.shape[1] > 1 else pd.Series("", keys.index)
-    return History(stockouts.corrected(rows), keys, bulk, days, shops, table.locator(None))
+    return History(stockouts.corrected(rows), keys, bulk, period, _shops(keys), place)
 
 
-def _table(source: pd.DataFrame | str | Path, columns: SalesColumns, options: ReadOptions) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return from_frame(source, "the sales", with_index=True)
-    known, numeric = (set(map(bare_header, names)) for names in (columns.all, columns.amounts))
-    layout = Layout(
-        is_known=lambda header: bare_header(header) in known,
-        is_numeric=lambda header: bare_header(header) in numeric,
-        expected=f"those given ({', '.join(columns.all)})",
-    )
-    return read_table(source, layout, options)
-
-
-def _find(table: Table, name: str) -> int:
-    exact = [k for k, header in enumerate(table.headers) if header == name]
-    found = exact or [
-        k for k, header in enumerate(table.headers) if bare_header(header) == bare_header(name)
-    ]
-    if not found and len(dates := list(filter(looks_like_date, table.headers))) > 2:
-        raise InputError(
-            f"{table.source} has a column for each date ({dates[0]} to {dates[-1]}), which is a"
-            " wide table: unpivot it, so that each row has one item, date, price and quantity"
-        )
-    if len(found) != 1:
-        count = "several columns" if found else "no column"
-        raise InputError(f"{table.source} has {count} {name!r}: it has {', '.join(table.headers)}")
-    return found[0]
-
-
-def _rows(
-    table: Table,
-    columns: SalesColumns,
-    hints: Hints,
-    options: ReadOptions,
-    skip: bool,
-    needs_price: bool,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    at, faults = {name: _find(table, name) for name in columns.all}, Faults(len(table))
-    if not len(table):
-        raise InputError(f"{table.source} has no sales: add rows under the header")
+def _cells(
+    table: Table, columns: SalesColumns, at: dict[str, int], hints: Hints, options: ReadOptions
+) -> tuple[pd.DataFrame, Faults]:
+    faults = Faults(len(table))
 
     def checked(name: str, numbers: Numbers) -> Array:
         faults.add_at(numbers.bad, table, at[name], numbers.explain)
@@ -176,26 +178,15 @@ def _rows(
 
     wanted = {at[name]: Wanted(Unit.SHARE) for name in columns.controls}
     wanted |= {
-        at[n]: Wanted(Unit.UNITS if n == columns.quantity else Unit.MONEY) for n in columns.amounts
+        at[name]: Wanted(Unit.UNITS if role == "quantity" else Unit.MONEY)
+        for role, name in columns.amounts.items()
     }
     numbers = read_columns(table, wanted, options)
-    amounts = {name: checked(name, numbers[at[name]]) for name in columns.amounts}
-    for name in filter(None, [None if columns.is_till_log else columns.price, columns.cost]):
-        faults.add_at(
-            amounts[name] < 0,
-            table,
-            at[name],
-            lambda _: "cannot be negative: a return has a negative quantity",
-        )
-    parts = pd.DataFrame({name: text_column(table.columns[at[name]]) for name in columns.item})
-    names = (
-        parts.iloc[:, 0].str.cat(parts.iloc[:, 1:], sep=" / ")
-        if parts.shape[1] > 1
-        else parts.iloc[:, 0]
-    )
-    price, quantity = _price_and_quantity(columns, amounts)
-    rows = pd.DataFrame({"name": names, "price": price, "quantity": quantity})
-    rows["row"] = rows.index
+    rows = pd.DataFrame({"row": range(len(table))})
+    for role, name in columns.amounts.items():
+        rows[role] = checked(name, numbers[at[name]])
+        if role == "cost" or (role == "price" and (columns.quantity or columns.takings)):
+            faults.add_at(rows[role].to_numpy() < 0, table, at[name], lambda _: _NEGATIVE)
     if date := columns.date:
         dates = read_dates(table.columns[at[date]], hints, table.locator(at[date]), table.notes)
         rows["date"] = checked(date, dates)
@@ -205,64 +196,25 @@ def _rows(
             rows[CONTROL + name] = checked(name, control)
         else:
             rows = rows.join(_categories(table.columns[at[name]], name))
-    for k in (at[name] for name in columns.item):
-        if fault := rounded_codes(table.columns[k], table.locator(k)):
-            raise InputError(fault)
-    # Totals may stand anywhere, such as all at the end, where no rows beside them add up to them.
-    is_total = rows["name"].isin(list(filter(ONLY_TOTAL.fullmatch, rows["name"].unique())))
-    if is_total.any():
-        table.notes.append(
-            f"{table.source}: {is_total.sum():,} row(s) are left out, as they are called totals"
-        )
-    if columns.date and not columns.is_till_log:  # else two rows may well be alike
-        note_repeats(
-            table,
-            [price, rows["quantity"].to_numpy(), rows["date"].to_numpy()],
-            "they are added up, so delete them if the sales were exported twice",
-        )
-    rows["name"] = _one_spelling(rows["name"])
-    complete = rows.drop(columns=[] if needs_price else "price").notna().all(axis=1)
-    if columns.cost:
-        rows["cost"] = amounts[columns.cost]
     if flags := columns.stockout:
         rows["out"] = checked(flags, stockouts.read_flags(table.columns[at[flags]]))
-    for note in table.notes:
-        log.warning("%s", note)
-    if not skip:
-        faults.raise_any("--skip-invalid leaves these rows out.")
-    usable = ~faults.rows & complete & (rows["name"].str.strip(" /") != "")
-    if not usable.any():
-        raise InputError(f"{table.source} has no row with an item, a price and a quantity")
-    if not usable.all():
-        log.warning(
-            "rows left out for an empty or bad cell%s: %d",
-            ", or no price" * needs_price,
-            (~usable).sum(),
-        )
-    if (rows := rows[usable & ~is_total]).empty:
-        raise InputError(f"{table.source} has only totals: export a row for each item")
-    first = rows["name"].drop_duplicates()
-    return rows, parts.loc[first.index].set_axis(first)
+    return rows, faults
 
 
-def _price_and_quantity(columns: SalesColumns, amounts: dict[str, Array]) -> tuple[Array, Array]:
-    with np.errstate(all="ignore"):
-        if columns.is_till_log:  # a refund is a negative amount
-            paid = amounts[columns.price or columns.takings or ""]
-            price, quantity = np.abs(paid), np.where(paid < 0, -1.0, 1.0)
-        elif not columns.takings:
-            price, quantity = amounts[columns.price or ""], amounts[columns.quantity or ""]
-        elif columns.quantity:
-            takings, quantity = amounts[columns.takings], amounts[columns.quantity]
-            price, quantity = (
-                np.abs(takings / quantity),
-                np.where(takings < 0, -np.abs(quantity), quantity),
-            )
-        else:
-            price = amounts[columns.price or ""]
-            quantity = np.round(np.where(price > 0, amounts[columns.takings] / price, np.nan), 9)
-    # Tills write 0 where they have no price.
-    return np.where((price > 0) & (price < np.inf), price, np.nan), quantity
+def _only_product(table: Table, columns: SalesColumns) -> str:
+    """It is called after its column, or else after its file."""
+    own = [header for header in (*columns.quantity, *columns.takings) if not role_of(header)]
+    name = Path(table.source).name.partition(".")[0] if table.is_file else "item"
+    return next((header for header in own if header in table.headers), name)
+
+
+def _shops(keys: pd.DataFrame) -> pd.Series:
+    """Among several keys, one that is no product by its header and has the fewest values."""
+    shops = [header for header in keys if role_of(header) is Role.SHOP]
+    others = [header for header in keys if role_of(header) not in (Role.ITEM, Role.GROUP)]
+    if shops or (others and keys.shape[1] > 1):
+        return keys[keys[shops].nunique().idxmax() if shops else keys[others].nunique().idxmin()]
+    return pd.Series("", keys.index)
 
 
 def _without_unfinished_day(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,13 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.runners.catalogue.settings import Settings, parse_settings
 from perishopt.runners.history.costs import Costs, CostSource, read_costs
-from perishopt.runners.history.sales import History, SalesColumns, read_sales
+from perishopt.runners.history.layout.columns import SalesColumns
+from perishopt.runners.history.layout.roles import settled
+from perishopt.runners.history.periods import period_days
+from perishopt.runners.history.sales import History, history_of, read_sales, sales_table
+from perishopt.runners.tables.dates import Hints
 from perishopt.runners.tables.renaming import Renames
 from perishopt.runners.tables.table import ReadOptions
 
@@ -33,8 +38,8 @@ def read_sources(
     item: str | Sequence[str] | None = None,
     date: str | None = None,
     price: str | None = None,
-    quantity: str | None = None,
-    takings: str | None = None,
+    quantity: str | Sequence[str] | None = None,
+    takings: str | Sequence[str] | None = None,
     cost: str | None = None,
     stockout: str | None = None,
     controls: Sequence[str] = (),
@@ -51,22 +56,41 @@ def read_sources(
     skip_invalid: bool = False,
 ) -> Sources:
     """For the `daily` model, the unit of time is a day by default, and its fields are read."""
-    if daily and not date:
-        raise InputError("a forecast needs the dates: give --date COLUMN")
     options = ReadOptions(time_unit or ("day" if daily else "year"), decimal, sheet, encoding)
-    fixed = parse_settings(settings or {}, options)
+    named = {"current_price" if k == "price" else k: v for k, v in (settings or {}).items()}
+    fixed = parse_settings(named, options)
     if set(fixed) & {*CURVE_FIELDS, *(["current_demand"] * daily)}:
         raise InputError("--set cannot give a, b or current_demand: they are what the sales show")
-    items = [item] if isinstance(item, str) else item or ()
-    columns = SalesColumns(items, date, price, quantity, takings, cost, stockout, controls)
-    history = read_sales(sales, columns, period, date_order, options, skip_invalid, not daily)
+    given = SalesColumns(
+        item=_listed(item),
+        date=date,
+        price=price,
+        quantity=_listed(quantity),
+        takings=_listed(takings),
+        cost=cost,
+        stockout=stockout,
+        controls=controls,
+    )
+    days = period_days(period) if period else None
+    wants_cost = daily and costs is None and "unit_cost" not in fixed
+    table = sales_table(sales, given, options)
+    table, columns = settled(table, given, daily or not period, wants_cost)
+    hints = Hints(columns.date or "", date_order, days)
+    read = read_sales(table, columns, hints, options, skip_invalid)
     known = read_costs(
         costs,
-        history.keys,
+        read,
         replace(options, renames=column_map or {}),
         key=key,
         date_order=date_order,
         daily=daily,
         skip_invalid=skip_invalid,
     )
-    return Sources(history, known, fixed, options.unit)
+    listed = np.full(len(read.rows), fixed.get("current_price", np.nan))
+    if daily and "current_price" not in fixed:
+        listed = known.prices(read.rows["name"], read.rows["date"])
+    return Sources(history_of(read, listed, days, not daily), known, fixed, options.unit)
+
+
+def _listed(headers: str | Sequence[str] | None) -> Sequence[str]:
+    return [headers] if isinstance(headers, str) else headers or ()

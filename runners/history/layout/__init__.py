@@ -1,0 +1,1 @@
+"""How a table of sales is laid out: which column is what."""
