@@ -48,7 +48,7 @@ class DemandFit:
 def fit_demand(
     sales: pd.DataFrame | str | Path,
     *,
-    item: str | Sequence[str],
+    item: str | Sequence[str] | None = None,
     price: str | None = None,
     quantity: str | None = None,
     takings: str | None = None,

@@ -37,9 +37,11 @@ def settled(
 ) -> tuple[Table, SalesColumns]:
     """The table with a row for each sale, or each item and date, and the roles of its columns."""
     if wide.has_dates_across(table):
-        finder = _Finder(wide.without_dates(table), replace(given, quantity=(), takings=()))
+        beside = replace(given, date=None, quantity=(), takings=())
+        finder = _Finder(wide.without_dates(table), beside)
         item = given.item or finder.with_shop(finder.product(must=True))
-        return wide.dates_down(table, replace(given, item=item))
+        price = given.price or finder.only("price", finder.having(Role.PRICE))
+        return wide.dates_down(table, replace(given, item=item, price=price))
     finder = _Finder(table, given)
     found = replace(given, date=given.date or (finder.date() if needs_date else None))
     if not given.item and (across := wide.items_across(finder.spare, given, table)):
@@ -85,7 +87,10 @@ class _Finder:
         """A month or week beside a day says nothing more, nor does a day beside its times."""
         finest = _finest(self.having(Role.DATE))
         if not finest:
-            self.refuse("no column of dates was found", "date", [])
+            raise InputError(
+                f"{self.table.source} has no column of dates among {some_of(self.table.headers)}:"
+                " give --date COLUMN or, for fit, what a row covers, as in --period 7days"
+            )
         return self.only("date", finest) or ""
 
     def amounts(self) -> dict[str, Any]:

@@ -41,6 +41,12 @@ def without_dates(table: Table) -> Table:
 def dates_down(table: Table, given: SalesColumns) -> tuple[Table, SalesColumns]:
     """Any one date after --quantity or --takings says what all the cells are."""
     dates = _dates(table)
+    for header in filter(None, [given.date, *given.quantity, *given.takings]):
+        if not is_written_date(header):
+            raise InputError(
+                f"{table.source} has a column for each date, and none for {header!r}: leave out"
+                " --date, and give --quantity or --takings only with one of the dates"
+            )
     role = _kind_of_cells(table, dates, given, [table.headers[dates[0]]])
     first, last = table.headers[dates[0]], table.headers[dates[-1]]
     log.info(

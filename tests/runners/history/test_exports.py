@@ -72,7 +72,9 @@ def test_headers_in_seven_languages(headers, tmp_path):
 def test_one_line_says_what_was_taken_and_a_flag_wins(run, tmp_path):
     assert "--item item --date date --price price --quantity qty\n" in run("clean.csv").err
     CLEAN.assign(returns=CLEAN["qty"] * 2).to_csv(tmp_path / "two.csv", index=False)
-    assert run("two.csv --quantity returns").table["current_demand"][0] == pytest.approx(199.4, 1e-3)
+    assert run("two.csv --quantity returns").table["current_demand"][0] == pytest.approx(
+        199.4, 1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,9 @@ def test_one_product_is_called_after_its_file(run):
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 @pytest.mark.parametrize("across", ["item", "date"])
 def test_wide_tables_with_totals_and_weather(across, suffix, tmp_path):
-    table = CLEAN.pivot(index={"item": "date", "date": "item"}[across], columns=across, values="qty")
+    table = CLEAN.pivot(
+        index={"item": "date", "date": "item"}[across], columns=across, values="qty"
+    )
     table["Total"] = table.sum(axis=1)
     table.loc["Total"] = table.sum()
     if across == "item":

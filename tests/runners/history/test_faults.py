@@ -71,11 +71,11 @@ def test_cost_files(cli, command, options, cost, decay):
 
 @BOTH
 def test_own_headers_are_listed_and_can_be_mapped(cli, command, tmp_path):
-    (tmp_path / "own.csv").write_text("Nr;EK;Schwund %\n5001;1,20;5\n")
+    (tmp_path / "own.csv").write_text("Nr;Zahl;Schwund %\n5001;1,20;5\n")
     line = f"{command} 05_sales.csv {F} --costs own.csv"
-    assert "Nr;EK;Schwund %" in cli(line).err and "--map" in cli(line).err
-    assert "has Nr, EK" in cli(line, "--map=c=Einkauf", "--key=Nr").err
-    row = cli(line, "--map=unit_cost=EK", "--map=shrink=Schwund %").table.iloc[0]
+    assert "Nr;Zahl;Schwund %" in cli(line).err and "--map" in cli(line).err
+    assert "has Nr, Zahl" in cli(line, "--map=c=Einkauf", "--key=Nr").err
+    row = cli(line, "--map=unit_cost=Zahl", "--map=shrink=Schwund %").table.iloc[0]
     assert (row["unit_cost"], row["shrink"]) == (1.2, 0.05)
 
 

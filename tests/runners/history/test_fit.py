@@ -120,7 +120,11 @@ def test_several_item_columns_and_no_price_limits():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({}, "--period"), ({"period": "7"}, "with its unit"), ({"date": "when"}, "no column 'when'")],
+    [
+        ({"controls": ["day"]}, "--period"),
+        ({"period": "7"}, "with its unit"),
+        ({"date": "when"}, "no column 'when'"),
+    ],
 )
 def test_bad_usage(change, message):
     with pytest.raises(InputError, match=message):
