@@ -13,28 +13,49 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Mask
-from perishopt.formulations.items.fields import Unit
+from perishopt.runners.catalogue.batch_dates import read_batch_dates
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
 from perishopt.runners.catalogue.matching import owners
+from perishopt.runners.catalogue.measures import plain
+from perishopt.runners.catalogue.quantities import UNIT_HEADER, header_parts, read_quantities
+from perishopt.runners.catalogue.recounts import check_are_counts, is_place, latest_counts
+from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.tables.cells import Wanted, read_columns
-from perishopt.runners.tables.dates import Hints, read_dates
+from perishopt.runners.tables.cells import bare_numbers
+from perishopt.runners.tables.dates import Hints, read_dates, readings_of
 from perishopt.runners.tables.headers import NAME, bare_header, field_of
 from perishopt.runners.tables.keys import is_key, key_columns
+from perishopt.runners.tables.renaming import mapped_field
 from perishopt.runners.tables.surplus import note_repeats
-from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame, text_column
+from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
 
 log = logging.getLogger("perishopt")
 
+# The headers of each role. The second pattern counts only where no header has the first.
 ROLES = {
-    "quantity": r"(stock)?(quantity|qty|units|cases)(instock|onhand)?|(in)?stock|onhand|count",
-    "expiry_date": r"(exp(iry|ires|iration)?|bestbefore|useby|sellby|bb[de]|mhd)(date|on|end)?",
-    "arrival_date": r"(arrival|arrived|arrives|delivery|delivered|received|receipt|due)(date|on)?",
+    "quantity": (
+        r"(stock)?(quantity|qty|units|cases)(instock|onhand)?|(in)?stock|onhand|count",
+        r"weight|counted|(lager)?bestand|menge|anzahl|gewicht|quantite|poids|cantidad|existencias"
+        r"|peso|quantita|giacenza|aantal|voorraad|quantidade|estoque",
+    ),
+    "expiry_date": (
+        r"(exp(iry|ires|iration)?|bestbefore|useby|sellby|bb[de]|mhd)(date|on|end)?",
+        r"(expiry|exp)month|haltbarbis|ablaufdatum|dlc|ddm|(datede)?peremption|(fechade)?caducidad"
+        r"|(datadi)?scadenza|tht|houdbaartot|(datade)?validade",
+    ),
+    "arrival_date": (
+        r"(arrival|arrived|arrives|delivery|delivered|received|receipt|due)(date|on)?",
+        r"date(of)?(arrival|delivery|delivered|received|in)|lieferdatum|wareneingang|leverdatum"
+        r"|(datede)?(livraison|reception)|((fecha|data)de)?entrega|(datadi)?consegna",
+    ),
+    "count_date": (
+        r"(count|counted|stock|stocktake|inventory|snapshot)(date|day|on|at|time)|asof(date)?"
+        r"|date(counted|ofcount)|stichtag|(zahl|inventur|tel)datum",
+        r"date(time)?|day|timestamp|datum|fecha|data",
+    ),
+    "unit": (r"unit|uom", UNIT_HEADER),
 }
-
-_CASES = r"(?i)(?<![a-z])(?:case|pack|crate)s?(?![a-z])"
 
 
 def read_stock(
@@ -45,49 +66,33 @@ def read_stock(
     column_map: Mapping[str, str],
     skip: bool,
 ) -> pd.DataFrame:
-    """A row for each batch: its item's `row`, and the three roles, with dates as day numbers."""
+    """A row for each batch: quantity, expiry and arrival as day numbers, and its item's `row`."""
     options = ReadOptions(decimal=catalogue.options.decimal, encoding=catalogue.options.encoding)
     if unknown := set(column_map) - set(ROLES):
         raise InputError(f"the stock has no field {min(unknown)}: map {', '.join(ROLES)}")
-
-    def role_of(header: str) -> str | None:
-        bare = bare_header(header)
-        own = (role for role, column in column_map.items() if bare_header(column) == bare)
-        usual = (
-            r for r, words in ROLES.items() if r not in column_map and re.fullmatch(words, bare)
-        )
-        return next(own, None) or next(usual, None)
-
     if isinstance(source, pd.DataFrame):
         table = from_frame(source, "the stock", with_index=True)
     else:
         layout = Layout(
             is_known=lambda header: (
-                bool(role_of(header)) or is_key(header) or field_of(header) is NAME
+                bool(_role_of(header, column_map)[0]) or is_key(header) or field_of(header) is NAME
             ),
-            is_numeric=lambda header: role_of(header) == "quantity",
+            is_numeric=lambda header: _role_of(header, column_map)[0] == "quantity",
             expected="name, quantity and expiry_date",
         )
         table = read_table(source, layout, options)
-    at, faults = _columns(table, [*map(role_of, table.headers)], column_map), Faults(len(table))
-    batches = pd.DataFrame(np.nan, range(len(table)), list(ROLES))
-    for role, k in at.items():
-        if role == "quantity":
-            cells = read_columns(table, {k: Wanted(Unit.UNITS)}, options)[k]
-            odd = ~cells.bad & ~((cells.values >= 0) & (cells.values < 1e15))
-            faults.add_at(odd, table, k, lambda _: "must be a number, 0 or more: count it again")
-        else:
-            hints = Hints(table.headers[k], date_order, 1.0)
-            cells = read_dates(table.columns[k], hints, table.locator(k), table.notes)
-        faults.add_at(cells.bad, table, k, cells.explain)
-        batches[role] = cells.values
-    batches["row"], names = owners(catalogue.table, table)
-    in_cases = _in_cases(table, at["quantity"]) & (batches["row"] >= 0).to_numpy()
-    pack = catalogue.items.given.get("pack_size", np.zeros(len(catalogue)))[batches["row"]]
-    reason = "is in cases, but the item has no pack_size: give it, or count units"
-    faults.add_at(in_cases & ~(pack > 0), table, at["quantity"], lambda _: reason)
-    batches["quantity"] *= np.where(in_cases, pack, 1.0)
-    note_repeats(table, [batches["quantity"].to_numpy()], "each is counted")
+    at, faults = _columns(table, column_map), Faults(len(table))
+    owner, names = owners(catalogue.table, table)
+    lives = catalogue.items.given.get("shelf_life", np.full(len(catalogue), np.inf))
+    life = np.append(lives * DAYS_IN[catalogue.options.unit], np.inf)[owner]
+    quantity = read_quantities(table, at, owner, catalogue, options, faults)
+    dates = read_batch_dates(table, at, life, today, date_order, faults)
+    batches = pd.DataFrame({"quantity": quantity, **dates, "row": owner})
+    if "count_date" in at and _role_of(table.headers[at["count_date"]], column_map)[1] > 1:
+        check_are_counts(table, at, batches, today)
+    holds = latest_counts(table, at, batches, today, faults)
+    batches = batches.drop(columns="count_date")
+    note_repeats(table, [quantity], "each is counted")
     if strangers := names[batches["row"] < 0].unique().tolist():
         table.notes.append(
             f"{table.source}: {len(strangers):,} name(s) match no item: {some_of(strangers)}"
@@ -99,55 +104,67 @@ def read_stock(
     spoilt = np.isin(np.arange(len(catalogue)), batches["row"][faults.rows])
     reasons = {batches["row"][row]: message for row, message in faults}
     catalogue.faults.add(spoilt, reasons.__getitem__)
-    return batches[(batches["row"] >= 0) & ~faults.rows]
+    return batches[(batches["row"] >= 0) & ~faults.rows & holds]
 
 
 def day_number(date: Any, date_order: str | None) -> int:
+    now = datetime.date.today().toordinal()
     if date is None:
-        return datetime.date.today().toordinal()
+        return now
     cell = pd.Series([date], dtype=object)
-    day = read_dates(cell, Hints("", date_order, 1.0), lambda _: "--date", [])
-    if np.isnan(day.values[0]):
+    day = read_dates(cell, Hints("", date_order, 1.0), lambda _: "--date", []).values[0]
+    if np.isnan(day):
         raise InputError(f"--date {date!r} is not a date: write it as 2027-03-31")
-    return int(day.values[0])
+    if not date_order and abs(readings_of(date).get("ymd", day) - now) < abs(day - now):
+        raise InputError(f"--date {date!r} may have the year first: write it as 2027-03-31")
+    return int(day)
 
 
-def _columns(
-    table: Table, roles: list[str | None], column_map: Mapping[str, str]
-) -> dict[str, int]:
-    headers = ", ".join(table.headers)
+def _role_of(header: str, column_map: Mapping[str, str]) -> tuple[str | None, int]:
+    """The role, and how sure that is: 0 for --map, and more for vaguer headers."""
+    if role := mapped_field(header, column_map):
+        return role, 0
+    bare, (rest, unit) = bare_header(plain(header)), header_parts(header)
+    for role, patterns in ROLES.items():
+        for rank, pattern in enumerate(patterns, 1):
+            if role not in column_map and re.fullmatch(pattern, bare):
+                return role, rank
+    if unit and "quantity" not in column_map and not is_key(header):
+        if re.fullmatch("|".join(ROLES["quantity"]), rest):
+            return "quantity", 2
+        if rest in ("", "no", "number") and bare not in ("case", "pack"):  # those are sizes
+            return "quantity", 3
+    return None, 0
+
+
+def _columns(table: Table, column_map: Mapping[str, str]) -> dict[str, int]:
+    headers, at = ", ".join(table.headers), {}
+    roles = [_role_of(header, column_map) for header in table.headers]
+    for k, header in enumerate(table.headers):
+        if bare_header(header) == "units" and roles[k][1]:
+            is_words = len(table) and np.isnan(bare_numbers(table.columns[k])).all()
+            roles[k] = ("unit", 2) if is_words else roles[k]
     for role in ROLES:
-        if roles.count(role) > 1:
-            both = " and ".join(
-                repr(h) for h, r in zip(table.headers, roles, strict=True) if r == role
-            )
+        best = min((rank for r, rank in roles if r == role), default=None)
+        found = [k for k, candidate in enumerate(roles) if candidate == (role, best)]
+        if len(found) > 1:
+            both = " and ".join(repr(table.headers[k]) for k in found)
             raise InputError(
                 f"{table.source}: {both} could each be {role}: give --map {role}=COLUMN"
             )
-        if role not in roles and (role == "quantity" or role in column_map):
+        if found:
+            at[role] = found[0]
+        elif role == "quantity" or role in column_map:
             raise InputError(
                 f"{table.source} has no column {column_map.get(role, role)}: it has {headers}; give"
                 f" --map {role}=COLUMN"
             )
     if not (keys := key_columns(table)):
         raise InputError(f"{table.source} has no column name or sku: it has {headers}")
-    used = [*keys, *_unit_columns(table)]
-    if unused := [h for k, h in enumerate(table.headers) if not roles[k] and k not in used]:
+    used = [*keys, *at.values()]
+    if unused := [h for k, h in enumerate(table.headers) if k not in used and not is_place(h)]:
         table.notes.append(
             f"{table.source}: not used: {some_of(unused)}; goods on order need a row of their own,"
             " with their arrival_date"
         )
-    return {role: k for k, role in enumerate(roles) if role}
-
-
-def _unit_columns(table: Table) -> list[int]:
-    return [k for k, header in enumerate(table.headers) if bare_header(header) in ("unit", "uom")]
-
-
-def _in_cases(table: Table, quantity: int) -> Mask:
-    """By the header, the cell, or a column of units."""
-    found = np.full(len(table), bool(re.search(_CASES, table.headers[quantity])))
-    for k in (quantity, *_unit_columns(table)):
-        cells = table.columns[k].map(lambda cell: getattr(cell, "unit", cell))
-        found |= text_column(cells).map(re.compile(_CASES).search).notna().to_numpy()
-    return found
+    return at

@@ -71,7 +71,7 @@ MaxCycles = Annotated[int | None, option("Try at most this many orders.", "N")]
 SkipInvalid = Annotated[bool, flag("Go on past bad rows.", "--skip-invalid")]
 Jobs = Annotated[int, option("Use this many processes.", "N", min=1, max=256)]
 Scheduler = Annotated[str | None, option("Use the Dask cluster there.", "ADDRESS")]
-DateOrder = Annotated[str | None, option("For dates such as 03/04/2027.", "dmy|mdy")]
+DateOrder = Annotated[str | None, option("For dates such as 03/04/27.", "dmy|mdy|ymd")]
 Capacity = Annotated[
     float | None, option("Shared space: caps the sum of space_per_unit times peak stock.", "W")
 ]

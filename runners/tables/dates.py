@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import re
 import unicodedata
@@ -16,7 +17,7 @@ from perishopt.runners.tables.cells import Numbers
 from perishopt.runners.tables.numbers import tidy
 from perishopt.runners.tables.table import as_text
 
-DATE_ORDERS = ("dmy", "mdy")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 # In English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTHS = (
@@ -38,6 +39,8 @@ _WEEKDAY = re.compile(
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|\w+tag)[.,]* "
 )
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)\.?")
+_SHORT_DATE = re.compile(r"(?!19|20)(\d\d)(\d\d)(\d\d)|(\d\d)[-/. ]*([a-z]{3,})[-/. ]*(\d\d)")
+_END_OF = re.compile(r"^(?:end(?: of)?|ende|fin(?: de)?|fine|eind|fim de|bbe|exp)[.:]? ")
 _YEAR_AND_NUMBER = re.compile(
     r"(?P<year>(?:19|20)\d\d)[-/. _]?(?P<n>\d\d?)|(?P<m>\d\d?)[-/.](?P<y>\d{4})"
 )
@@ -61,7 +64,7 @@ def read_dates(
 ) -> Numbers:
     """Each date as a day number."""
     if hints.order not in (None, *DATE_ORDERS):
-        raise InputError(f"the date order is {hints.order!r}: use dmy or mdy")
+        raise InputError(f"the date order is {hints.order!r}: use dmy, mdy or ymd")
     codes, cells = pd.factorize(_without_clock(column))
     texts = [_plain(cell) for cell in cells]
 
@@ -69,14 +72,18 @@ def read_dates(
         return where(int(np.argmax(codes == code)))
 
     order = hints.order or _order_shown(texts, place)
+    full_order = order
+    if order == "ymd":  # which cannot be meant for 03/04/2027
+        full_order = _order_shown([t if re.search(r"\d{4}", t) else "" for t in texts], place)
     weekly = _are_weeks(texts, hints, place, notes)
     # Jan-25 is a month if the months vary more than the numbers do, and else a day with no year.
     pairs = [found.groups() for found in map(_MONTH_AND_TWO_DIGITS.fullmatch, texts) if found]
     monthly = len({month for month, _ in pairs}) > len({number for _, number in pairs})
     days, unreadable = np.full(len(cells) + 1, np.nan), []
     for code, (cell, text) in enumerate(zip(cells, texts, strict=True)):
+        own = full_order if re.search(r"\b\d{4}\b", text) else order
         try:
-            days[code] = _date(cell, text, order, weekly, monthly).toordinal() if text else np.nan
+            days[code] = _date(cell, text, own, weekly, monthly).toordinal() if text else np.nan
         except (ValueError, OverflowError):
             unreadable.append(code)
     return Numbers(
@@ -84,6 +91,28 @@ def read_dates(
         np.isin(codes, unreadable),
         lambda row: f"{as_text(cells[codes[row]])[:40]!r} is not a date: write it as 2027-03-31",
     )
+
+
+def readings_of(cell: Any) -> dict[str, int]:
+    """The day number of a cell such as 27-03-08 in each order that makes it a date."""
+    text, days = _plain(cell), {}
+    if _DAY_AND_MONTH.fullmatch(text) or _SHORT_DATE.fullmatch(text):
+        for order in DATE_ORDERS:
+            with contextlib.suppress(ValueError):
+                days[order] = _date(text, text, order, False, False).toordinal()
+    return days
+
+
+def month_of(cell: Any) -> tuple[int, int] | None:
+    """The year, with the digits that it was given, and the month of a cell that names no day."""
+    text = _END_OF.sub("", _plain(re.sub(r"[年년] ?(\d+) ?[月월]$", r"-\1", as_text(cell))))
+    pair = _year_and_number(text)
+    if found := re.fullmatch(r"(\d\d?)[-/.](\d\d)", text):
+        pair = int(found[2]), int(found[1])
+    elif re.fullmatch(r"[a-z]+(?: de)?[-. /',]*(?:\d\d|[12]\d{3})|[12]\d{3}[-. /]*[a-z]+\.?", text):
+        with contextlib.suppress(ValueError):
+            pair = int(re.sub(r"\D", "", text)), _with_month_name(text, True).month
+    return pair if pair and 1 <= pair[1] <= 12 else None
 
 
 def hours_of(column: pd.Series) -> pd.Series:
@@ -135,6 +164,16 @@ def _order_shown(texts: list[str], where: Callable[[int], str]) -> str:
         for code, text in enumerate(texts)
         if (found := _DAY_AND_MONTH.fullmatch(text))
     }
+    short = {
+        texts[code]: a for code, (a, _) in pairs.items() if not re.search(r"\d{4}", texts[code])
+    }
+    firsts, lasts = set(short.values()), {text.rstrip(".")[-2:] for text in short}
+    if len(lasts) > max(6, 2 * len(firsts)) and min(firsts) > 12:  # many years, and hardly any days
+        text = next(iter(short))
+        raise InputError(
+            f"{where(texts.index(text))}: {text} seems to have the year first: give --date-order"
+            " ymd, or --date-order dmy if it has not"
+        )
     day_first = next((code for code, (a, b) in pairs.items() if a > 12 >= b), None)
     month_first = next((code for code, (a, b) in pairs.items() if b > 12 >= a), None)
     if day_first is not None and month_first is not None:
@@ -184,7 +223,12 @@ def _year_and_number(text: str) -> tuple[int, int] | None:
 def _date(cell: Any, text: str, order: str, weekly: bool, monthly: bool) -> datetime.date:
     if isinstance(cell, datetime.date):
         return cell
+    if order == "ymd" and (found := _SHORT_DATE.fullmatch(text)):
+        first, middle, last = filter(None, found.groups())
+        text = f"{first}-{middle}-{last}" if middle.isdigit() else f"{last} {middle} {first}"
     if found := _DAY_AND_MONTH.fullmatch(text):
+        if order == "ymd":
+            return datetime.date(_year(found[1]), int(found[2]), int(found[3]))
         day, month = (found[1], found[2]) if order == "dmy" else (found[2], found[1])
         return datetime.date(_year(found[3]), int(month), int(day))
     if pair := _year_and_number(text):

@@ -21,8 +21,8 @@ def with_renames(layout: Layout, renames: Renames) -> Layout:
         return layout
     return replace(
         layout,
-        is_known=lambda header: bool(_field_for(header, renames)) or layout.is_known(header),
-        is_numeric=lambda header: layout.is_numeric(_field_for(header, renames) or header),
+        is_known=lambda header: bool(mapped_field(header, renames)) or layout.is_known(header),
+        is_numeric=lambda header: layout.is_numeric(mapped_field(header, renames) or header),
     )
 
 
@@ -33,7 +33,7 @@ def renamed(table: Table, renames: Renames) -> Table:
             raise InputError(
                 f"--map {field}: there is no such field: did you mean {lookalike(field)[0].name}?"
             )
-    fields = [_field_for(header, renames) for header in table.headers]
+    fields = [mapped_field(header, renames) for header in table.headers]
     table.renamed = {field for field in fields if field}
     taken = [field_of(field) for field in table.renamed]
     table.headers = [
@@ -56,7 +56,7 @@ def check_all_used(tables: Sequence[Table], renames: Renames) -> None:
             )
 
 
-def _field_for(header: str, renames: Renames) -> str | None:
+def mapped_field(header: str, renames: Renames) -> str | None:
     exact = [field for field, column in renames.items() if column == header]
     loose = [f for f, column in renames.items() if bare_header(column) == bare_header(header) != ""]
     return next(iter(exact + loose), None)
