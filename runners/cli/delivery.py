@@ -36,6 +36,8 @@ class Destination:
         by_name = FORMATS.get(path.suffix.lower()) if path else None
         is_table = path is None or path.suffix.lower() == ".txt"
         self.kind = kind or by_name or ("table" if is_table else "csv")
+        is_asked_for = kind or by_name or is_table
+        self._unasked_format = "" if is_asked_for else " as CSV: --format chooses another format"
         if self.kind not in ("table", *FORMATS.values()):
             raise InputError(f"--format is {kind!r}: use table, {', '.join(FORMATS.values())}")
         if (
@@ -70,7 +72,7 @@ class Destination:
                     show(Page(stream))
             else:
                 write_file(frame, self.path, self.kind, spread)
-            note(f"wrote {self.path}")
+            note(f"wrote {self.path}{self._unasked_format}")
 
 
 def check_plot(path: Path | None, items: int = 1) -> None:

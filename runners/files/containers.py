@@ -55,8 +55,10 @@ _MEMBERS = {
     "ppt/presentation.xml": "a PowerPoint file",
     "Index/Document.iwa": "an Apple Numbers or Pages file",
     "content.xml": "ods",
+    "encrypted-package": "ods",
     "[Content_Types].xml": "xlsx",
 }
+_ENCRYPTED = 1  # among the flags of a zip archive's member
 _DAMAGE = (
     OSError,
     EOFError,
@@ -97,6 +99,8 @@ def unpack(source: str, name: PurePath, data: bytes, kind: str) -> tuple[PurePat
                     f"{source} is a zip archive of {len(files)} files ({', '.join(files[:5])}):"
                     " unpack it, and name the one to read"
                 )
+            if archive.getinfo(files[0]).flag_bits & _ENCRYPTED:
+                raise InputError(f"{source} has a password: unpack it, and name the file inside")
             name, stream = PurePath(files[0]), archive.open(files[0])
         return name, read_up_to(source, stream, size_limits.bytes_for(name), "bytes when unpacked")
     except InputError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import sys
 from pathlib import Path, PurePath
+from typing import Any
 
 import pandas as pd
 
@@ -90,15 +91,28 @@ def _read(file: Path, layout: Layout, options: ReadOptions) -> Table:
     return table
 
 
+def _exact_frame(arrow: Any) -> pd.DataFrame:
+    """Beside an empty cell, or in a list, pandas would make a long code into a rounded float."""
+    from pyarrow import types
+
+    frame = arrow.to_pandas()
+    for name, column in zip(arrow.column_names, arrow.columns, strict=True):
+        is_float = name in frame and frame[name].dtype.kind == "f"
+        is_rounded = is_float and types.is_integer(column.type) and frame[name].abs().max() >= 2**53
+        if is_rounded or types.is_nested(column.type):
+            frame[name] = pd.Series(column.to_pylist(), frame.index, object)
+    return frame
+
+
 def _read_parquet(source: str, data: bytes) -> Table:
     require("pyarrow", "parquet", "reading Parquet")
     import pyarrow
-    from pyarrow.parquet import read_metadata
+    from pyarrow import parquet
 
     try:
-        metadata = read_metadata(io.BytesIO(data))
+        metadata = parquet.read_metadata(io.BytesIO(data))
         size_limits.check_shape(source, metadata.num_rows, metadata.num_columns)
-        table = from_frame(pd.read_parquet(io.BytesIO(data)), source, with_index=True)
+        table = from_frame(_exact_frame(parquet.read_table(io.BytesIO(data))), source, True)
     except InputError:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError):

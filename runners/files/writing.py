@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, starmap
@@ -15,9 +16,9 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
 from perishopt.runners.extras import require
+from perishopt.runners.files.column_types import as_written
 from perishopt.runners.files.csv_text import Texts, format_rows, text_cell
-from perishopt.runners.tables.keys import is_key
-from perishopt.runners.tables.table import as_text, chunks, records
+from perishopt.runners.tables.table import as_json, as_text, chunks, records
 from perishopt.runners.targets import atomic
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
@@ -26,7 +27,8 @@ Spread: TypeAlias = Callable[[Callable[..., bytes], Iterable[Any]], Iterable[byt
 """Applies a function to each task, like `starmap`, perhaps in other processes."""
 
 _SHEET_ROWS = 1_048_575
-_EXACT_NUMBER = r"-?(0|[1-9][0-9]{0,10})(\.(0|[0-9]{0,19}[1-9]))?"
+_CELL_CHARACTERS = 32_767
+_CODE = 10**11  # a spreadsheet shows such an integer as 1E+11, and keeps only 15 digits
 # Workbooks write what XML cannot hold as _x001B_, and so must guard text that looks like that.
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -47,42 +49,27 @@ def write_file(frame: pd.DataFrame, path: Path, kind: str, spread: Spread = star
 def write_stream(
     frame: pd.DataFrame, stream: IO[bytes], kind: str, spread: Spread = starmap
 ) -> None:
-    if kind not in ("csv", "tsv"):
-        frame = frame.assign(**dict(_numbers_read_as_text(frame)))
-    if kind != "parquet":
-        frame = frame.assign(**dict(_with_infinity_as_text(frame)))
+    frame = frame.copy(deep=False)
+    for name in frame:
+        frame[name] = as_written(name, frame[name], kind)
     if kind == "parquet":
-        mixed = {name: "string" for name in frame if frame[name].dtype == object}
-        frame.astype(mixed).to_parquet(stream, index=False)
+        frame.to_parquet(stream, index=False)
     elif kind == "xlsx":
         _write_workbook(frame, stream)
     elif kind == "json":
         stream.write(b"[")
         for number, record in enumerate(records(frame)):
-            stream.write((b",\n" if number else b"\n") + orjson.dumps(record, default=str))
+            stream.write((b",\n" if number else b"\n") + _json(record))
         stream.write(b"\n]\n")
     else:
         _write_delimited(frame, stream, b"\t" if kind == "tsv" else b",", spread)
 
 
-def _numbers_read_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
-    """Columns passed on from CSV become numbers where that loses nothing, such as a leading 0.
-
-    A spreadsheet would show twelve digits or more as 1E+11, and those are codes in any case.
-    """
-    for name in (name for name in frame if name != "name" and not is_key(name)):
-        cells = frame[name].dropna()
-        if isinstance(cells.dtype, pd.StringDtype) and len(cells):
-            exact = (part.str.fullmatch(_EXACT_NUMBER).all() for part in (cells[:1], cells))
-            if all(exact):
-                yield name, pd.to_numeric(frame[name], dtype_backend="numpy_nullable")
-
-
-def _with_infinity_as_text(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
-    """JSON and workbooks have no such number, and an empty cell would mean the default."""
-    for name, column in frame.items():
-        if column.dtype.kind == "f" and (endless := np.isinf(column)).any():
-            yield name, column.astype(object).mask(endless, column.astype(str))
+def _json(record: dict[str, Any]) -> bytes:
+    try:
+        return orjson.dumps(record, default=as_json)
+    except orjson.JSONEncodeError:  # it has no integers beyond 64 bits
+        return json.dumps(record, default=as_json, separators=(",", ":")).encode()
 
 
 def _write_delimited(frame: pd.DataFrame, stream: IO[bytes], mark: bytes, spread: Spread) -> None:
@@ -103,11 +90,27 @@ def _parts(chunk: pd.DataFrame) -> Iterator[Array | Texts]:
             yield Texts(codes, texts if is_text else list(map(as_text, texts)))
 
 
+def _escaped(value: Any) -> str:
+    return _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", as_text(value))
+
+
+def _check_lengths(frame: pd.DataFrame) -> None:
+    """Longer text would be cut in silence."""
+    for name in (name for name in frame if frame[name].dtype.kind == "O"):
+        for row, value in enumerate(frame[name].tolist(), 2):
+            if (length := len(_escaped(value))) > _CELL_CHARACTERS:
+                raise InputError(
+                    f"row {row} of the results has {length:,} characters in {name}, and a cell of"
+                    f" a workbook holds {_CELL_CHARACTERS:,}: write CSV, JSON or Parquet"
+                )
+
+
 def _write_workbook(frame: pd.DataFrame, stream: IO[bytes]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
+    _check_lengths(frame)
     book = Workbook(write_only=True)
     sheet = book.create_sheet("perishopt")
     sheet.freeze_panes = "B2"
@@ -116,13 +119,15 @@ def _write_workbook(frame: pd.DataFrame, stream: IO[bytes]) -> None:
         sheet.column_dimensions[get_column_letter(number)].width = width
 
     def cell(value: Any) -> Any:
-        if value is None or isinstance(value, int | float):
+        if (
+            value is None
+            or isinstance(value, float)
+            or (isinstance(value, int) and abs(value) < _CODE)
+        ):
             return value
         if value == "":
             return None
-        text = WriteOnlyCell(
-            sheet, _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
-        )
+        text = WriteOnlyCell(sheet, _escaped(value))
         text.data_type = "s"  # openpyxl takes text that starts with = for a formula
         return text
 

@@ -124,7 +124,7 @@ def note_repeats(table: Table, numbers: list[Array], consequence: str) -> None:
     rows = np.flatnonzero(np.isin(blend, ordered[1:][ordered[1:] == ordered[:-1]]))
     cells = {k: column.iloc[rows] for k, column in enumerate(table.columns)}
     repeated = pd.DataFrame(
-        {k: c.astype(str) if c.dtype == object else c for k, c in cells.items()}
+        {k: c.map(str) if c.dtype == object else c for k, c in cells.items()}
     ).duplicated()
     if repeated.any():
         table.notes.append(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from perishopt.runners.tables.numbers import DECIMAL_MARKS, tidy
 from perishopt.runners.tables.units import WrittenUnit
 
 HEADER_SEARCH_ROWS = 100
+
+NESTED = (list, tuple, dict, np.ndarray)
 
 _CHUNK = 20_000
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff"
@@ -114,9 +117,19 @@ def as_column(cells: Sequence[Any]) -> pd.Series:
 def as_text(cell: Any) -> str:
     if isinstance(cell, Formatted):
         cell = cell.value
+    if isinstance(cell, NESTED):
+        return json.dumps(cell, default=as_json, ensure_ascii=False)
+    if isinstance(cell, bytes):
+        text = cell.decode(errors="replace")
+        return text if text.isprintable() and text.encode() == cell else f"0x{cell.hex()}"
     if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def as_json(cell: Any) -> Any:
+    """What stands for a value of a type that JSON does not have."""
+    return cell.tolist() if isinstance(cell, np.ndarray | np.number | np.bool_) else as_text(cell)
 
 
 def text_column(column: pd.Series) -> pd.Series:
@@ -147,7 +160,11 @@ def plain_column(column: pd.Series) -> pd.Series:
 
     if isinstance(column.dtype, pd.StringDtype):
         return (trimmed := column.str.strip(_PADDING)).mask(trimmed == "")
-    return column.map(plain).infer_objects() if column.dtype == object else column
+    if column.dtype != object:
+        return column
+    cells = pd.Series([plain(cell) for cell in column], column.index, object)
+    is_too_long_for_a_float = (isinstance(cell, int) and abs(cell) > 2**53 for cell in cells)
+    return cells if any(is_too_long_for_a_float) else cells.infer_objects()
 
 
 def column_letter(index: int) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
-from perishopt.runners.files.formats.syntaxes import PARSERS, without_repeats
-from perishopt.runners.tables.headers import field_of
+from perishopt.runners.files.formats.syntaxes import PARSERS, NullOrName, without_repeats
+from perishopt.runners.tables.headers import NAME, field_of
 from perishopt.runners.tables.table import Layout, Table, as_column
 
 Record = dict[str, Any]
@@ -36,7 +36,10 @@ def read_document(source: str, data: bytes, syntax: str, layout: Layout) -> Tabl
         raise InputError(f"{source} is not valid {syntax} for perishopt: {error}") from None
     headers = list(dict.fromkeys(key for record in records for key in record))
     size_limits.check_shape(source, len(records), len(headers))
-    columns = [as_column([_cell(record.get(key)) for record in records]) for key in headers]
+    columns = []
+    for key in headers:
+        is_text = not layout.is_numeric(key) and field_of(key) in (None, NAME)
+        columns.append(as_column([_cell(record.get(key), is_text) for record in records]))
     return Table(source, headers, columns, lambda row, _: f"item {row + 1}", keyed=True)
 
 
@@ -155,8 +158,10 @@ def _flat(record: Record) -> Record:
     return without_repeats(pairs)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, is_text: bool) -> Any:
     """NaN becomes text, since in a table it would pass for an empty cell."""
+    if isinstance(value, NullOrName):
+        return str(value) if is_text else None
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     nested = isinstance(value, list | dict)

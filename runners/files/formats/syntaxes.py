@@ -18,7 +18,12 @@ from typing import Any
 from perishopt.runners.files import size_limits
 
 _QUOTE = 'correct it there (text such as "30/360" or "18%" needs quotes)'
+_NOT_BLANK = re.compile(r"\S")
 _BY_SUFFIX = {".toml": "TOML", ".json": "JSON", ".jsonl": "JSON", ".yaml": "YAML", ".yml": "YAML"}
+
+
+class NullOrName(str):
+    """YAML's Null or NULL. Programs write null or ~, so these may be a name that was typed."""
 
 
 def syntax_of(suffix: str, data: bytes) -> str | None:
@@ -60,16 +65,16 @@ def _toml(text: str) -> Any:
 
 
 def _json(text: str) -> Any:
-    def load(part: str) -> Any:
-        return json.loads(part, object_pairs_hook=without_repeats, parse_int=_whole)
-
+    """One value or, as in JSON Lines, one record after another."""
+    decoder = json.JSONDecoder(object_pairs_hook=without_repeats, parse_int=_whole)
+    values, end = list[Any](), 0
     try:
-        try:
-            return load(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data" or not all(x[:1] in "{" for x in text.splitlines()):
-                raise
-        return [load(line) for line in text.splitlines() if line]
+        while start := _NOT_BLANK.search(text, end):
+            if values and start[0] != "{":
+                raise json.JSONDecodeError("Extra data", text, start.start())
+            value, end = decoder.raw_decode(text, start.start())
+            values.append(value)
+        return values[0] if len(values) == 1 else values
     except json.JSONDecodeError as error:
         raise ValueError(
             f"{error.msg} at line {error.lineno}, column {error.colno}: {_QUOTE}"
@@ -86,13 +91,19 @@ def _yaml(text: str) -> Any:
     class Loader(yaml.SafeLoader):
         def construct_mapping(self, node: Any, deep: bool = False) -> Any:
             without_repeats((key.value, None) for key, _ in node.value if key.value != "<<")
+            for key, _ in node.value:
+                key.tag = key.tag.replace(":null", ":str")
             return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
 
     # Values stay as they were typed: YAML would make 010 into 8, and a product called No false.
-    for tag in ("int", "float", "bool", "timestamp"):
+    for tag in ("int", "float", "bool", "timestamp", "value"):
         Loader.add_constructor(
             f"tag:yaml.org,2002:{tag}", lambda _, node: re.sub(r"(?i)^\.(?=inf)", "", node.value)
         )
+    Loader.add_constructor(
+        "tag:yaml.org,2002:null",
+        lambda _, node: NullOrName(node.value) if node.value in ("Null", "NULL") else None,
+    )
     try:
         documents = [each for each in yaml.load_all(text, Loader) if each is not None]
     except yaml.YAMLError as error:

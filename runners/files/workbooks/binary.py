@@ -15,6 +15,17 @@ _ROW, _FORMAT, _STYLE, _COLUMNS, _SHEET, _MERGE, _CELL_STYLES = 0, 44, 47, 60, 1
 _VALUES, _ERRORS = range(2, 12), (3, 11)
 
 
+def is_encrypted(data: bytes) -> bool:
+    """An xlsx or xlsb file with a password is wrapped in the container of xls, too."""
+    import xlrd
+
+    try:
+        xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO())
+    except Exception as error:  # a damaged file can raise anything
+        return "encrypted" in str(error) or "EncryptedPackage".encode("utf-16-le") in data
+    return False
+
+
 def xls_markup(data: bytes, title: str) -> Markup:
     import xlrd
 

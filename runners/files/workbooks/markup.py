@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any, TypeAlias
 
 from perishopt.runners.tables.table import Formatted
@@ -16,6 +17,8 @@ Cell: TypeAlias = tuple[int, int]
 PERCENT_FORMATS = {9: "0%", 10: "0.00%"}  # the built-in formats that matter
 UNCALCULATED = "a formula with no saved value (open the workbook in a spreadsheet and save it)"
 ERROR = "a spreadsheet error, such as #N/A"
+
+_PART = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*]?.')  # of a number format
 
 
 @dataclass
@@ -49,12 +52,13 @@ def as_shown(value: Any, number_format: str) -> Any:
 @lru_cache(maxsize=1024)
 def _meaning(number_format: str) -> tuple[int, bool, str]:
     """The digits of a code such as 007, whether it is a percentage, and a unit in its text."""
-    shown = number_format.split(";")[0]
-    literal = "".join(a or b for a, b in re.findall(r'"([^"]*)"|\\(.)', shown))
+    parts = takewhile(lambda part: part != ";", _PART.findall(number_format))
+    shown = [part for part in parts if part[0] not in "_*["]  # padding, fill, colour or locale
+    literal = "".join(part[1:].removesuffix('"') for part in shown if part[0] in '"\\')
     try:
         unit = parse_unit(literal)
         literal *= bool(unit.time_power or unit.percent)
     except ValueError:
         literal = ""
-    digits = len(shown) if re.fullmatch("00+", shown) else 0
-    return digits, "%" in re.sub(r'"[^"]*"|\\.', "", shown), literal
+    digits = len(shown) if re.fullmatch("00+", "".join(shown)) else 0
+    return digits, "%" in shown, literal

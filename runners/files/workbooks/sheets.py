@@ -9,12 +9,12 @@ from functools import partial
 from typing import Any
 from zipfile import ZipFile
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats.grid import from_grid, is_number, is_unit
-from perishopt.runners.files.workbooks.binary import xls_markup, xlsb_markup
+from perishopt.runners.files.workbooks.binary import is_encrypted, xls_markup, xlsb_markup
 from perishopt.runners.files.workbooks.markup import ERROR, UNCALCULATED, Markup, as_shown
 from perishopt.runners.files.workbooks.ods import ods_markups
 from perishopt.runners.files.workbooks.xlsx import xlsx_markup
@@ -39,17 +39,27 @@ def read_workbook(source: str, data: bytes, kind: str, layout: Layout, wanted: s
         rows, markup = read_sheet(title)
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
-    except BaseException as error:  # a damaged file can raise anything, a Rust panic included
-        fault = (
-            "has a password" if isinstance(error, PasswordError) else "is damaged, or no workbook"
-        )
+    except BaseException:  # a damaged file can raise anything, a Rust panic included
+        if _has_password(data, kind):
+            raise InputError(
+                f"{source} has a password: open it, and save a copy with none, as xlsx or CSV"
+            ) from None
         raise InputError(
-            f"{source} cannot be read as {kind}: it {fault}: open it, and save it as xlsx or CSV"
+            f"{source} cannot be read as {kind}: it is damaged, or no workbook: open it, and save"
+            " it as xlsx or CSV"
         ) from None
     _apply(markup, rows)
     table = from_grid(f"{source}, sheet {title}", list(enumerate(rows, 1)), layout)
     _report(markup, rows, table, layout)
     return table
+
+
+def _has_password(data: bytes, kind: str) -> bool:
+    if kind == "xls":
+        return is_encrypted(data)
+    with contextlib.suppress(Exception):
+        return b"encryption-data" in ZipFile(io.BytesIO(data)).read("META-INF/manifest.xml")
+    return False
 
 
 def _markups(source: str, data: bytes, kind: str) -> Callable[[str], Markup]:
