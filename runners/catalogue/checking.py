@@ -13,7 +13,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overridden
-from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field
+from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field, Unit
 from perishopt.formulations.items.item import Item, item_at
 from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
@@ -26,10 +26,11 @@ from perishopt.runners.catalogue.columns import (
     sort_columns,
 )
 from perishopt.runners.catalogue.faults import Faults
+from perishopt.runners.catalogue.own_files import written_columns
 from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
 from perishopt.runners.catalogue.slips import likely_slips
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns, read_words
-from perishopt.runners.tables.headers import Header, field_of, squash
+from perishopt.runners.tables.headers import Header, field_of, parse_header, squash
 from perishopt.runners.tables.keys import rounded_codes
 from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import ReadOptions, Table, from_frame
@@ -75,6 +76,13 @@ class Catalogue:
     def has_daily_fields(self) -> bool:
         passed_on = {field.name for field in map(field_of, self.extras) if field}
         return not passed_on.union(self.items.given).isdisjoint(DAILY_FIELDS)
+
+    @property
+    def chosen_fields(self) -> set[str]:
+        """Those that the user gave, and not `fit` or `forecast`: only they deserve a note."""
+        headers = self.table.headers
+        typed = [*headers[len(written_columns(headers)) :], *(self.settings or {})]
+        return {field.name for field in map(field_of, typed) if field}
 
     def reject(self, field: str, rows: Mask, reason: str) -> None:
         self.faults.add(rows, lambda row: f"{self.where(row, field)} {reason}")
@@ -174,9 +182,16 @@ def from_table(
             faults.add(twice, _prefixed(where, name, lambda _: "is given twice: keep one"))
             values = np.where(np.isnan(values), given[name], values)
         given[name] = values
-    empty = {name: np.count_nonzero(np.isnan(v) & ~unreadable[name]) for name, v in given.items()}
+    written = written_columns(table.headers)
+    empty = {
+        name: np.count_nonzero(np.isnan(values) & ~unreadable[name])
+        for name, values in given.items()
+        if name not in written
+    }
     if daily and complete:
-        _take_daily_defaults(given, fixed, len(table))
+        zeros = _take_daily_defaults(given, len(table))
+        if not written and (zeros := [name for name in zeros if name not in fixed]):
+            log.info("taken as 0 where not given: %s", ", ".join(zeros))
 
     columns = {name: np.full(len(table), value) for name, value in fixed.items()}
     items = Items(overridden(given, columns), len(table), shapes)
@@ -196,6 +211,7 @@ def from_table(
     if counts := [f"{name} {n:,}" for name, n in empty.items() if n and not FIELDS[name].required]:
         log.info("empty cells that take their default: %s", ", ".join(counts))
     extras = extras_in(table, [k for k in others if squash(table.headers[k]) != "timeunit"])
+    extras = _in_run_unit(extras, table, items, options)
     return Catalogue(items, names_in(table), extras, faults, where, table, options, settings)
 
 
@@ -213,12 +229,35 @@ def quietly() -> Iterator[None]:
         log.removeFilter(drop)
 
 
-def _take_daily_defaults(given: dict[str, Array], fixed: dict[str, float], size: int) -> None:
+def _take_daily_defaults(given: dict[str, Array], size: int) -> list[str]:
+    """Returns the costs that are now 0 for some item."""
+    zeros = []
     for name, default in DAILY_DEFAULTS.items():
         values = given.get(name, np.full(size, np.nan))
-        if name != "horizon" and name not in fixed and np.isnan(values).any():
-            log.info("%s is taken as 0 where it is not given", name)
+        zeros += [name] if default == 0 and np.isnan(values).any() else []
         given[name] = np.where(np.isnan(values), default, values)
+    return zeros
+
+
+def _in_run_unit(
+    extras: pd.DataFrame, table: Table, items: Items, options: ReadOptions
+) -> pd.DataFrame:
+    """Passed-on fields, and the standard errors of fields, follow the output's `time_unit` too."""
+    for name in extras if options.file_unit not in (None, options.unit) else ():
+        header = parse_header(name.removesuffix("_se"))
+        if not header or header.written.time_power or header.field.unit is Unit.DAYS:
+            continue
+        if header.field.unit.time_power:
+            alone = replace(table, headers=[name], columns=[extras[name]], notes=[])
+            values, stays, _ = read_columns(alone, {0: Wanted(header.field.unit)}, options)[0]
+            if header.field.name == "price_sensitivity":  # only a line's b is per unit of time
+                bare = Wanted(header.field.unit, timeless=True)
+                as_given = read_columns(alone, {0: bare}, options)[0].values
+                values = np.where(items.demand_curve, as_given, values)
+            extras[name] = (
+                extras[name].astype(object).where(stays, values) if stays.any() else values
+            )
+    return extras
 
 
 def _read_cells(

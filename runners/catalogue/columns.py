@@ -12,6 +12,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, LATER_FIELDS
 from perishopt.formulations.items.validation import INSTEAD_OF_CURVE
+from perishopt.runners.catalogue.own_files import refuse_results
 from perishopt.runners.results import RESULT_COLUMNS
 from perishopt.runners.tables.headers import (
     CASE_HINT,
@@ -108,6 +109,7 @@ def sort_columns(
             and not (daily and field.name in DAILY_DEFAULTS)
             and not (is_curve and "current_demand" in present)
         ):
+            refuse_results(table)
             hint = (
                 f" (case matters: {CASE_HINT})"
                 if field.symbol in ("h", "H")

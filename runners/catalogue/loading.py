@@ -13,6 +13,7 @@ from perishopt.runners.catalogue.columns import (
     is_own,
     name_columns,
 )
+from perishopt.runners.catalogue.own_files import written_columns
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.headers import field_of
@@ -56,6 +57,7 @@ def load(
     check_all_used([table], options.renames)
     catalogue = from_table(table, options, settings, daily=daily)
     used = [catalogue.table.headers[k] for k in name_columns(catalogue.table)]
+    used += written_columns(table.headers)
     if others := [
         name for name in catalogue.extras if not (is_own(name) or name in used or field_of(name))
     ]:

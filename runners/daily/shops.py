@@ -94,7 +94,9 @@ class Shops:
             for n in ("demand", "waiting")
             if getattr(items.shapes, n)
         }
-        if names := [name for name, rows in flags.items() if rows.any()]:
+        # Today's price is held, as the results show, so the fields for changing it need no note.
+        unremarkable = {*PRICE_FIELDS, *(items.given.keys() - self.catalogue.chosen_fields)}
+        if names := [n for n, rows in flags.items() if rows.any() and n not in unremarkable]:
             log.info("given, but not used in ordering day by day: %s", ", ".join(names))
         return name_lists(flags, len(items))
 

@@ -28,6 +28,7 @@ def solve(
 ) -> None:
     """Find the best price and ordering policy for each item."""
     from perishopt import runners
+    from perishopt.formulations.items.fields import DAILY_FIELDS
     from perishopt.runners import wording
     from perishopt.runners.cli import delivery, views
     from perishopt.runners.files.writing import check_format
@@ -54,8 +55,10 @@ def solve(
         destination.deliver(results, show, None if work.scheduler else keywords["executor"])
     for line in () if destination.is_for_people else (views.tally(results), *totals):
         note(line)
-    if catalogue.has_daily_fields:
-        note("note: solve leaves out daily fields such as lead_time: `perishopt restock` uses them")
+    if daily := [name for name in DAILY_FIELDS if name in catalogue.chosen_fields]:
+        note(
+            f"note: solve leaves out daily fields such as {daily[0]}: `perishopt restock` uses them"
+        )
     if steps:
         limits = {"cycles": cycles, "max_cycles": work.max_cycles}
         table = runners.alternating_trace(
