@@ -149,15 +149,16 @@ class _Finder:
 
     def product(self, must: bool) -> list[str]:
         """Nothing for a file of one product."""
-        plain = _finest(self.having(Role.ITEM)) or _finest(self.having(Role.GROUP))
-        if plain or not must:
-            return [*filter(None, [self.only("item", plain)])]
-        unknown = [c for c in self.having(None) if c.distinct > 1]
-        words = _finest([c for c in unknown if not c.is_numeric])
-        codes = [c for c in unknown if c.is_numeric and whole_share(c.numbers) == 1]
-        if len(words) > 1 or (codes and not words):
-            self.refuse("no column is plainly the item", "item", words or codes)
-        return [column.header for column in words]
+        labels = self.having(Role.ITEM)
+        if not labels and must:
+            unknown = [c for c in self.having(None) if c.distinct > 1]
+            labels = [*self.having(Role.GROUP), *(c for c in unknown if not c.is_numeric)]
+            codes = [c for c in unknown if c.is_numeric and whole_share(c.numbers) == 1]
+            if codes and not labels:
+                self.refuse("no column is plainly the item", "item", codes)
+            few = [c for c in codes if c.distinct < len(self.table) / 5]
+            labels += [c for c in few if any(_settles(c, label) for label in labels)]
+        return [*filter(None, [self.only("item", _finest(labels))])]
 
     def with_shop(self, product: list[str]) -> list[str]:
         shops = _finest([column for column in self.having(Role.SHOP) if column.distinct > 1])
@@ -167,6 +168,13 @@ class _Finder:
         keys = [self.named(header) for header in (*found.item, *filter(None, [found.date]))]
         unused = [column for column in self.spare if column.header not in found.all]
         count = combinations(*keys) if keys else 1
+        is_till_log = not found.quantity or self.having(Role.TIME, Role.RECEIPT)
+        if found.date and len(self.table) > 1.5 * count and not (found.item or is_till_log):
+            log.warning(
+                "%s has no column for the item, so the rows of each date are added up: if they are"
+                " different items, add one",
+                self.table.source,
+            )
         for column in unused if count < len(self.table) else ():
             if self._is_summed_over(column, keys, count):
                 values = some_of(text_column(column.cells.drop_duplicates()).tolist(), 3)
@@ -196,10 +204,14 @@ class _Finder:
         )
 
 
+def _settles(column: Column, other: Column) -> bool:
+    return combinations(column, other) <= 1.05 * column.distinct
+
+
 def _finest(columns: list[Column]) -> list[Column]:
     """Without those that another one settles, as a code does its category. Names beat codes."""
     kept: list[Column] = []
     for column in sorted(columns, key=lambda c: (-c.distinct, c.is_numeric)):
-        if not any(combinations(other, column) <= 1.05 * other.distinct for other in kept):
+        if not any(_settles(other, column) for other in kept):
             kept.append(column)
     return kept

@@ -83,12 +83,12 @@ _RULES = (
     (Role.QUANTITY, "quantity qty qte qta qtd qtde units volume count pieces pcs kg demand menge"
      " anzahl stuck stuckzahl absatz quantite unites cantidad unidades quantita pezzi aantal stuks"
      " hoeveelheid afzet quantidade sold verkauft verkocht",
-     f"{_SALE} {_TOTAL} {_ITEM} {_RECEIPT} number daily weekly"),
+     f"{_SALE} {_TOTAL} {_ITEM} {_RECEIPT} number hourly daily weekly"),
     (Role.TAKINGS, "takings revenue turnover money paid umsatz erlos erloes einnahmen betrag"
      " chiffreaffaires ca montant recette importe ingreso facturacion incasso incassi importo"
      f" fatturato ricavi omzet bedrag faturamento receita valor {_PRICE} {_MONEY}",
      f"{_EITHER} {_ITEM} {_RECEIPT} daily weekly tages"),
-    (Role.AMOUNT, _EITHER, f"{_ITEM} {_RECEIPT} {_UNIT} daily weekly"),
+    (Role.AMOUNT, _EITHER, f"{_ITEM} {_RECEIPT} {_UNIT} hourly daily weekly"),
     (Role.GROUP, "group category type family department gruppe kategorie groupe categorie famille"
      " grupo categoria familia gruppo groep", f"{_ITEM} {_CODE} waren"),
     (Role.ITEM, f"{_ITEM} name description bezeichnung designation libelle descripcion descrizione"

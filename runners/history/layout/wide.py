@@ -108,29 +108,27 @@ def _kind_of_cells(
 def _unpivoted(
     table: Table, across: list[int], found: SalesColumns, role: str
 ) -> tuple[Table, SalesColumns]:
-    """Rows of totals are left out. Each cell keeps its place in the file."""
-    found = replace(found, quantity=[_CELLS] * (role == "quantity"), takings=[])
-    found = replace(found, takings=[_CELLS] * (role == "takings"))
+    """Totals and empty cells are left out. Each cell keeps its place in the file."""
+    is_money = role == "takings"
+    found = replace(found, quantity=[_CELLS] * (not is_money), takings=[_CELLS] * is_money)
     kept = [find(table, header) for header in found.all if header not in (_ACROSS, _CELLS)]
     is_total = np.zeros(len(table), bool)
     for k in kept:
         labels = text_column(table.columns[k])
         is_total |= labels.isin(list(filter(ONLY_TOTAL.fullmatch, labels.unique())))
-    rows = np.flatnonzero(~is_total)
-    cells = [table.columns[k].iloc[rows] for k in across]
+    cells = [table.columns[k] for k in across]
     if len({column.dtype.kind in "iuf" for column in cells}) > 1:
         cells = [column.astype(object) for column in cells]
+    parts, rows = np.nonzero([column.notna() & ~is_total for column in cells])
     columns = [
-        pd.Series([table.headers[k] for k in across]).repeat(len(rows)),
-        pd.concat(cells),
-        *(table.columns[k].iloc[np.tile(rows, len(across))] for k in kept),
+        pd.Series([table.headers[k] for k in across]).iloc[parts],
+        pd.concat(cells).iloc[parts * len(table) + rows],
+        *(table.columns[k].iloc[rows] for k in kept),
     ]
 
     def place(row: int, column: int | None) -> str:
-        part, within = divmod(row, len(rows))
-        return table.place(
-            int(rows[within]), kept[column - 2] if column and column > 1 else across[part]
-        )
+        own = kept[column - 2] if column and column > 1 else across[parts[row]]
+        return table.place(int(rows[row]), own)
 
     headers = [_ACROSS, _CELLS, *(table.headers[k] for k in kept)]
     columns = [column.reset_index(drop=True) for column in columns]

@@ -105,6 +105,12 @@ def test_a_column_of_any_name_that_tells_rows_apart_is_told_of(caplog):
     assert "--item xq --item item" in caplog.text
 
 
+def test_a_code_of_any_name_beats_its_category():
+    codes = CLEAN["item"].map({"Milk": 7, "Bread": 8, "Basil": 9})
+    sales = CLEAN.drop(columns="item").assign(xq=codes, category=np.where(codes > 7, "A", "B"))
+    assert forecast(sales).items["name"].tolist() == ["7", "8", "9"]
+
+
 def test_daily_takings_need_a_price_list(run):
     refused = run("daily_takings.csv --item item --date date --takings takings")
     assert refused.code == 2 and "--costs" in refused.err
