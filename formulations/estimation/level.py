@@ -26,6 +26,7 @@ _LAPSED = 0.15  # what is left of the level of an item that has suddenly stopped
 _NEARER = 0.65  # the weight of each further day of the coming week
 _FILLING_ROUNDS = 8  # sold-out days and weekday factors each depend on the other
 _LEARNT_FROM, _HELD_OUT = 365, 56
+_COMPARED = 14  # the recent days that a forecast is checked against
 _SPREAD_POWER = 1.5  # variance grows with the level as this power: between counts and proportions
 
 
@@ -57,6 +58,16 @@ def forecast(sales: Sales) -> Forecast:
     model = _Model(sales, periods)
     level = model.levels[-1]
     return Forecast(level, model.factors, *_Model(sales, seen).errors(seen, level))
+
+
+def is_far_off(expected: Array, sold: Array, counts: Mask) -> Mask:
+    """By item: whether its last days sold under half or over twice what is now expected of them.
+
+    A slow seller does that by chance, so the gap must also be large for a count.
+    """
+    recent = counts & (np.cumsum(counts[::-1], axis=0)[::-1] <= _COMPARED)
+    low, high = np.sort([(x * recent).sum(axis=0) for x in (expected, without_freaks(sold))], 0)
+    return np.asarray((high > 2 * low) & (high - low > 4 * np.sqrt(high)))
 
 
 def without_freaks(sold: Array) -> Array:

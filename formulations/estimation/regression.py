@@ -114,6 +114,25 @@ def fit_curve(seen: Observations, curve: str = "linear") -> Curve | Unfit:
     return Curve(intercept, -slope, intercept_se, slope_se, r_squared, count, margin, effects)
 
 
+def control_effects(seen: Observations) -> Array:
+    """The logarithm of what the controls add to each observation, with the price left aside.
+
+    A control that only repeats the calendar, such as an offer on every Friday, adds nothing.
+    """
+    count = len(seen.rate)
+    rest = np.ones((count, 1))
+    if seen.dates is not None:
+        rest = np.hstack([rest, _calendar(seen.dates)])
+    apart = seen.controls - rest @ np.linalg.lstsq(rest, seen.controls)[0]
+    controls = seen.controls[:, np.abs(apart).max(axis=0) > 1e-6 * np.ptp(seen.controls, axis=0)]
+    own = _orthonormal_basis(controls - controls.mean(axis=0))
+    design = np.column_stack([np.ones(count), _orthonormal_basis(np.hstack([own, rest]))])
+    freedom = (~seen.sold_out).sum() - design.shape[1]
+    if not own.size or freedom < _SPARE_OBSERVATIONS or not (seen.rate > 0).any():
+        return np.zeros(count)
+    return _effects_of(own, seen, design @ _estimate(design, seen, False)[0])
+
+
 def _estimate(
     design: Array, seen: Observations, is_line: bool
 ) -> tuple[Array, Array, Array, Array]:

@@ -39,6 +39,14 @@ class Cause(Enum):
     BREAKS = "long breaks in its sales: the demand is that of the periods on sale"
     ODD_PRICE = "its last price was unusual: the median of the recent ones is taken as today's"
     SPIKE = "a recent day sold ten times the usual: it is taken as a one-off, and not planned for"
+    CLOSED = (
+        "its shop was closed on the last days: the forecast is for when it opens again, so order"
+        " only if it does"
+    )
+    FAR_OFF = (
+        "the forecast is far from its recent sales: it is under half or over twice what the last 14"
+        " open days sold, so look at those days before you order"
+    )
     NO_MARGIN = "the cost is not below the price: check both, and that they are for the same unit"
 
     @property

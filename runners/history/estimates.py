@@ -9,12 +9,21 @@ import pandas as pd
 
 from perishopt.formulations.estimation import level
 from perishopt.formulations.estimation.elasticity import shrunk
-from perishopt.formulations.estimation.regression import Observations, Unfit, fit_curve
+from perishopt.formulations.estimation.regression import (
+    Observations,
+    Unfit,
+    control_effects,
+    fit_curve,
+)
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.fields import WEEKDAY_FIELDS
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
-from perishopt.runners.history.panel import Panel, controls_in, iso
+from perishopt.runners.history.controls import ordinary_days
+from perishopt.runners.history.panel import Panel, by_shop, controls_in
+from perishopt.runners.history.periods import iso
+
+WITH_CONTROL = "demand_with_control"
 
 _RECENT, _UNUSUAL = 7, 1.3
 _BELIEVABLE = (-8.0, -0.05)
@@ -26,34 +35,49 @@ def estimates(
     panel: Panel, chosen: Rows, given_prices: Array, bulk: set[str], found: dict[str, list[Cause]]
 ) -> pd.DataFrame:
     """For the chosen items, with demand per day. What may mislead is added to `found`."""
-    names, cells = panel.names[chosen], {k: x[:, chosen] for k, x in panel.cells.items()}
-    counts, sold = (panel.on_sale & panel.is_open[:, None])[:, chosen], panel.sold[:, chosen]
+    names, sold = panel.names[chosen], panel.sold[:, chosen]
+    is_open = panel.is_open[:, chosen]
+    counts = panel.on_sale[:, chosen] & is_open
+    cells = {
+        k: np.where(is_open | (sold > 0), x[:, chosen], np.nan) for k, x in panel.cells.items()
+    }
+    controls = {
+        name: np.nan_to_num(pd.DataFrame(cells[name]).ffill()) for name in controls_in(cells)
+    }
+    ordinary = ordinary_days(controls, counts)
+    special = counts & ~ordinary
     today = given_prices.copy()
     had_freak = np.any(level.without_freaks(sold[-56:]) < sold[-56:], axis=0)
     for k, name in enumerate(names):
-        price, is_odd = todays(cells["price"][:, k])
+        price, is_odd = todays(_without_offers(cells["price"][:, k], special[:, k]))
         costs = (cells[column][:, k] for column in causes.COST_COLUMNS if column in cells)
         signs = {
             Cause.ODD_PRICE: is_odd and np.isnan(today[k]),
             Cause.BULK: name in bulk,
             Cause.FOLLOWS_COST: any(causes.follows_cost(cells["price"][:, k], c) for c in costs),
             Cause.SPIKE: had_freak[k],
+            Cause.CLOSED: panel.closed_for[chosen[k]] > 2,
         }
         found[name] += [cause for cause, shows in signs.items() if shows]
         today[k] = price if np.isnan(today[k]) else today[k]
 
     demand, sold_out = np.fmax(cells["demand"], 0.0), panel.sold_out[:, chosen] & counts
     prices = np.asarray(pd.DataFrame(cells["price"]).ffill().bfill())
-    controls = np.nan_to_num([panel.carried(name)[:, chosen] for name in controls_in(cells)])
-    seen = Observations(prices, demand, controls.reshape(-1, *demand.shape), sold_out, panel.dates)
-    elasticity, errors, rose, lifts = _responses(seen, counts & ~names.isin(bulk))
-    for name in names[rose]:
-        found[name].append(Cause.ROSE)
-    # The past as it would have been at today's price, with the controls at their usual values.
-    lifts += np.nan_to_num(elasticity) * np.log(prices / today)
-    at_today = demand * np.exp(-np.clip(lifts, -1.5, 1.5))
-    year = 364 if panel.period == 1 else round(365 / panel.period)
-    ahead = level.forecast(level.Sales(at_today, counts, sold_out, panel.weekdays, year))
+    stacked = np.reshape([*controls.values()], (-1, *demand.shape))
+    seen = Observations(prices, demand, stacked, sold_out, panel.dates)
+    priced = counts & ~names.isin(bulk) & np.isfinite(prices)
+    elasticity, errors, rose, effects = _responses(seen, priced)
+    # The past as it would have been on ordinary days, at today's price.
+    lifts = _lifts(seen, counts, ordinary, np.where(np.isnan(elasticity), np.nan, effects))
+    lifts += np.clip(np.nan_to_num(elasticity * np.log(prices / today)), -1.5, 1.5)
+    ahead = _ahead(panel, chosen, demand * np.exp(-lifts), counts)
+    factors = 1.0 if panel.weekdays is None else ahead.factors[panel.weekdays]
+    is_far_off = level.is_far_off(ahead.level * factors, demand, ordinary & ~sold_out)
+    for cause, shows in ((Cause.ROSE, rose), (Cause.FAR_OFF, is_far_off)):
+        for name in names[shows]:
+            found[name].append(cause)
+    rate = np.maximum(ahead.level, 1e-9) / panel.period
+    gain = _mean(np.exp(lifts), special) / _mean(np.exp(lifts), ordinary)
 
     fractions, days_sold = (np.abs(sold - np.rint(sold)) > 1e-6).sum(axis=0), (sold > 0).sum(axis=0)
     own_costs = {"unit_cost": [todays(c)[0] for c in cells["cost"].T]} if "cost" in cells else {}
@@ -61,7 +85,7 @@ def estimates(
         {
             "name": names,
             "current_price": today,
-            "current_demand": np.maximum(ahead.level, 1e-9) / panel.period,
+            "current_demand": rate,
             "elasticity": elasticity,
             **dict(zip(WEEKDAY_FIELDS, ahead.factors, strict=True)),
             "demand_cv": np.minimum(ahead.cv * math.sqrt(panel.period), _LARGEST_CV),
@@ -73,8 +97,58 @@ def estimates(
             "periods_sold": days_sold,
             "periods_covered": counts.sum(axis=0),
             "last_sale": [iso(panel.dates[column > 0][-1]) for column in sold.T],
+            **({WITH_CONTROL: rate * gain} if controls else {}),
         }
     )
+
+
+def _ahead(panel: Panel, chosen: Rows, demand: Array, counts: Mask) -> level.Forecast:
+    """Shop by shop, since each has its own week, from its first open day to its last."""
+    year = 364 if panel.period == 1 else round(365 / panel.period)
+    sold_out, parts = panel.sold_out[:, chosen] & counts, []
+    shops = by_shop(panel.shops[chosen]).values()
+    for at in shops:
+        first, last = np.flatnonzero(panel.is_open[:, chosen[at[0]]])[[0, -1]]
+        days = slice(first, last + 1)
+        weekdays = None if panel.weekdays is None else panel.weekdays[days]
+        own = demand[days, at], counts[days, at], sold_out[days, at]
+        parts.append(level.forecast(level.Sales(*own, weekdays, year)))
+    order = np.argsort(np.concatenate([*shops]))
+    return level.Forecast(*(np.hstack(part)[..., order] for part in zip(*parts, strict=True)))
+
+
+def _mean(values: Array, days: Mask) -> Array:
+    return np.asarray(
+        (values * days).sum(axis=0) / np.where(days.any(axis=0), days.sum(axis=0), np.nan)
+    )
+
+
+def _without_offers(prices: Array, special: Mask) -> Array:
+    """If the special days are cheaper than the others, theirs is not the price to plan with."""
+    offers, others = (prices[days & ~np.isnan(prices)] for days in (special, ~special))
+    are_cheaper = offers.size and others.size and np.median(offers) < 0.98 * np.median(others)
+    return others if are_cheaper else prices
+
+
+def _lifts(seen: Observations, counts: Mask, ordinary: Mask, effects: Array) -> Array:
+    """The logarithm of what the controls added on each day, beyond a recent ordinary day.
+
+    Where `effects` are NaN, no price is known to matter, and the controls are fitted alone.
+    """
+    lifts = np.zeros(counts.shape)
+    for k in np.flatnonzero(counts.any(axis=0) & bool(seen.controls.size)):
+        days = counts[:, k]
+        own = effects[days, k]
+        if np.isnan(own).any():
+            own = control_effects(_of_item(seen, days, k))
+        lifts[days, k] = own - np.median(own[ordinary[days, k]][-28:])
+    return np.clip(lifts, -3, 3)
+
+
+def _of_item(seen: Observations, days: Mask, k: int | np.intp) -> Observations:
+    assert seen.dates is not None
+    own = seen.rate[days, k], seen.controls[:, days, k].T, seen.sold_out[days, k]
+    return Observations(seen.price[days, k], *own, seen.dates[days])
 
 
 def _responses(seen: Observations, usable: Mask) -> tuple[Array, Array, Mask, Array]:
@@ -82,25 +156,23 @@ def _responses(seen: Observations, usable: Mask) -> tuple[Array, Array, Mask, Ar
     logarithm of what the controls added on each day. The arrays end in [period, item].
     """
     slopes, errors, directions = np.full((3, usable.shape[1]), np.nan)
-    lifts = np.zeros(usable.shape)
-    assert seen.dates is not None
+    effects = np.zeros(usable.shape)
     for k, days in enumerate(usable.T):
         price = seen.price[days, k]
         if not price.size or np.ptp(price) == 0:
             continue
-        own = seen.rate[days, k], seen.controls[:, days, k].T, seen.sold_out[days, k]
-        curve = fit_curve(Observations(price, *own, seen.dates[days]), "isoelastic")
+        curve = fit_curve(_of_item(seen, days, k), "isoelastic")
         if not isinstance(curve, Unfit):
             slopes[k], errors[k] = -curve.price_sensitivity, curve.price_sensitivity_se
             directions[k] = curve.direction
-            lifts[days, k] = curve.controls - np.median(curve.controls[-28:])
+            effects[days, k] = curve.controls
     elasticity = shrunk(slopes, errors)
     clear = (directions < 0) & (_BELIEVABLE[0] < slopes) & (elasticity < _BELIEVABLE[1])
     return (
         np.where(clear, elasticity, np.nan),
         np.where(clear, errors, np.nan),
         directions > 0,
-        lifts,
+        effects,
     )
 
 

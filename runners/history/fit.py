@@ -22,9 +22,10 @@ from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import Costs, CostSource, shown, with_spoilage
 from perishopt.runners.history.estimates import todays
-from perishopt.runners.history.panel import controls_in, iso, panel_of
-from perishopt.runners.history.periods import check_period, periods_from_dates
+from perishopt.runners.history.panel import WINDOW, Panel, controls_in, gridded
+from perishopt.runners.history.periods import check_period, iso, periods_from_dates
 from perishopt.runners.history.sources import Sources, read_sources
+from perishopt.runners.history.strays import without_strays
 from perishopt.runners.tables.renaming import Renames
 
 log = logging.getLogger("perishopt")
@@ -89,7 +90,7 @@ def fit_demand(
         raise InputError(f"there is no curve {curve!r}: use {', '.join(CURVES)}")
     if calendar and not date:
         raise InputError("--calendar needs the dates: give --date COLUMN")
-    sources = read_sources(sales, False, **reading)
+    sources = _without_closed_days(without_strays(read_sources(sales, False, **reading)))
     if sources.fixed.get("demand_curve", CURVES.index(curve)) != CURVES.index(curve):
         raise InputError("--set cannot give demand_curve: choose it with --curve")
     items, left_out, found = _fit_each(sources, curve, calendar, price_limits)
@@ -188,11 +189,29 @@ def _with_periods(sources: Sources) -> pd.DataFrame:
     return rows.assign(listed_cost=sources.costs.unit_costs(rows["name"], rows["date"]))
 
 
+def _panel(sources: Sources, most_periods: int) -> Panel:
+    bare = replace(sources, history=sources.history._replace(period=None), costs=Costs([], ()))
+    return gridded(bare, most_periods)
+
+
 def _no_longer_sold(sources: Sources) -> set[str]:
-    panel = panel_of(
-        replace(sources, history=sources.history._replace(period=None), costs=Costs([], ()))
-    )
-    return set(panel.names[~panel.on_sale[-1]])
+    panel = _panel(sources, WINDOW)
+    return set(panel.names[~panel.on_sale[-1] | panel.has_closed_down])
+
+
+def _without_closed_days(sources: Sources) -> Sources:
+    """Their zeros say nothing of demand. One at a price that nobody ever paid may, so it stays."""
+    rows = sources.history.rows
+    if "date" not in rows or not (rows["quantity"] == 0).any():
+        return sources
+    panel = _panel(sources, 10 * WINDOW)
+    cells = panel.dates.searchsorted(rows["date"]), panel.names.get_indexer(rows["name"])
+    closed = ~panel.is_open[cells] & (rows["quantity"] == 0)
+    paid = rows["price"].where(rows["quantity"] > 0).groupby(rows["name"]).transform("max")
+    if not (closed := closed & (rows["price"] <= paid)).any():
+        return sources
+    panel.tell_closed_days()
+    return replace(sources, history=sources.history._replace(rows=rows[~closed]))
 
 
 def _with_costs(items: pd.DataFrame, costs: pd.DataFrame) -> pd.DataFrame:

@@ -12,14 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.formulations.items.fields import FIELDS
+from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import shown, with_spoilage
-from perishopt.runners.history.estimates import estimates
-from perishopt.runners.history.panel import Panel, iso, panel_of
+from perishopt.runners.history.estimates import WITH_CONTROL, estimates
+from perishopt.runners.history.panel import Panel, panel_of
+from perishopt.runners.history.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
 
 log = logging.getLogger("perishopt")
@@ -67,6 +70,14 @@ def forecast(
         )
     items, left_out, found = items_from(panel, sources)
     causes.tell(found)
+    if WITH_CONTROL in items:
+        _tell_what_is_assumed(items, reading["controls"])
+    if "current_price" in items and (unpriced := items["name"][items["current_price"].isna()]).size:
+        log.warning(
+            "no price is known for %s: order and restock will need current_price, so give it in"
+            " --costs, or with --set current_price=VALUE",
+            some_of(list(unpriced), 4),
+        )
     for command, needs in (
         ("every command", ["unit_cost"]),
         ("solve", ["order_cost", "holding_cost"]),
@@ -78,10 +89,28 @@ def forecast(
     return Forecast(items, left_out, sources.costs.unmatched)
 
 
+def _tell_what_is_assumed(items: pd.DataFrame, controls: Sequence[str]) -> None:
+    special = items.dropna(subset=WITH_CONTROL)
+    gains = (special[WITH_CONTROL] / special["current_demand"]).sort_values(ascending=False)
+    rows = special.loc[gains.index, ["name", WITH_CONTROL, "current_demand"]].to_numpy()
+    figures = [f"{name} at {on:,.1f} in place of {off:,.1f}" for name, on, off in rows]
+    named = " and ".join(controls)
+    if figures:
+        log.warning(
+            "the forecast is for ordinary days, with %s off. For the other days, copy %s into"
+            " current_demand: %s",
+            *(named, WITH_CONTROL, some_of(figures, 3)),
+        )
+    else:
+        log.warning("the forecast is for days with %s as usual in the last four weeks", named)
+
+
 def items_from(panel: Panel, sources: Sources, replaying: bool = False) -> Outcome:
     """As of the end of the panel. A replay must not see the costs of later dates either."""
     known = sources.costs.latest(panel.dates[-1] + 1 if replaying else np.inf)
     reasons = _why_not_on_sale(panel)
+    if replaying:
+        reasons = _unpriced(panel, sources) | reasons
     chosen = np.flatnonzero([name not in reasons for name in panel.names])
     if not chosen.size:
         return Outcome(pd.DataFrame({"name": [], "unit_cost": []}), _listed(reasons), {})
@@ -89,7 +118,7 @@ def items_from(panel: Panel, sources: Sources, replaying: bool = False) -> Outco
     given = known.reindex(panel.names[chosen]).reset_index(drop=True).assign(**shown(sources.fixed))
     prices = given.get("current_price", pd.Series(np.nan, given.index)).to_numpy(float)
     own = estimates(panel, chosen, prices, set() if replaying else sources.history.bulk, found)
-    own["current_demand"] *= DAYS_IN[sources.unit]
+    own[own.columns.intersection(["current_demand", WITH_CONTROL])] *= DAYS_IN[sources.unit]
 
     # What the sales show replaces any older value among the costs, except for these two.
     items = own.join(given.drop(columns=[*CURVE_FIELDS, *own.columns], errors="ignore"))
@@ -126,18 +155,25 @@ def _listed(reasons: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame(reasons.items(), columns=["name", "reason"])
 
 
+def _unpriced(panel: Panel, sources: Sources) -> dict[str, str]:
+    """A replay counts profit, so it cannot do without prices."""
+    names = panel.names[np.isnan(panel.cells["price"]).all(axis=0)]
+    if len(names) == len(panel.names) and sources.history.rows["price"].isna().all():
+        raise InputError(
+            "a replay needs the prices, to count profit: give --price COLUMN, a current_price in"
+            " --costs, or --set current_price=VALUE"
+        )
+    return dict.fromkeys(names, "no price was recorded")
+
+
 def _why_not_on_sale(panel: Panel) -> dict[str, str]:
-    sold, reasons = panel.sold > 0, {}
-    priced = ~np.isnan(panel.cells["price"]).all(axis=0)
-    for k in np.flatnonzero(~(panel.on_sale[-1] & sold.any(axis=0) & priced)):
-        if not sold[:, k].any():
-            reasons[panel.names[k]] = (
-                f"no longer sold (discontinued: no sale since {iso(panel.dates[0])})"
-            )
-        elif not panel.on_sale[-1, k]:
-            reasons[panel.names[k]] = (
-                f"no longer sold (discontinued: last sale {iso(panel.dates[sold[:, k]][-1])})"
-            )
+    sold, closed, reasons = panel.sold > 0, panel.has_closed_down, {}
+    for k in np.flatnonzero(~(panel.on_sale[-1] & sold.any(axis=0)) | closed):
+        name, dates = panel.names[k], panel.dates[sold[:, k]]
+        if not dates.size:
+            reasons[name] = f"no longer sold (discontinued: no sale since {iso(panel.dates[0])})"
+        elif closed[k]:
+            reasons[name] = f"its shop is closed (last sale {iso(dates[-1])})"
         else:
-            reasons[panel.names[k]] = "no price was recorded"
+            reasons[name] = f"no longer sold (discontinued: last sale {iso(dates[-1])})"
     return reasons

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,11 +10,12 @@ import pandas as pd
 
 from perishopt.formulations.estimation import presence
 from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.runners.history import closures
 from perishopt.runners.history.periods import check_period, shop_period
+from perishopt.runners.history.periods import iso as iso
 from perishopt.runners.history.sales import CONTROL
 from perishopt.runners.history.sources import Sources
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.history.strays import without_strays
 
 WINDOW = 780
 """The periods that a forecast looks back on: two years of days, and a little more."""
@@ -29,6 +28,8 @@ class Panel:
     period: float
     cells: dict[str, Array]
     """[period, item] for each column of the history, and `listed_cost`. NaN where no row is."""
+    shops: pd.Index
+    """Each item's."""
 
     def before(self, end: int) -> Panel:
         """All that a forecast may see at the start of that period."""
@@ -51,31 +52,61 @@ class Panel:
 
     @cached_property
     def is_open(self) -> Mask:
-        return presence.open_days(~np.isnan(self.cells["quantity"]), self.sold, self.weekdays)
+        """[period, item]: whether the item's shop was open."""
+        is_open = np.empty(self.sold.shape, bool)
+        for at in by_shop(self.shops).values():
+            days = presence.open_days(self.sold[:, at], self.sold_out[:, at], self.weekdays)
+            is_open[:, at] = days[:, None]
+        return is_open
 
     @cached_property
     def on_sale(self) -> Mask:
-        return presence.on_sale((self.sold > 0) | self.sold_out, self.is_open, self.period)
+        active = ((self.sold > 0) | self.sold_out) & self.is_open
+        return presence.on_sale(active, self.is_open, self.period)
+
+    @cached_property
+    def closed_for(self) -> Array:
+        """By item: the days from its shop's last open day to the last one of any shop."""
+        last = np.where(self.is_open, self.dates[:, None], self.dates[0]).max(axis=0)
+        return np.asarray(last.max() - last)
+
+    @property
+    def has_closed_down(self) -> Mask:
+        return self.closed_for > max(presence.SHORTEST_BREAK, 3 * self.period)
+
+    def tell_closed_days(self) -> None:
+        closed = {}
+        for shop, at in by_shop(self.shops).items():
+            is_open = self.is_open[:, at[0]]
+            closed[shop] = ~is_open & np.logical_or.accumulate(is_open)
+        closures.tell(self.dates, closed)
 
     def carried(self, column: str) -> Array:
         """With the last value in each empty cell."""
         return np.asarray(pd.DataFrame(self.cells[column]).ffill())
 
 
+def by_shop(shops: pd.Index) -> dict[str, Rows]:
+    """The positions of each shop's items."""
+    which, names = pd.factorize(shops)
+    return {name: np.flatnonzero(which == k) for k, name in enumerate(names)}
+
+
 def panel_of(sources: Sources, more_periods: int = 0) -> Panel:
-    """The last `WINDOW` periods, and so many more."""
+    """The last `WINDOW` periods, and so many more. Tells of stray dates and closed days."""
+    panel = gridded(without_strays(sources), WINDOW + more_periods)
+    panel.tell_closed_days()
+    return panel
+
+
+def gridded(sources: Sources, most_periods: int) -> Panel:
     rows, period = sources.history.rows, sources.history.period
     if period and period > 1:
         check_period(rows, period)
     period = period or shop_period(rows)
     dates = np.unique(rows["date"])
-    if len(dates) > 20 and dates[-1] - dates[-2] > max(10, 3 * period):
-        log.warning(
-            "the last date, %s, is long after all others: if it is a slip, correct it",
-            iso(dates[-1]),
-        )
     back = np.rint((dates[-1] - rows["date"].to_numpy()) / period).astype(np.intp)
-    count = min(back.max() + 1, WINDOW + more_periods)
+    count = min(back.max() + 1, most_periods)
     which, names = pd.factorize(rows["name"])
     rows = rows.assign(listed_cost=sources.costs.unit_costs(rows["name"], rows["date"]))
     kept, cells = back < count, {}
@@ -84,12 +115,9 @@ def panel_of(sources: Sources, more_periods: int = 0) -> Panel:
         if column != "listed_cost" or not np.isnan(values).all():
             cells[column] = np.full((count, len(names)), np.nan)
             cells[column][count - 1 - back[kept], which[kept]] = values[kept]
-    return Panel(names, np.rint(dates[-1] - period * np.arange(count)[::-1]), period, cells)
+    dates = np.rint(dates[-1] - period * np.arange(count)[::-1])
+    return Panel(names, dates, period, cells, pd.Index(sources.history.shops[names]))
 
 
 def controls_in(columns: pd.Index | dict[str, Array]) -> list[str]:
     return [name for name in columns if name.startswith(CONTROL)]
-
-
-def iso(day: float) -> str:
-    return datetime.date.fromordinal(int(day)).isoformat()

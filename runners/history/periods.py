@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import logging
 import re
 
@@ -15,6 +16,10 @@ from perishopt.runners.tables.numbers import read_number
 log = logging.getLogger("perishopt")
 
 _CALENDAR_GAPS = ((28, 31, DAYS_IN["month"]), (89, 92, 365 / 4), (365, 366, 365.0))
+
+
+def iso(day: float) -> str:
+    return datetime.date.fromordinal(int(day)).isoformat()
 
 
 def shop_period(rows: pd.DataFrame) -> float:
