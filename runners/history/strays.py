@@ -57,7 +57,7 @@ def _apart(gaps: Array, counts: Rows) -> int:
     usual = np.median(counts)
     for dates in range(min(_MOST_DATES, len(counts) // 5), 0, -1):
         gap, own = gaps[dates - 1], counts[:dates]
-        long = np.quantile(gaps[dates:], 0.9, method="lower")
+        long = float(np.quantile(gaps[dates:], 0.9, method="lower"))
         if own.max() < usual / 2:
             least = 2 * long
         elif own.max() == 1 and gaps[:dates].min() > long:
