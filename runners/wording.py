@@ -34,10 +34,19 @@ REPLAY_CAVEATS = (
     "Stock that is left at the end counts at its cost, though it may never sell.",
     "Perfect foresight sells every recorded unit, with no waste and no cost but its purchase.",
 )
+NEWSVENDOR = (
+    "The smoothed newsvendor is the rival to beat: it orders a running average of recent sales, by"
+    " weekday, with a safety margin that suits the item's profit and shelf life."
+)
+STOCK_MEANS = (
+    "Stock is what is on the shelf in the morning, after the delivery, plus what is on order. The"
+    " amounts take it to be from the latest deliveries; perishopt order goes by its real dates."
+)
 WAYS = {
     "": "perishopt",
     "last_week_": "Same weekday last week",
     "fixed_plan_": "The paper's fixed plan",
+    "newsvendor_": "Smoothed newsvendor",
 }
 """The ways of ordering in a replay, by what their columns start with, in its lanes' order."""
 
@@ -315,6 +324,7 @@ def replay_cells(row: Any) -> dict[str, str]:
         "Of perfect": share(row.share_of_perfect),
         "Filled": share(row.fill_rate),
         "Wasted": share(row.waste_share),
+        "Newsvendor": amount(row.newsvendor_profit),
         "Last week": amount(row.last_week_profit),
         "Fixed plan": amount(row.fixed_plan_profit),
         "Perfect": amount(row.perfect_profit),
@@ -330,7 +340,7 @@ def replay_totals(total: pd.Series) -> list[dict[str, str]]:
                 for name in ("profit", "share_of_perfect", "fill_rate", "waste_share")
             ),
         )
-        for way, title in WAYS.items()
+        for way, title in sorted(WAYS.items(), key=lambda way: way[0] not in ("", "newsvendor_"))
     ]
     return [
         {

@@ -58,6 +58,14 @@ class Outlook(NamedTuple):
     """What is wasted before any fresh delivery could expire."""
 
 
+class Choice(NamedTuple):
+    amount: float
+    gain: float
+    """Over the rule's own order."""
+    measure: int
+    """The one of `kernels` that brings most of the gain."""
+
+
 def order_for(shop: Shop, policy: Policy, morning: Morning) -> float:
     random, start = generator(0, Purpose.EXPLAINING), morning.in_lanes(shop, 1)
     wanted = float(simulate(shop, policy, random, 1, 1, 1, start)[0, ORDERED, 0])
@@ -69,7 +77,7 @@ def order_for(shop: Shop, policy: Policy, morning: Morning) -> float:
 
 def reconsidered(
     shop: Shop, policy: Policy, morning: Morning, order: float, seed: int, may_cut: bool
-) -> float:
+) -> Choice:
     """Of the amounts near a rule's order, the one that clearly earns most, with the rule after it.
 
     A rule is tuned to the stock that it leads to itself, and today's may be quite different.
@@ -97,10 +105,13 @@ def reconsidered(
     later = policy.orders(lanes, days)
     run(shop, later, stock, clock, day + 1, noise[1:], random, False, totals[1:])
     # The mean over the ends of a whole cycle does not depend on where the next orders fall.
-    earned = profit_of(shop, totals).cumsum(axis=0)[-cycle:].mean(axis=0).reshape(-1, paths)
+    sums = totals.cumsum(axis=0)[-cycle:].mean(axis=0).reshape(MEASURES, -1, paths)
+    earned = profit_of(shop, sums.swapaxes(0, 1))
     gains = earned - earned[0]
     sure = gains.mean(axis=1) - _DOUBT * gains.std(axis=1) / math.sqrt(paths)
-    return round(float(amounts[np.argmax(sure.round(9))]), 9)
+    best = np.argmax(sure.round(9))
+    by_measure = profit_of(shop, np.diag((sums[:, best] - sums[:, 0]).mean(axis=1)))
+    return Choice(round(float(amounts[best]), 9), gains[best].mean(), int(by_measure.argmax()))
 
 
 def outlook(shop: Shop, policy: Policy, morning: Morning, order: float, seed: int) -> Outlook:

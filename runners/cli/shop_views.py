@@ -69,7 +69,7 @@ def show_forecast(page: Page, items: pd.DataFrame) -> None:
     )
 
 
-def show_restock(page: Page, table: pd.DataFrame) -> None:
+def show_restock(page: Page, table: pd.DataFrame, details: list[Any], parameters: bool) -> None:
     unit, has_target = table["time_unit"].iloc[0], table["fill_rate_cost"].notna().any()
 
     def cells(row: Any) -> dict[str, str]:
@@ -77,11 +77,18 @@ def show_restock(page: Page, table: pd.DataFrame) -> None:
         return {"Name": label(row), **wording.restock_cells(row), **cost, "Status": row.status}
 
     page.table(map(cells, first_rows(table)), ("Name", "Status"))
-    for row in first_rows(table):
-        if text := " ".join(filter(None, [row.rule, row.message and f"Note: {row.message}."])):
-            page.say(f"{label(row)}: {text}")
+    if any(card.stocks for detail in details for card in detail.cards):
+        page.say(wording.STOCK_MEANS, "")
+    for row, detail in zip(first_rows(table), details, strict=False):
+        page.say(label(row), bold=True)
+        page.say(*[f"Note: {row.message}."] * bool(row.message))
+        page.say(*[row.rule_parameters] * bool(parameters and row.rule))
+        for card in detail.cards:
+            page.say(card.caption)
+            page.table(card.rows, ["Order on"])
+        page.say(*[""] * (not (detail.cards and detail.cards[-1].orders)))
     say_if_cut(page, table)
-    page.say("", *wording.restock_summary(table, unit), f"{tally(table)}.")
+    page.say(*wording.restock_summary(table, unit), f"{tally(table)}.")
 
 
 def show_orders(page: Page, table: pd.DataFrame) -> None:
@@ -126,4 +133,4 @@ def show_replay(page: Page, outcome: Any) -> None:
 def show_replay_totals(page: Page, outcome: Any) -> None:
     page.say(f"In total, for {wording.replay_span(outcome.daily)}:")
     page.table(wording.replay_totals(outcome.total), ["Ordering by"])
-    page.say(wording.replay_remainder(outcome.total), *wording.REPLAY_CAVEATS)
+    page.say(wording.NEWSVENDOR, wording.replay_remainder(outcome.total), *wording.REPLAY_CAVEATS)

@@ -7,18 +7,20 @@ import logging
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.daily.exact import Table
+from perishopt.formulations.daily.kernels import HELD, ORDERS, WASTED
 from perishopt.formulations.daily.morning import Morning, Outlook, order_for, outlook, reconsidered
 from perishopt.formulations.daily.policies import Mixture, Rule
 from perishopt.formulations.daily.shop import Shop, days_to_next
 from perishopt.formulations.daily.simulation import judge
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.words import WEEKDAYS
+from perishopt.runners import wording
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
@@ -36,6 +38,15 @@ ORDER_COLUMNS = (
     *("in_stock", "on_order", "expired", "status", "method", "message"),
 )
 _STALE_DAYS = 14
+_GAINS = {WASTED: "less waste", ORDERS: "fewer deliveries", HELD: "less stock to keep"}
+
+
+class Decision(NamedTuple):
+    amount: float
+    """NaN if the plan has no policy."""
+    plan: Plan
+    departures: list[str]
+    """Why the amount is not simply that of the policy which `restock` shows."""
 
 
 def order_list(
@@ -88,24 +99,37 @@ def supplier_column(table: pd.DataFrame) -> str | None:
     return next((h for h in table if squash(h) in ("supplier", "suppliername", "vendor")), None)
 
 
-def decide(shop: Shop, morning: Morning, options: DailyOptions) -> tuple[float, Plan]:
-    """The order on a day when one can be placed. NaN if the plan has no policy."""
-    plan = plan_for(shop, options)[0]
+def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
+    """The order on a day when one can be placed."""
+    plan, departures = plan_for(shop, options)[0], []
     parts = plan.policy[:2] if isinstance(plan.policy, Mixture) else [plan.policy]
     if any(isinstance(part, Table) and not part.holds(morning.stock) for part in parts):
-        by_rule = DailyOptions("rule", options.min_fill_rate, options.seed)
-        reason = "the exact table does not hold this stock, so a rule decided"
-        plan = plan_for(shop, by_rule)[0]._replace(message=reason * (options.method == "exact"))
+        plan = plan_for(shop, DailyOptions("rule", options.min_fill_rate, options.seed))[0]
+        departures.append("the exact table has no order for this stock, so a rule decided")
     if plan.policy is None:
-        return np.nan, plan
+        return Decision(np.nan, plan, departures)
     amount = order_for(shop, plan.policy, morning)
+    if morning.stock[-1]:
+        afresh = morning._replace(stock=np.append(morning.stock[:-1], 0.0))
+        if (whole := order_for(shop, plan.policy, afresh)) != amount:
+            departures.append(
+                f"the rule's {wording.units(whole)} is cut to {wording.units(amount)} by what is"
+                " already there for that day"
+            )
     if options.min_fill_rate or _never_orders(plan):
         plan = checked(shop, plan, judge(shop, plan.policy, options.seed), options.min_fill_rate)
     assert plan.policy
     if isinstance(plan.policy, Rule) and not _never_orders(plan):
         may_cut = not options.min_fill_rate
-        amount = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
-    return amount, plan
+        best = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
+        if best.amount != amount:
+            departures.append(
+                f"the rule would order {wording.units(amount)}, but with today's stock"
+                f" {wording.units(best.amount)} should earn about {wording.amount(best.gain)} more,"
+                f" through {_GAINS.get(best.measure, 'fewer lost sales')}"
+            )
+        amount = best.amount
+    return Decision(amount, plan, departures)
 
 
 def _never_orders(plan: Plan) -> bool:
@@ -127,7 +151,7 @@ def _line(shop: Shop, batches: Array, today: int, options: DailyOptions) -> dict
         remarks.append(f"no order today: the next is on {WEEKDAYS[(morning.weekday + wait) % 7]}")
         nothing = {"order_quantity": 0.0, "packs": 0 if shop.pack else None, "status": "feasible"}
         return line | nothing | {"message": "; ".join(remarks)}
-    amount, plan = decide(shop, morning, options)
+    amount, plan, departures = decide(shop, morning, options)
     if plan.policy is not None:
         ahead = outlook(shop, plan.policy, morning, amount, options.seed)
         line |= ahead._asdict() | {
@@ -137,5 +161,5 @@ def _line(shop: Shop, batches: Array, today: int, options: DailyOptions) -> dict
         }
         if ahead.unsold >= max(0.15 * line["in_stock"], shop.whole, 1e-9):
             remarks.append(f"about {ahead.unsold:,.1f} will spoil or expire unsold")
-    message = "; ".join(filter(None, [*remarks, plan.message]))
+    message = "; ".join(filter(None, [*remarks, *departures, plan.message]))
     return line | {"status": plan.status, "method": plan.method, "message": message}

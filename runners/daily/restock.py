@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.daily.policies import FixedPlan
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.daily.simulation import BAD_MONTH, judge
+from perishopt.formulations.daily.simulation import BAD_MONTH, Policy, judge
+from perishopt.formulations.items.columns import Array
 from perishopt.runners.batches import Progress
-from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
+from perishopt.runners.daily.cards import Card, cards_of
 from perishopt.runners.daily.planning import DailyOptions, checked, plan_for
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.rules import in_words
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.equal.planner import indexed_like, with_extras
+from perishopt.runners.tables.table import text_column
 
 _RATES = [
     "profit_rate",
@@ -30,8 +33,16 @@ RESTOCK_COLUMNS = (
     *("name", "status", "method", "price", "profit_rate", "profit_rate_se", "upper_bound"),
     *("fill_rate", "waste_share", "orders_per_week", "month_profit_sd", "bad_month_profit"),
     *("fill_rate_cost", "solve_profit_rate", "fixed_plan_profit_rate", "rule", "message"),
-    *("unused_fields", "time_unit"),
+    *("unused_fields", "time_unit", "rule_parameters"),
 )
+
+
+class Detail(NamedTuple):
+    """What a row of results has no room for."""
+
+    cards: list[Card]
+    run: tuple[Policy, Array] | None
+    """The policy and its simulated months' profits, if they were asked for."""
 
 
 def restock(
@@ -55,8 +66,29 @@ def restock(
         seed: of all random numbers. The results depend on it, and not on the `executor`.
         time_unit, skip_invalid, executor, progress: as in `solve`.
     """
-    options = DailyOptions(method, min_fill_rate, seed)
-    catalogue = as_catalogue(items, time_unit, daily=True)
+    table, _ = restock_in_detail(
+        as_catalogue(items, time_unit, daily=True),
+        method=method,
+        min_fill_rate=min_fill_rate,
+        seed=seed,
+        skip_invalid=skip_invalid,
+        executor=executor,
+        progress=progress,
+    )
+    return indexed_like(items, table)
+
+
+def restock_in_detail(
+    catalogue: Catalogue,
+    *,
+    keep_runs: bool = False,
+    skip_invalid: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **choices: Any,
+) -> tuple[pd.DataFrame, list[Detail]]:
+    """The table of `restock`, and more for each row. `choices` are those of `DailyOptions`."""
+    options = DailyOptions(**choices)
     shops, unit = Shops(catalogue, options, skip_invalid), catalogue.options.unit
     unused, rows = shops.unused_fields(), shops.rows
     promised = np.full((3, len(catalogue)), np.nan)
@@ -65,16 +97,18 @@ def restock(
         promised[:, rows] = plans[["profit_rate", "order_quantity", "cycle_length"]].to_numpy().T
 
     def arguments(row: int) -> tuple[Any, ...]:
-        return options, promised[1, row], promised[2, row] * shops.days
+        return options, promised[1, row], promised[2, row] * shops.days, keep_runs
 
-    table = shops.table(_assess, arguments, RESTOCK_COLUMNS, executor, progress)
+    table = shops.table(_assess, arguments, (*RESTOCK_COLUMNS, "detail"), executor, progress)
+    details = [d if isinstance(d, Detail) else Detail([], None) for d in table.pop("detail")]
+    table["rule_parameters"] = text_column(table["rule_parameters"])
     table[_RATES] = table[_RATES].astype(float) * shops.days
     table = table.assign(solve_profit_rate=promised[0], unused_fields=unused, time_unit=unit)
-    return indexed_like(items, with_extras(table, catalogue.extras))
+    return with_extras(table, catalogue.extras), details
 
 
 def _assess(
-    shop: Shop, options: DailyOptions, quantity: float, cycle_days: float
+    shop: Shop, options: DailyOptions, quantity: float, cycle_days: float, keep_run: bool
 ) -> dict[str, Any]:
     plan, free = plan_for(shop, options)
     row: dict[str, Any] = {"price": shop.price} | {
@@ -86,7 +120,7 @@ def _assess(
     if plan.policy is None:
         return row
     run = judge(shop, plan.policy, options.seed)
-    profit = plan.profit_or(run)
+    profit, cards = plan.profit_or(run), cards_of(shop, plan.policy)
     row |= {
         "profit_rate": profit,
         "profit_rate_se": run.profit_se if np.isnan(plan.profit) else 0.0,
@@ -96,7 +130,9 @@ def _assess(
         "orders_per_week": run.orders_per_week,
         "month_profit_sd": run.month_profits.std(),
         "bad_month_profit": np.quantile(run.month_profits, BAD_MONTH),
-        "rule": in_words(shop, plan.policy),
+        "rule": " ".join(card.text for card in cards),
+        "rule_parameters": in_words(shop, plan.policy),
+        "detail": Detail(cards, (plan.policy, run.month_profits) if keep_run else None),
     }
     if options.min_fill_rate:
         assert free.policy

@@ -1,4 +1,4 @@
-"""A way of ordering, in words."""
+"""The parameters of a way of ordering, in words. `cards` shows what they come to."""
 
 from __future__ import annotations
 

@@ -114,6 +114,10 @@ def replay(
     if "description" in (known := sources.costs.latest()):
         results = results.join(known["description"], on="name")
     total = _scores(sums.sum().to_frame().T.assign(days=days)).iloc[0].rename("Total")
+    results, total = (
+        results[_newsvendor_last(results.columns)],
+        total[_newsvendor_last(total.index)],
+    )
     others = panel.names.difference(sums.index, sort=False)
     reasons |= dict.fromkeys(
         panel.names[(panel.sold > 0).argmax(axis=0) == len(panel.dates) - 1], _NEW
@@ -161,7 +165,7 @@ def _checked(
 def _tasks(
     panel: Panel, planned: pd.DataFrame, first: int, unit: str, options: DailyOptions
 ) -> Iterator[tuple[Any, ...]]:
-    prices = panel.carried("price")
+    prices, all_sold = panel.carried("price"), panel.sold.sum(axis=1)
     costs = panel.carried("cost") if "cost" in panel.cells else np.full(prices.shape, np.nan)
 
     def items_of(rows: pd.DataFrame) -> Items:
@@ -172,9 +176,14 @@ def _tasks(
     plans = steady_plans(at_first, unit, at_first.current_price).itertuples()
     for (name, rows), plan in zip(planned.groupby("name", sort=False), plans, strict=True):
         k = panel.names.get_loc(name)
-        past = Past(panel.dates, panel.sold[:, k], prices[:, k], costs[:, k], first)
+        past = Past(panel.dates, panel.sold[:, k], prices[:, k], costs[:, k], first, all_sold)
         fixed = plan.order_quantity, plan.cycle_length * DAYS_IN[unit]
         yield past, items_of(rows), rows["morning"].tolist(), DAYS_IN[unit], fixed, options
+
+
+def _newsvendor_last(columns: pd.Index) -> list[str]:
+    """So that the other columns are where programs that read them by position expect them."""
+    return sorted(columns, key=lambda name: name.startswith("newsvendor_"))
 
 
 def _scores(sums: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""One item's days in a replay, under our orders and under two simpler ways of ordering."""
+"""One item's days in a replay, under our orders and under three simpler ways of ordering."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ import pandas as pd
 from perishopt.formulations.daily import kernels
 from perishopt.formulations.daily.morning import Morning
 from perishopt.formulations.daily.policies import FixedPlan
-from perishopt.formulations.daily.shop import Shop, days_to_next, shop_of
+from perishopt.formulations.daily.shop import Shop, shop_of
 from perishopt.formulations.daily.simulation import Purpose, generator, profit_of
 from perishopt.formulations.items.columns import Array, Items
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
+from perishopt.runners.history.rivals import as_last_week, as_newsvendor, smoothed
 from perishopt.runners.results import ANSWERED
 from perishopt.runners.wording import WAYS
 
@@ -36,6 +37,8 @@ class Past(NamedTuple):
     costs: Array
     """NaN where the sales have none."""
     first: int
+    all_sold: Array
+    """Of all items together."""
 
 
 def walk(
@@ -68,10 +71,12 @@ def walk(
         if shop.order_days[weekday]:
             if day in rows:
                 morning = Morning(stock[:, 0], int(past.dates[day]) - 1, clock)
-                amount, plan = decide(shop, morning, options)
+                amount, plan, _ = decide(shop, morning, options)
                 stock[-1, 0] = np.nan_to_num(amount)
                 trouble = trouble or plan.message * (plan.status not in ANSWERED)
-            stock[-1, 1] = _as_last_week(shop, past.sold[:day], weekday, stock[:, 1])
+            stock[-1, 1] = as_last_week(shop, past.sold[:day], weekday, stock[:, 1])
+            smoothing = smoothed(past.sold[:day], past.all_sold[:day])
+            stock[-1, 3] = as_newsvendor(shop, smoothing, weekday, stock[:, 3])
         stock[-1, 2] = standing[day - start]
         clock = 0 if stock[shop.ages - 1, 0] else clock + 1
 
@@ -92,20 +97,6 @@ def walk(
         table.loc[table.index[:1], profits] += early
     ours = ["date", "ordered", "arrived", "demand", "sold", "wasted", "stock", "profit"]
     return table[[*ours, *table.columns.drop(ours)]].assign(trouble=trouble)
-
-
-def _as_last_week(shop: Shop, sold: Array, weekday: int, stock: Array) -> float:
-    """Last week's sales on the weekdays that the order covers, less what would be left for them."""
-    left, week = stock.copy(), sold[-7:]
-    for day in range(shop.lead):
-        shelf = left[: shop.ages + day]
-        shelf[:] = np.diff(np.maximum(np.cumsum(shelf) - week[day % 7], 0.0), prepend=0.0)
-        left[day] *= not shop.expires
-    cover = min(days_to_next(shop.delivers)[(weekday + shop.lead) % 7], shop.life)
-    amount = max(float(week[(shop.lead + np.arange(int(cover))) % 7].sum() - left.sum()), 0.0)
-    packed = round(amount / shop.pack) * shop.pack if shop.pack else amount
-    would_run_out = amount > left.sum()  # then even a large pack is better than none
-    return max(packed, shop.least) if packed or would_run_out else 0.0
 
 
 def _record(shop: Shop, sums: Array, stock: Array) -> dict[str, float]:

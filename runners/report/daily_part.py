@@ -6,13 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from perishopt.formulations.daily.simulation import judge
 from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import Catalogue, from_table, quietly
-from perishopt.runners.daily.planning import DailyOptions, plan_for
-from perishopt.runners.daily.restock import restock
+from perishopt.runners.daily.planning import DailyOptions
+from perishopt.runners.daily.restock import restock_in_detail
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.report.figures import pictures
 from perishopt.runners.report.sections import Section
@@ -42,17 +40,19 @@ class DailyPart:
                 daily=True,
             )
             work: dict[str, Any] = {key: options.get(key) for key in ("executor", "progress")}
-            self.table: pd.DataFrame = restock(self.catalogue, skip_invalid=True, **work)
+            self.table, self.details = restock_in_detail(
+                self.catalogue, keep_runs=True, skip_invalid=True, **work
+            )
 
     def section(self, row: int) -> Section:
         result = next(self.table.iloc[[row]].itertuples())
         note = [f"Note: {wording.plainly(result.message)}."] * bool(result.message)
-        if not result.rule:
+        cards, run = self.details[row]
+        if run is None:
             return Section(result.name, [f"There is no ordering rule ({result.status}).", *note])
         with quietly():
             shop = Shops(self.catalogue.select(np.array([row])), DailyOptions(), True).shop(0)
-        policy = plan_for(shop, DailyOptions())[0].policy
-        assert policy
+        policy, month_profits = run
         earns = (
             f"At {wording.price(result.price)}, this way of ordering earns about"
             f" {wording.amount(result.profit_rate)} a {result.time_unit}."
@@ -60,9 +60,8 @@ class DailyPart:
         cells = wording.restock_cells(result)
         return Section(
             result.name,
-            [earns, result.rule.replace("`", ""), *note],
+            [earns, *note],
+            cards=cards,
             headline={label: cells[key] for key, label in _HEADLINE.items()},
-            pictures=pictures(
-                plot_month(shop, policy, 0), plot_spread(judge(shop, policy, 0).month_profits)
-            ),
+            pictures=pictures(plot_month(shop, policy, 0), plot_spread(month_profits)),
         )

@@ -59,9 +59,7 @@ def overview(
             _row(row, own, columns, unit)
             for row, own in zip(table.itertuples(), by_day, strict=True)
         ],
-        "rules": [
-            (wording.label(row), row.rule.replace("`", "")) for row in by_day if row and row.rule
-        ],
+        "rules": [(wording.label(row), row.rule) for row in by_day if row and row.rule],
         "methods": "; ".join(" with ".join(filter(None, pair)) for pair in methods if pair[0]),
     }
 

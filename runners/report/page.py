@@ -85,6 +85,7 @@ def write_report(
     known, by_day = trust.evidence(catalogue.extras, len(catalogue)), daily.table if daily else None
     content: dict[str, Any] = {
         "time_unit": unit,
+        "stock_means": wording.STOCK_MEANS,
         "shared": wording.shared_summary(shared) if shared else [],
         "trust": trust.statements(catalogue.items, results, known, by_day, unit),
     }

@@ -16,7 +16,7 @@ from perishopt.runners.targets import check_target
 _DETAILED = 4
 _SORT_KEYS = (
     *("profit", "share_of_perfect", "fill_rate", "waste_share"),
-    *("last_week_profit", "fixed_plan_profit", "perfect_profit"),
+    *("newsvendor_profit", "last_week_profit", "fixed_plan_profit", "perfect_profit"),
 )
 
 
@@ -29,6 +29,8 @@ def write_replay_report(replay: Replay, path: str | Path) -> None:
         "span": wording.replay_span(daily),
         "profit": wording.amount(total["profit"]),
         "last_week": wording.amount(total["last_week_profit"]),
+        "newsvendor": wording.amount(total["newsvendor_profit"]),
+        "rival": wording.NEWSVENDOR,
         "totals": wording.replay_totals(total),
         "remainder": wording.replay_remainder(total),
         "caveats": wording.REPLAY_CAVEATS,

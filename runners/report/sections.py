@@ -43,6 +43,8 @@ class Section:
     inputs: Rows = field(default_factory=list)
     defaults: str = ""
     flat_note: str = ""
+    cards: list[Any] = field(default_factory=list)
+    """What to order, by stock and weekday."""
     daily: Section | None = None
     """The same item under random demand."""
 

@@ -24,6 +24,7 @@ from perishopt.runners.report.figures import (
     GREEN,
     GREY,
     ORANGE,
+    PINK,
     RED,
     SKY,
     legend_below,
@@ -80,7 +81,9 @@ def plot_replay(daily: pd.DataFrame) -> Figure:
     style(profit, "", "Profit so far (money)", "The replay")
     style(units, "Date (day by day)", "Units a day")
     profit.plot(sums["perfect_profit"].cumsum(), ":", color=GREY, label="Perfect foresight")
-    for (way, title), colour in zip(WAYS.items(), (BLUE, ORANGE, GREEN), strict=True):
+    for (way, title), colour in zip(WAYS.items(), (BLUE, ORANGE, GREEN, PINK), strict=True):
+        if f"{way}profit" not in sums:  # a stored table may have fewer ways
+            continue
         profit.plot(sums[f"{way}profit"].cumsum(), "--" if way else "-", color=colour, label=title)
     units.bar(sums.index, sums["sold"], color=SKY, alpha=0.7, label="Sold")
     units.bar(sums.index, -sums["wasted"], color=RED, label="Thrown away")

@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -230,3 +231,64 @@ def test_the_fixed_plan_orders_large_packs_less_often_and_suits_a_small_shelf():
     )
     table = restock(items)
     assert (table["fixed_plan_profit_rate"] / table["profit_rate"]).between(0.6, 1.01).all()
+
+
+def shown(rule):
+    """Each weekday, stock and order in the text of a rule."""
+
+    def numbers(text):
+        return [float(number.replace(",", "")) for number in text.split(" / ")]
+
+    stocks, rows = re.fullmatch(r"(?:With a stock of (.*), o|O)rder (.*)\.", rule).groups()
+    for orders, days in (row.split(" on ") for row in rows.split("; ")):
+        for day in ["Wed"] if days == "any day" else days.split("/"):
+            yield from (
+                (day, *x) for x in zip(numbers(stocks or "0"), numbers(orders), strict=True)
+            )
+
+
+@pytest.mark.parametrize("row", [0, 1, 2, 5, 6])
+def test_the_orders_shown_are_those_of_order_or_its_line_says_why(row):
+    item = example("shop").iloc[[row]].assign(name="item")
+    cells = list(shown(restock(item)["rule"][row]))
+    week = {f"{date:%a}": date for date in pd.date_range(MONDAY, periods=7)}
+    deliveries = [(week[day].day_of_week + 1) % 7 for day, _, _ in cells]
+    assert len(cells) >= 7
+    for day, stock, amount in cells[::2]:
+        age = min((week[day].day_of_week - delivery) % 7 for delivery in deliveries)
+        count = batches(("item", stock, None, week[day] - pd.Timedelta(days=age)))
+        given = order_list(item, count, date=week[day].date()).iloc[0]
+        is_explained = f"the rule would order {amount:g}, but" in given["message"]
+        assert (given["order_quantity"] == amount) != is_explained
+
+
+def test_the_stock_shown_includes_what_is_on_order():
+    item = daily_item(current_demand=2, shelf_life=3, lead_time=2)
+    cells = list(shown(restock(item, method="exact")["rule"][0]))
+    assert len({amount for _, _, amount in cells}) > 1
+    for _, stock, amount in cells:
+        rows = (stock - stock // 2, None, MONDAY), (stock // 2, None, "2027-03-02")
+        assert line(item, *rows, method="exact")["order_quantity"] == amount
+
+
+def test_two_policies_in_turns_are_both_shown():
+    item = daily_item(current_demand=3, shelf_life=1, pack_size=12)
+    rule = restock(item, min_fill_rate=0.2)["rule"][0]
+    assert re.fullmatch(r"On 2\d\.\d% .*order 12 on any day\. On the others: order nothing\.", rule)
+
+
+def test_the_parameters_are_there_for_those_who_ask(cli, starters):
+    plain, asked = (cli(f"restock shop.csv --format table {x}").out for x in ("", "--parameters"))
+    assert plain.count("Stock is what") == 1 and "Stock 0" in plain and "Any stock" in plain
+    assert "Order the level" in asked and "Order the level" not in plain
+
+
+def test_each_departure_from_the_rule_is_explained(cli, starters):
+    milk = cli(ORDER, "stock.csv").table.set_index("name").loc["Whole milk 1 l"]
+    assert f"rule would order 0, but with today's stock {milk.order_quantity:g} " in milk.message
+    assert "fewer lost sales" in milk.message
+    item = daily_item(shelf_life=2, lead_time=1)
+    usual, cut = line(item), line(item, (1, None, "2027-03-02"))
+    assert f"rule's {usual.order_quantity:g} is cut to {cut.order_quantity:g}" in cut.message
+    assert not usual.message
+    assert "table has no order" in line(item, (500, None, MONDAY)).message

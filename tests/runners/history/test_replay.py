@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from perishopt import InputError, forecast, order_list, replay
+from perishopt import InputError, forecast, order_list, plot_replay, replay
 
 from histories import COLUMNS, history
 
@@ -134,3 +134,43 @@ def test_every_item_is_accounted_for(caplog):
     )
     assert outcome.left_out["reason"].str.split(":").str[0].tolist() == ["invalid", "new"]
     assert "of demand can be met" in caplog.text
+
+
+def newsvendor_arrivals(sales=SALES, **settings):
+    """By date and item. With a life of one day, all that arrives is sold or wasted that day."""
+    daily = replayed(sales, shelf_life=1, **settings).daily.set_index(["date", "name"])
+    return (daily["newsvendor_sold"] + daily["newsvendor_wasted"]).unstack()
+
+
+def test_the_newsvendor_orders_a_quantile_of_the_smoothed_earlier_days():
+    sales = SALES.assign(price=4.0, out=False)
+    costs = COSTS.assign(unit_cost=1.0)
+    sold = sales.pivot(index="date", columns="item", values="units")[:"2027-02-23"]
+    week = sold.sum(axis=1).groupby(sold.index.day_of_week).mean().to_numpy()
+    factors = week[sold.index.day_of_week, None]
+    level = (sold / factors).ewm(alpha=0.25).mean()
+    safety = (sold / (level.shift() * factors))[-60:].quantile(0.75)
+    expected = level.iloc[-1] * week[pd.Timestamp("2027-02-25").day_of_week] * safety
+    arrived = newsvendor_arrivals(sales, costs=costs).loc["2027-02-25"]
+    assert arrived.tolist() == pytest.approx(expected.tolist())
+
+
+def test_the_newsvendor_keeps_to_packs_and_delivery_days():
+    arrived = newsvendor_arrivals(pack_size=6, delivery_days="Mon Thu", lead_time=2)
+    is_due = pd.to_datetime(arrived.index).day_of_week.isin([0, 3])
+    assert (arrived[is_due] > 0).all(axis=None) and not arrived[~is_due].any(axis=None)
+    assert not (arrived.round(9) % 6).any(axis=None)
+
+
+def test_the_newsvendor_learns_a_closed_day_and_its_columns_come_last():
+    weekdays = SALES["date"].dt.day_of_week
+    sales = SALES.assign(units=(10 + 3 * weekdays) * (weekdays < 6), out=False, price=4)
+    outcome = replayed(sales, days=7, shelf_life=4, delivery_days="Mon Wed Fri")
+    assert outcome.total["newsvendor_profit"] == pytest.approx(
+        outcome.total["last_week_profit"], rel=1e-6
+    )
+    assert outcome.total["newsvendor_wasted"] == pytest.approx(0, abs=1e-6)
+    assert outcome.results.columns[-6:-4].tolist() == ["closing_stock", "newsvendor_profit"]
+    stored = outcome.daily.iloc[:, :-3]
+    assert not stored.columns.str.startswith("newsvendor").any()
+    assert len(plot_replay(stored).axes[0].lines) == 4

@@ -153,12 +153,14 @@ def test_a_shops_pages_say_what_is_proven_and_fit_a_phone(tmp_path, browse):
         "median error",
         "no longer sold: 1",
         "Today's",
-        "Usable stock",
+        "Stock is what is on the shelf",
+        "Stock 0",
     ):
         assert words in text
     assert not re.search("[a-z]_[a-z]", text)
     hacked, overflow, text, drawn = browse(tmp_path / "past.html", 360, script)
     assert (hacked, overflow, len(drawn)) == (False, 0, 5) and "cannot know" in text
+    assert "Smoothed newsvendor" in text
 
 
 def test_a_weak_fit_is_called_one(tmp_path):
