@@ -19,9 +19,11 @@ from perishopt.formulations.items.fields import (
 )
 from perishopt.formulations.items.item import Item
 from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.numerals import MISSING as MISSING
+from perishopt.runners.numerals import amount as amount
+from perishopt.runners.numerals import units as units
 from perishopt.runners.results import ANSWERED, FLOW_COLUMNS, Result, is_rate
 
-MISSING = "–"
 ROUTINE = ("", "price_step")
 """Binding limits that need no one's attention: a price step nearly always binds."""
 FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_COLUMNS}
@@ -54,17 +56,6 @@ _SHORT_DAYS = 120
 _NOT_ECONOMICS = (*LIMITS, "discount_rate", "inflation_rate", "space_per_unit", "season_decay")
 
 
-def amount(value: Any, decimals: int = 2) -> str:
-    """With the usual decimals, or more where a small value would lose its digits."""
-    if pd.isna(value):
-        return MISSING
-    if abs(value) >= 1e15 or 0 < abs(value) < 1e-6:
-        return f"{value:.3g}"
-    if 0 < abs(value) < 10.0 ** (1 - decimals):
-        decimals = 2 - math.floor(math.log10(abs(value)))
-    return f"{value + 0.0:,.{decimals}f}"
-
-
 def price(value: Any) -> str:
     """Two decimals if those are exact; else enough to show that the price is not a round one."""
     if pd.isna(value) or abs(value) >= 100 or abs(value - round(value, 2)) < 1e-9:
@@ -93,10 +84,6 @@ def plainly(text: str) -> str:
 
 def share(value: Any, decimals: int = 0) -> str:
     return MISSING if pd.isna(value) else f"{value:.{decimals}%}"
-
-
-def units(value: Any) -> str:
-    return MISSING if pd.isna(value) else f"{value:,.2f}".rstrip("0").removesuffix(".")
 
 
 def day(date: Any) -> str:

@@ -20,7 +20,7 @@ from perishopt.formulations.daily.shop import Shop, days_to_next
 from perishopt.formulations.daily.simulation import judge
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.words import WEEKDAYS
-from perishopt.runners import wording
+from perishopt.runners import numerals
 from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
@@ -113,7 +113,7 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
         afresh = morning._replace(stock=np.append(morning.stock[:-1], 0.0))
         if (whole := order_for(shop, plan.policy, afresh)) != amount:
             departures.append(
-                f"the rule's {wording.units(whole)} is cut to {wording.units(amount)} by what is"
+                f"the rule's {numerals.units(whole)} is cut to {numerals.units(amount)} by what is"
                 " already there for that day"
             )
     if options.min_fill_rate or _never_orders(plan):
@@ -124,9 +124,9 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
         best = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
         if best.amount != amount:
             departures.append(
-                f"the rule would order {wording.units(amount)}, but with today's stock"
-                f" {wording.units(best.amount)} should earn about {wording.amount(best.gain)} more,"
-                f" through {_GAINS.get(best.measure, 'fewer lost sales')}"
+                f"the rule would order {numerals.units(amount)}, but with today's stock"
+                f" {numerals.units(best.amount)} should earn about {numerals.amount(best.gain)}"
+                f" more, through {_GAINS.get(best.measure, 'fewer lost sales')}"
             )
         amount = best.amount
     return Decision(amount, plan, departures)
