@@ -69,6 +69,12 @@ def read_batch_dates(
             row: read.explain(part.start + row) for row in read.bad[part].nonzero()[0].tolist()
         }
         faults.add_at(read.bad[part], table, at[role], reasons.__getitem__)
+    given = np.unique(days["expiry_date"][~np.isnan(days["expiry_date"])])
+    if len(given) > 1 and all(datetime.date.fromordinal(int(day)).day == 1 for day in given):
+        table.notes.append(
+            f"{table.source}: every expiry is the first of a month, as a spreadsheet makes of"
+            " 03/2027: if they are months, format the column as text and type them again"
+        )
     # A month says little of short-lived goods, so their arrival may say more.
     last_day = np.fmin(ends, days["arrival_date"] + np.ceil(life - 1e-6) - 1)
     days["expiry_date"] = np.where(np.isnan(ends), days["expiry_date"], last_day)

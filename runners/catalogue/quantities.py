@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Rows
+from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
@@ -63,10 +63,12 @@ def read_quantities(
     table: Table,
     at: dict[str, int],
     owner: Rows,
+    holds: Mask,
     catalogue: Catalogue,
     options: ReadOptions,
     faults: Faults,
 ) -> Array:
+    """Only the rows that hold can have a fault: a slip in an old count stops no order."""
     k = at["quantity"]
     if not measure_of(in_header := header_parts(table.headers[k])[1]):
         raise InputError(
@@ -77,13 +79,13 @@ def read_quantities(
     bare = replace(table, columns=[*table.columns[:k], numbers, *table.columns[k + 1 :]])
     cells = read_columns(bare, {k: Wanted(Unit.UNITS)}, options)[k]
     odd = ~cells.bad & ~((cells.values >= 0) & (cells.values < 1e15))
-    faults.add_at(odd, table, k, lambda _: "must be a number, 0 or more: count it again")
-    faults.add_at(cells.bad, table, k, cells.explain)
+    faults.add_at(odd & holds, table, k, lambda _: "must be a number, 0 or more: count it again")
+    faults.add_at(cells.bad & holds, table, k, cells.explain)
 
     in_column = text_column(table.columns[at["unit"]]) if "unit" in at else [""] * len(table)
     converter, factors, reasons = _Converter(catalogue), np.ones(len(table)), {}
     for row, (item, cell, column) in enumerate(zip(owner, in_cell, in_column, strict=True)):
-        if item >= 0 and (cell or column or in_header) and cells.values[row] > 0:
+        if item >= 0 and holds[row] and (cell or column or in_header) and cells.values[row] > 0:
             try:
                 factors[row] = converter.factor(item, cell or _written(column, in_header))
             except ValueError as error:

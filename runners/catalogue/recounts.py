@@ -28,9 +28,12 @@ def is_place(header: str) -> bool:
     return bool(re.fullmatch(_PLACE, bare_header(plain(header))))
 
 
-def check_are_counts(table: Table, at: dict[str, int], batches: pd.DataFrame, today: int) -> None:
-    """Refuse a column that is only called date, where it may be that of deliveries or expiry."""
+def are_counts(table: Table, at: dict[str, int], batches: pd.DataFrame, today: int) -> bool:
+    """Whether a column that is only called date has the days of counts. Doubt is refused."""
     rows = batches[(batches["row"] >= 0) & batches["count_date"].notna()]
+    is_met_again = rows.groupby(["row", "arrival_date"])["count_date"].nunique().gt(1).any()
+    if (rows["count_date"] <= rows["arrival_date"]).all() and not is_met_again:
+        return False  # each batch was written down once, when it was ordered or came
     others = [role for role in ("arrival_date", "expiry_date") if role not in at]
     dated = rows[rows["expiry_date"].notna()]
     # Counts meet a batch again, or several on one day. Deliveries bring a new one each time.
@@ -48,6 +51,7 @@ def check_are_counts(table: Table, at: dict[str, int], batches: pd.DataFrame, to
             f"{table.source}: {header!r} may be the day of a count, of which the latest holds, or a"
             f" date of batches, which add up: give {flags}"
         )
+    return True
 
 
 def latest_counts(

@@ -19,7 +19,7 @@ from perishopt.runners.catalogue.faults import Faults, some_of
 from perishopt.runners.catalogue.matching import owners
 from perishopt.runners.catalogue.measures import plain
 from perishopt.runners.catalogue.quantities import UNIT_HEADER, header_parts, read_quantities
-from perishopt.runners.catalogue.recounts import check_are_counts, is_place, latest_counts
+from perishopt.runners.catalogue.recounts import are_counts, is_place, latest_counts
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.cells import bare_numbers
@@ -85,15 +85,21 @@ def read_stock(
     owner, names = owners(catalogue.table, table)
     lives = catalogue.items.given.get("shelf_life", np.full(len(catalogue), np.inf))
     life = np.append(lives * DAYS_IN[catalogue.options.unit], np.inf)[owner]
-    quantity = read_quantities(table, at, owner, catalogue, options, faults)
     dates = read_batch_dates(table, at, life, today, date_order, faults)
-    batches = pd.DataFrame({"quantity": quantity, **dates, "row": owner})
-    if "count_date" in at and _role_of(table.headers[at["count_date"]], column_map)[1] > 1:
-        check_are_counts(table, at, batches, today)
+    batches = pd.DataFrame({"quantity": np.nan, **dates, "row": owner})
+    is_vague = "count_date" in at and _role_of(table.headers[at["count_date"]], column_map)[1] > 1
+    if is_vague and not are_counts(table, at, batches, today):
+        del at["count_date"]
     holds = latest_counts(table, at, batches, today, faults)
-    batches = batches.drop(columns="count_date")
+    quantity = read_quantities(table, at, owner, holds, catalogue, options, faults)
+    batches = batches.drop(columns="count_date").assign(quantity=quantity)
+    if (nameless := holds & (names == "").to_numpy() & (quantity > 0)).any():
+        table.notes.append(
+            f"{table.locator(None)(int(nameless.argmax()))} has no name, so it is not counted:"
+            f" name the item in each row ({nameless.sum():,} in all)"
+        )
     note_repeats(table, [quantity], "each is counted")
-    if strangers := names[batches["row"] < 0].unique().tolist():
+    if strangers := names[(owner < 0) & (names != "")].unique().tolist():
         table.notes.append(
             f"{table.source}: {len(strangers):,} name(s) match no item: {some_of(strangers)}"
         )

@@ -75,6 +75,9 @@ def test_order_counts_what_is_on_the_shelf(cli, file, in_stock):
         ("counted at,name,qty|2027-02-28 07:00,Milk,9|2027-02-28 19:00,Milk,4", 4),
         ("count_date,name,qty|2027-03-01,Milk,9|2027-03-02,Milk,4", 9),
         ("date,name,qty,location|2027-02-28,Milk,9,cellar|2027-03-01,Milk,4,shelf", 13),
+        ("date,name,qty|2027-02-28,Milk,n/a|2027-03-01,Milk,4", 4),
+        ("date,name,qty,arrived|2027-02-26,Milk,9,2027-02-27|2027-02-28,Milk,4,2027-02-28", 13),
+        ("date,name,qty,arrived|2027-02-27,Milk,9,2027-02-27|2027-02-28,Milk,4,2027-02-27", 4),
         ("received,name,qty|2027-02-27,Milk,9|2027-02-28,Milk,4", 13),
         (
             "date,name,qty,due|2027-02-28,Milk,9,|2027-02-28,Milk,12,2027-03-02|2027-03-01,Milk,4,",
@@ -115,6 +118,22 @@ def test_units_and_repeated_counts(read, text, total):
 def test_what_is_unclear_is_refused(read, text, words):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,qty,expires|Milk,9,2027-03-04|,5,2027-03-05|Jam,1,", "row 3 has no name"),
+        ("name,qty,expires|Jam,9,2027-03-01|Jam,5,2027-08-01", "first of a month"),
+        ("name,qty|Milk,9|Milk,5", "if they are repeated counts"),
+        ("date,name,qty|2027-02-20,Milk,9", "counted on 2027-02-20"),
+        ("name,qty|Milk,2 cartons", "a carton is taken as a whole case"),
+        ("name,qty|Ham,200 g", "sold by the kg"),
+    ],
+)
+def test_what_is_assumed_is_said(read, caplog, text, words):
+    read(text)
+    assert words in caplog.text
 
 
 def test_a_log_of_deliveries_is_not_taken_for_counts(read):
