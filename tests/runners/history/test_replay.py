@@ -99,7 +99,7 @@ def test_a_week_that_repeats_is_met_exactly_by_last_weeks_sales():
     ("arguments", "words"),
     [
         ({"days": 90}, "--days 86 or fewer"),
-        ({"costs": None}, "unit costs"),
+        ({"sales": SALES.drop(columns="cost"), "costs": None}, "unit costs"),
         ({"days": 0}, "1 or more"),
     ],
 )
