@@ -170,6 +170,8 @@ def extras_in(table: Table, others: list[int]) -> pd.DataFrame:
             column = text_column(column)
         elif table.is_file and column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
             column = column.convert_dtypes()  # a workbook holds every number as a float
+        elif table.is_file and column.dtype.kind in "iu" and column.abs().max() > 2**53:
+            column = column.convert_dtypes()  # or a join that adds an empty cell would round it
         extras[header] = plain_column(column)
     return pd.DataFrame(extras, index=pd.RangeIndex(len(table)))
 

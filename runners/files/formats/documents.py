@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections import Counter
 from typing import Any
 
@@ -15,6 +16,7 @@ from perishopt.runners.tables.table import Layout, Table, as_column
 
 Record = dict[str, Any]
 
+_HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")  # as where JavaScript has cut an emoji in two
 _FLAT = "give each item as a flat list of fields"
 
 
@@ -162,6 +164,8 @@ def _cell(value: Any, is_text: bool) -> Any:
     """NaN becomes text, since in a table it would pass for an empty cell."""
     if isinstance(value, NullOrName):
         return str(value) if is_text else None
+    if isinstance(value, str) and not value.isascii():
+        return _HALF_A_CHARACTER.sub("\ufffd", value)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     nested = isinstance(value, list | dict)

@@ -167,3 +167,17 @@ def test_an_unknown_ending_says_what_was_written(cli):
     Path("x.json").write_text(json.dumps(ITEM))
     assert "wrote plan.xyz as CSV" in cli("solve x.json --method vectorized -o plan.xyz").err
     assert Path("plan.xyz").read_text().startswith("name,status,")
+
+
+def test_half_an_emoji_is_marked(cli):
+    Path("x.json").write_text(json.dumps(ITEM | {"note": "a\ud83d"}))
+    assert written(cli, "x.json", "json")[0]["note"] == "a\ufffd"
+
+
+def test_a_long_code_among_the_costs_survives_items_with_no_costs(cli, starters):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    costs = {"name": ["Fresh basil"], "shelf_life": [3], "lot": [CODE]}
+    parquet.write_table(arrow.table(costs), "c.parquet")
+    columns = "--item product --date date --price price --quantity units"
+    cli(f"forecast till.csv {columns} --costs c.parquet -o items.json")
+    assert {row["lot"] for row in json.loads(Path("items.json").read_bytes())} == {CODE, None}
