@@ -23,6 +23,7 @@ _PRIOR = np.array([0.1, 0.22, 0.06, 0.04, 0.25, 0.4, -0.15, 0.0])
 _LEEWAY = 0.2  # how far a weight of the blend is expected to lie from its prior
 _SPIKE = 3.0  # mean deviations above the level, beyond which a day counts no further
 _LAPSED = 0.15  # what is left of the level of an item that has suddenly stopped selling
+_BESIDE_A_HOLIDAY = 0.25  # the weight of a day on which customers stock up, or catch up
 _NEARER = 0.65  # the weight of each further day of the coming week
 _FILLING_ROUNDS = 8  # sold-out days and weekday factors each depend on the other
 _LEARNT_FROM, _HELD_OUT = 365, 56
@@ -108,6 +109,7 @@ class _Model:
     def _averages(self) -> Array:
         """[memory, period, item], as of the end of each period."""
         weights = np.minimum(2 * self.exposure, 1.0)
+        weights[self._beside_holidays()] *= _BESIDE_A_HOLIDAY
         values = self.demand * weights / np.maximum(self.exposure, 1e-300)
         # Days off sale count a little, since an item that comes back often comes back slowly.
         counts = self.sales.counts
@@ -129,6 +131,14 @@ class _Model:
             averages[:, period] = sums / np.maximum(totals, 1e-300)
             level = averages[_BASE, period]
         return averages
+
+    def _beside_holidays(self) -> Mask:
+        """The days before and after one on which the shop closed out of turn."""
+        closed = ~self.sales.counts.any(axis=1)
+        if self.sales.weekdays is None:
+            return np.zeros(len(closed), bool)
+        holidays = np.pad(closed & self.factors.any(axis=1)[self.sales.weekdays], 1)
+        return np.asarray(holidays[2:] | holidays[:-2])
 
     def _signals(self) -> tuple[Array, Array]:
         """The base average, and what may be added to it."""

@@ -99,7 +99,7 @@ def _tell_what_is_assumed(items: pd.DataFrame, controls: Sequence[str]) -> None:
         log.warning(
             "the forecast is for ordinary days, with %s off. For the other days, copy %s into"
             " current_demand: %s",
-            *(named, WITH_CONTROL, some_of(figures, 3)),
+            *(named, WITH_CONTROL, "; ".join(figures[:3]) + "; and so on" * (len(figures) > 3)),
         )
     else:
         log.warning("the forecast is for days with %s as usual in the last four weeks", named)

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.history.periods import iso
 from perishopt.runners.history.sources import Sources
 
@@ -31,11 +30,12 @@ def without_strays(sources: Sources) -> Sources:
         return sources
     named = [
         f"{history.place(int(row))} ({iso(date)})"
-        for row, date in rows.loc[stray, ["row", "date"]].to_numpy()
+        for row, date in rows.loc[stray, ["row", "date"]].to_numpy()[:_MOST_DATES]
     ]
     log.warning(
         "left out for a date far from all others: %s. If that is a slip, correct the date",
-        some_of(named, 5),
+        "; ".join(named)
+        + f" and {stray.sum() - len(named):,} more" * int(stray.sum() > len(named)),
     )
     return replace(sources, history=history._replace(rows=rows[~stray]))
 

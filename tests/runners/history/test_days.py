@@ -106,7 +106,7 @@ def test_fit_leaves_out_closed_days_and_stray_dates():
 @pytest.mark.parametrize(("name", "row"), [("stray_old_row", 86), ("year_9999", 170)])
 def test_a_stray_row_is_named_and_left_out(name, row, caplog):
     pd.testing.assert_frame_equal(items(DATA / f"{name}.csv"), items(read(name)[:-1]))
-    assert f"{row}" in caplog.text and "far from all others" in caplog.text
+    assert f"{name}.csv, row {row} (" in caplog.text and "far from all others" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -169,3 +169,11 @@ def test_demand_needs_no_price_but_orders_do(cli, tmp_path):
     assert len(run.table) == 3
     with pytest.raises(InputError, match="needs the prices"):
         replay(tmp_path / "sales.csv", days=1, settings=COSTS, **COLUMNS)
+
+
+def test_the_rush_before_a_holiday_counts_less_than_another_rush():
+    sales = counts([100, 40])
+    sales.loc[sales["date"] == "2027-05-19", "qty"] *= 2
+    plain = items(sales)["current_demand"]
+    holiday = items(sales[sales["date"] != "2027-05-20"])["current_demand"]
+    assert holiday.sum() < plain.sum()
