@@ -134,10 +134,10 @@ class _Model:
 
     def _beside_holidays(self) -> Mask:
         """The days before and after one on which the shop closed out of turn."""
-        closed = ~self.sales.counts.any(axis=1)
+        closed = ~np.asarray(self.sales.counts.any(axis=1))
         if self.sales.weekdays is None:
             return np.zeros(len(closed), bool)
-        holidays = np.pad(closed & self.factors.any(axis=1)[self.sales.weekdays], 1)
+        holidays = np.pad(closed & (self.factors.sum(axis=1) > 0)[self.sales.weekdays], 1)
         return np.asarray(holidays[2:] | holidays[:-2])
 
     def _signals(self) -> tuple[Array, Array]:

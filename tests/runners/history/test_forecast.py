@@ -144,8 +144,8 @@ def test_sold_out_days_give_tobits_estimates():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"date": None}, "--date"),
-        ({"price": None}, "--takings"),
+        ({"date": "day"}, "no column"),
+        ({"takings": "cost"}, "--takings"),
         ({"stockout": "date2"}, "no column"),
     ],
 )
