@@ -67,9 +67,9 @@ def order_list(
     """What to order of each item on the morning of `date`, which is today by default, and why.
 
     `stock` has a row for each batch: name, quantity, and expiry_date (the last selling day) or
-    arrival_date. An arrival after `date` is on order. `column_map` names those three columns if
-    their headers are not understood, and `date_order` is dmy or mdy. The other arguments are those
-    of `restock`. With a column supplier among the items, the rows are grouped by it.
+    arrival_date. An arrival after `date` is on order. `column_map` names those columns, or unit or
+    count_date, if their headers are not understood, and `date_order` is dmy, mdy or ymd. The other
+    arguments are those of `restock`. With a column supplier, the rows are grouped by it.
     """
     from perishopt.runners.catalogue.stock import day_number, read_stock
 

@@ -193,7 +193,9 @@ def _cells(
     for name in columns.controls:
         control = numbers[at[name]]
         if control.bad.sum() <= np.isfinite(control.values).sum():
-            rows[CONTROL + name] = checked(name, control)
+            values = checked(name, control)
+            is_flag = (values[~np.isnan(values)] == 1).all()  # only its days are marked
+            rows[CONTROL + name] = np.nan_to_num(values) if is_flag else values
         else:
             rows = rows.join(_categories(table.columns[at[name]], name))
     if flags := columns.stockout:

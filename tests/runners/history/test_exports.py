@@ -111,6 +111,12 @@ def test_a_code_of_any_name_beats_its_category():
     assert forecast(sales).items["name"].tolist() == ["7", "8", "9"]
 
 
+def test_a_control_that_marks_only_its_own_days_loses_no_rows():
+    marks = np.where(CLEAN["date"] < "2027-01-11", 1, np.nan)
+    blank, zero = (forecast(CLEAN.assign(promo=x), controls=["promo"]) for x in (marks, marks == 1))
+    assert blank.items["periods_sold"].tolist() == zero.items["periods_sold"].tolist() == [56] * 3
+
+
 def test_daily_takings_need_a_price_list(run):
     refused = run("daily_takings.csv --item item --date date --takings takings")
     assert refused.code == 2 and "--costs" in refused.err
