@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from perishopt.runners.tables.headers import bare_header
 from perishopt.runners.tables.table import Layout, Table, as_text, is_blank, text_column
 
 _SAMPLE = 40
+_UNNAMED = re.compile(r"Unnamed|index$|column A$")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +125,8 @@ class Column:
             return Role.CALENDAR
         if role is not Role.DATE and self._mostly(is_written_date):
             return Role.DATE
+        if _UNNAMED.match(self.header) and self.is_numeric:
+            return Role.CIRCUMSTANCE  # the numbers of the rows
         return None if role in NUMERIC and not self.is_numeric else role
 
     @cached_property

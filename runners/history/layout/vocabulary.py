@@ -102,7 +102,7 @@ _RULES = (
 _CIRCUMSTANCE = re.compile(
     r"temp(?!ura|eh)|humid|prec(?:ip|height|flag)|rain(?!bow)|sun(?:dur|shine)|weather|wetter|meteo"
     r"|windspeed|holiday|feiertag|ferien|ferie|festiv|feestdag|feriado|customers|kunden|covers"
-    r"|^unnamed|^index$|^column[a-z]$|^(?:is)?(?:open|closed)$"
+    r"|^(?:is)?(?:open|closed)$"
 )
 _LONGEST = 40
 

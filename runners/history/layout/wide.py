@@ -25,7 +25,7 @@ from perishopt.runners.tables.table import Table, text_column
 
 log = logging.getLogger("perishopt")
 
-_ACROSS, _CELLS = "the header", "the cell"
+_ACROSS, _CELLS = "(header)", "(cell) amount"
 
 
 def has_dates_across(table: Table) -> bool:
