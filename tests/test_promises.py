@@ -1,4 +1,4 @@
-"""Programs and files from a release keep working. tests/data/released is from commit c120939."""
+"""Programs and files from a release keep working. tests/data/released has each one, by its commit."""
 
 import json
 import shutil
@@ -6,16 +6,30 @@ import shutil
 import pandas as pd
 import pytest
 
+from perishopt import read_items
 from perishopt.runners.cli.program import app
 
 import promises
 from support import ROOT
 
 RELEASED = ROOT / "tests/data/released"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+FIRST, SECOND = RELEASES = "c120939", "c5e78b7"
+INTERFACES = pytest.mark.parametrize(
+    "interface",
+    [json.loads((RELEASED / release / "interface.json").read_text()) for release in RELEASES],
+    ids=RELEASES,
+)
+COMMANDS = [
+    (release, line)
+    for release in RELEASES
+    for line in (RELEASED / release / "commands.txt").read_text().splitlines()
+]
 NO_DEFAULT = "<class 'inspect._empty'>"
 # These tell how an answer was reached, or word it.
 UNPROMISED = ["seconds", "iterations", "message", "versions", "solver", "gap", "regret"]
+UNPROMISED += ["rule", "warnings"]
+# A better forecast or a better tuned rule changes the figures of these commands, but no column.
+ESTIMATING = ("forecast", "restock", "order", "replay")
 READERS = {
     "csv": pd.read_csv,
     "tsv": lambda path: pd.read_csv(path, sep="\t"),
@@ -26,13 +40,19 @@ READERS = {
 
 
 @pytest.fixture
-def released(cli, tmp_path):
-    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+def release():
+    return FIRST
 
 
-def test_names_and_signatures():
+@pytest.fixture
+def released(cli, tmp_path, release):
+    shutil.copytree(RELEASED / release, tmp_path, dirs_exist_ok=True)
+
+
+@INTERFACES
+def test_names_and_signatures(interface):
     now = promises.names()
-    for name, then in INTERFACE["names"].items():
+    for name, then in interface["names"].items():
         for part in ("bases", "members"):
             assert set(then.get(part, ())) <= set(now[name].get(part, ())), name
         before, after = then.get("parameters", []), now[name].get("parameters", [])
@@ -46,23 +66,51 @@ def test_names_and_signatures():
         assert [p for p in added if p[2] == NO_DEFAULT] == [], name
 
 
-def test_flags():
+@INTERFACES
+def test_flags(interface):
     now = promises.flags(app)
-    for command, flags in INTERFACE["flags"].items():
+    for command, flags in interface["flags"].items():
         for flag, (required, repeats, default) in flags.items():
             is_required, may_repeat, is_now = now[command][flag]
             assert is_required <= required and may_repeat >= repeats and is_now == default, flag
         assert not [flag for flag, shape in now[command].items() if shape[0] and flag not in flags]
 
 
-@pytest.mark.parametrize("line", (RELEASED / "commands.txt").read_text().splitlines())
+@pytest.mark.parametrize(("release", "line"), COMMANDS)
 def test_columns_and_figures(cli, released, line):
     assert cli(line).code == 0
     name = line.split()[-1]
     then, now = (READERS[name.split(".")[1]](path) for path in (f"outputs/{name}", name))
     assert [column for column in now if column in then] == list(then)
     then = then.drop(columns=UNPROMISED, errors="ignore")
+    if line.startswith(ESTIMATING):
+        assert now.columns[: then.shape[1]].isin([*then, *UNPROMISED]).all()
+        then = then.select_dtypes(exclude="number")
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-5, atol=1e-6, check_dtype=False)
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "json"])
+def test_stored_forecasts_open_whole(cli, released, kind):
+    stored, read = pd.read_csv("outputs/forecast.csv"), read_items(f"outputs/forecast.{kind}")
+    assert set(read) == set(stored)
+    numbers = stored.select_dtypes("number").dropna(axis=1, how="all")
+    pd.testing.assert_frame_equal(read[numbers.columns].astype(float), numbers.astype(float))
+
+
+@pytest.mark.parametrize("release", [SECOND])
+def test_a_stored_stock_file_is_counted_as_it_was(cli, released):
+    line = "order starters/shop.csv --stock starters/stock.csv --date 2027-03-01 --format csv"
+    counted = ["name", "in_stock", "on_order", "expired"]
+    assert cli(line).table[counted].equals(pd.read_csv("outputs/order.csv")[counted])
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_a_stored_plan_keeps_its_time_unit(cli, released, kind):
+    line = "evaluate starters/grocery.csv --set Ic=12%/year --set Ie=3%/year --set R=4%/year"
+    table = cli(line, "--method=vectorized", "--format=csv", f"--policy=outputs/plan.{kind}").table
+    assert len(table) == 12 and (table["gain"].abs() < 1e-6).all()
 
 
 @pytest.mark.parametrize("kind", READERS)
