@@ -1,10 +1,10 @@
 from .economics.cashflows import CashFlows as CashFlows
 from .economics.cashflows import cash_flows as cash_flows
-from .equal.minlp import build_minlp as build_minlp
-from .equal.nlp import build_nlp as build_nlp
 from .errors import InputError as InputError
 from .errors import PerishoptError as PerishoptError
 from .errors import SolverError as SolverError
 from .items.item import Item as Item
 from .items.shapes import Shapes as Shapes
-from .shared.model import build_shared_model as build_shared_model
+from .minlp import build_minlp as build_minlp
+from .nlp import build_nlp as build_nlp
+from .shared_limits.model import build_shared_model as build_shared_model

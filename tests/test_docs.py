@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from perishopt import formulations, runners
-from perishopt.runners.results import RESULT_COLUMNS
+from perishopt.runners.results.columns import RESULT_COLUMNS
 
 from support import PROGRAM, ROOT
 

@@ -1,4 +1,4 @@
-"""Programs and files from a release keep working. tests/data/released has each one, by its commit."""
+"""Programs and files from each release keep working. They are in tests/data/released."""
 
 import json
 import shutil

@@ -12,7 +12,7 @@ from perishopt.formulations.daily.policies import Schedule
 from perishopt.formulations.daily.shop import Shop, days_to_next, pace
 from perishopt.formulations.daily.simulation import (
     NO_ORDERS,
-    Policy,
+    OrderPolicy,
     Purpose,
     draw_noise,
     generator,
@@ -66,7 +66,7 @@ class Choice(NamedTuple):
     """The one of `kernels` that brings most of the gain."""
 
 
-def order_for(shop: Shop, policy: Policy, morning: Morning) -> float:
+def order_for(shop: Shop, policy: OrderPolicy, morning: Morning) -> float:
     random, start = generator(0, Purpose.EXPLAINING), morning.in_lanes(shop, 1)
     wanted = float(simulate(shop, policy, random, 1, 1, 1, start)[0, ORDERED, 0])
     if morning.stock[-1]:
@@ -76,7 +76,7 @@ def order_for(shop: Shop, policy: Policy, morning: Morning) -> float:
 
 
 def reconsidered(
-    shop: Shop, policy: Policy, morning: Morning, order: float, seed: int, may_cut: bool
+    shop: Shop, policy: OrderPolicy, morning: Morning, order: float, seed: int, may_cut: bool
 ) -> Choice:
     """Of the amounts near a rule's order, the one that clearly earns most, with the rule after it.
 
@@ -114,7 +114,7 @@ def reconsidered(
     return Choice(round(float(amounts[best]), 9), gains[best].mean(), int(by_measure.argmax()))
 
 
-def outlook(shop: Shop, policy: Policy, morning: Morning, order: float, seed: int) -> Outlook:
+def outlook(shop: Shop, policy: OrderPolicy, morning: Morning, order: float, seed: int) -> Outlook:
     """With this order today, and the policy's from tomorrow on."""
     random, lead = generator(seed, Purpose.EXPLAINING), shop.lead
     cover = int(days_to_next(shop.delivers)[(morning.weekday + lead) % 7])

@@ -43,7 +43,7 @@ class Purpose(IntEnum):
     REPLAYING = 3
 
 
-class Policy(Protocol):
+class OrderPolicy(Protocol):
     def orders(self, lanes: int, days: int) -> Orders | Turns: ...
 
 
@@ -84,7 +84,7 @@ def draw_noise(shop: Shop, random: Generator, days: int, lanes: int, first_day: 
 
 def simulate(
     shop: Shop,
-    policy: Policy,
+    policy: OrderPolicy,
     random: Generator,
     periods: int,
     days_each: int,
@@ -108,7 +108,9 @@ def profit_of(shop: Shop, totals: Array) -> Array:
     return weights @ totals
 
 
-def judge(shop: Shop, policy: Policy, seed: int, purpose: Purpose = Purpose.JUDGING) -> Performance:
+def judge(
+    shop: Shop, policy: OrderPolicy, seed: int, purpose: Purpose = Purpose.JUDGING
+) -> Performance:
     """By default on random numbers that no tuning has seen."""
     settling = math.ceil(2 * settling_days(shop) / MONTH)
     months = WEEKS // 4 * min(math.ceil(pace(shop) / 7), 16)

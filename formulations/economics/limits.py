@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from perishopt.formulations.economics.cashflows import unit_cycle
-from perishopt.formulations.economics.prices import limits_quantities, usable_prices
 from perishopt.formulations.economics.region import Region
+from perishopt.formulations.fast_prover.prices import limits_quantities, usable_prices
 from perishopt.formulations.items.columns import Array, Items, Value
 from perishopt.formulations.items.item import Item
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from perishopt.formulations.economics.cashflows import annuity, worth
 from perishopt.formulations.economics.exponentials import SATURATION, convolve, exp
-from perishopt.formulations.economics.prices import QUANTITY_SLACK, best_price, onto_price_steps
+from perishopt.formulations.fast_prover.prices import QUANTITY_SLACK, best_price, onto_price_steps
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows, Value
 from perishopt.formulations.items.fields import Fields, V
 from perishopt.formulations.items.shapes import on_arrays_too

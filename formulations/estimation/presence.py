@@ -76,9 +76,9 @@ def _chance_of_none(totals: Array) -> float:
     return float((1 + excess) ** (-totals.mean() / excess))
 
 
-def on_sale(active: Mask, is_open: Mask, period_days: float) -> Mask:
+def on_sale(active: Mask, trading: Mask, period_days: float) -> Mask:
     """From an item's first sale, except in breaks that are far longer than its usual gaps."""
-    clock = np.cumsum(is_open, axis=0)
+    clock = np.cumsum(trading, axis=0)
     last = np.maximum.accumulate(np.where(active, clock, -np.inf))
     following = np.minimum.accumulate(np.where(active, clock, clock[-1] + 1)[::-1])[::-1]
     shortest = max(SHORTEST_BREAK / period_days, 3)

@@ -19,17 +19,17 @@ def weekday_factors(demand: Array, counts: Mask, weekdays: Rows) -> Array:
     recent = days * np.exp((np.arange(len(demand)) - len(demand)) / _MEMORY)
     any_open = np.asarray(counts.any(axis=1))
     opened = recent @ any_open / np.maximum(recent.sum(axis=1), 1e-300)
-    is_open = (opened > 0.15 * opened.max()) | (days.sum(axis=1) < 2)
+    trading = (opened > 0.15 * opened.max()) | (days.sum(axis=1) < 2)
     lately = days[:, -28:] @ any_open[-28:].astype(int)
     if len(demand) >= 28 and lately.max() == 4:  # a shop may change its days
-        is_open = (lately >= 3) | (is_open & (lately > 0))
-    counts = counts & is_open[weekdays, None]
+        trading = (lately >= 3) | (trading & (lately > 0))
+    counts = counts & trading[weekdays, None]
     demand = demand * counts
 
     usual = _around(demand) / np.maximum(_around(counts * 1.0), 1) * counts
     # Large items are steadier, but must not drown the others.
     weights = 1 / np.sqrt(np.maximum(usual.sum(axis=0) / np.maximum(counts.sum(axis=0), 1), 1e-300))
-    flat = (is_open * 1.0)[:, None]
+    flat = (trading * 1.0)[:, None]
     shop = _shrunk(demand @ weights[:, None], usual @ weights[:, None], flat, recent, weekdays)
     factors = _shrunk(demand, usual, shop, recent, weekdays)
     return np.asarray(factors / np.maximum(factors.mean(axis=0), 1e-300))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.blocks import Model, add_flows, add_price, set_price
-from perishopt.formulations.economics.pieces import piece_at
+from perishopt.formulations.building.blocks import Model, add_flows, add_price, set_price
+from perishopt.formulations.economics.regimes import piece_at
 from perishopt.formulations.season.plan import Schedule, Season
 
 _REACH = 3.0  # a cycle may grow to this many times its starting length

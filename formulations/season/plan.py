@@ -12,9 +12,9 @@ from perishopt.formulations.economics.cashflows import priced, unit_cycle
 from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.limits import FEASIBLE, slacks
 from perishopt.formulations.economics.region import Region, allowed_region, margin_rate
+from perishopt.formulations.fast_prover.reach import region_of
 from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.search.reach import region_of
 
 MAX_SEASON_CYCLES = 2000
 

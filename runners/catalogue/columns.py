@@ -13,7 +13,7 @@ from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, LATER_FIELDS
 from perishopt.formulations.items.validation import INSTEAD_OF_CURVE
 from perishopt.runners.catalogue.own_files import refuse_results
-from perishopt.runners.results import RESULT_COLUMNS
+from perishopt.runners.results.columns import RESULT_COLUMNS
 from perishopt.runners.tables.headers import (
     CASE_HINT,
     NAME,

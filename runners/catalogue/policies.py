@@ -15,10 +15,10 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.demand import FIXED
 from perishopt.formulations.items.validation import LARGEST_EXPONENT
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
 from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, parse_header

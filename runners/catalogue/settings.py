@@ -11,7 +11,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.fields import FIELDS, Field
-from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.cells import read_value, read_words
 from perishopt.runners.tables.headers import Header, lookalike, parse_header, squash
 from perishopt.runners.tables.table import ReadOptions, Table, text_column

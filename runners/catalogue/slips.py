@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from perishopt.formulations.items.columns import Items, Mask
-from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.table import ReadOptions
 
 _FINANCIAL_RATES = (

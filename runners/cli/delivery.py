@@ -13,12 +13,12 @@ import pandas as pd
 import typer
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.batches import run_tasks
+from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.cli.console import Page, note
 from perishopt.runners.cli.options import Output
 from perishopt.runners.files.writing import FORMATS, check_format, write_file, write_stream
-from perishopt.runners.results import ANSWERED
-from perishopt.runners.targets import atomic, check_target
+from perishopt.runners.results.columns import ANSWERED
+from perishopt.runners.workers.batches import run_tasks
 
 _NOT_WRITTEN = (".toml", ".xls", ".xlsb", ".ods", ".html", ".yaml", ".yml", ".gz", ".zip")
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import (
+from perishopt.runners.basics.choices import (
     DAILY_METHODS,
     DAYS_IN,
     DEFAULT_TIME_LIMIT,
@@ -172,7 +172,7 @@ class Work:
     @contextlib.contextmanager
     def started(self, description: str) -> Iterator[dict[str, Any]]:
         """Starts the workers, and gives the keywords for a function of `perishopt.runners`."""
-        from perishopt.runners.batches import executor_for
+        from perishopt.runners.workers.batches import executor_for
 
         given = pairs(self.solver_option, "--solver-option")
         with executor_for(self.jobs, self.scheduler) as executor, progress_bar(description) as bar:
@@ -202,9 +202,9 @@ class Ordering:
     @contextlib.contextmanager
     def started(self, description: str) -> Iterator[dict[str, Any]]:
         from perishopt.formulations.items.fields import FIELDS
-        from perishopt.runners.batches import executor_for
         from perishopt.runners.catalogue.settings import option_value
         from perishopt.runners.tables.table import ReadOptions
+        from perishopt.runners.workers.batches import executor_for
 
         keywords: dict[str, Any] = {"method": self.method, "seed": self.seed}
         if self.min_fill_rate is not None:

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.runners import wording
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.views import first_rows, say_if_cut, tally
+from perishopt.runners.results import wording
+from perishopt.runners.results.wording import amount, count, label, share
 from perishopt.runners.tables.table import text_column
-from perishopt.runners.wording import amount, count, label, share
 
 _FORMULAS = {
     "linear": "a - b * price",

@@ -15,7 +15,7 @@ from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import Purpose, generator, settling_days, simulate
 from perishopt.formulations.items.words import WEEKDAYS
 from perishopt.runners.daily.counting import count_stock
-from perishopt.runners.numerals import units
+from perishopt.runners.results.numerals import units
 
 _COLUMNS = 6
 _LANES = 16

@@ -15,8 +15,8 @@ from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import Performance, Purpose, judge
 from perishopt.formulations.daily.tuning import tune
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import DAILY_METHODS
-from perishopt.runners.results import PROVEN
+from perishopt.runners.basics.choices import DAILY_METHODS
+from perishopt.runners.results.columns import PROVEN
 
 _NEAR_MISS = 0.002
 _QUICK_CELLS = 2e5  # about as long as it takes to tune a rule

@@ -9,13 +9,13 @@ import pandas as pd
 
 from perishopt.formulations.daily.shop import shop_of
 from perishopt.formulations.daily.simulation import Purpose, judge
-from perishopt.formulations.economics.prices import best_price, onto_price_steps
 from perishopt.formulations.economics.region import allowed_region
+from perishopt.formulations.fast_prover.prices import best_price, onto_price_steps
 from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_items
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions, plan_for
-from perishopt.runners.equal.planner import solve
+from perishopt.runners.equal_cycles.planner import solve
 
 PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
 CYCLE_LIMITS = ("min_cycle_length", "max_cycle_length")

@@ -10,17 +10,17 @@ import pandas as pd
 
 from perishopt.formulations.daily.policies import FixedPlan
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.daily.simulation import BAD_MONTH, Policy, judge
+from perishopt.formulations.daily.simulation import BAD_MONTH, OrderPolicy, judge
 from perishopt.formulations.items.columns import Array
-from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.daily.cards import Card, cards_of
 from perishopt.runners.daily.planning import DailyOptions, checked, plan_for
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.rules import in_words
 from perishopt.runners.daily.shops import Shops
-from perishopt.runners.equal.planner import indexed_like, with_extras
+from perishopt.runners.equal_cycles.planner import indexed_like, with_extras
 from perishopt.runners.tables.table import text_column
+from perishopt.runners.workers.batches import Progress
 
 _RATES = [
     "profit_rate",
@@ -41,7 +41,7 @@ class Detail(NamedTuple):
     """What a row of results has no room for."""
 
     cards: list[Card]
-    run: tuple[Policy, Array] | None
+    run: tuple[OrderPolicy, Array] | None
     """The policy and its simulated months' profits, if they were asked for."""
 
 

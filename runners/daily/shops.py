@@ -13,14 +13,14 @@ import pandas as pd
 from perishopt.formulations.daily.shop import LONGEST_LIFE, Shop, shop_of
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows
 from perishopt.formulations.items.fields import SHORTAGE_FIELDS
-from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions, refusal
 from perishopt.runners.daily.pricing import CYCLE_LIMITS, PRICE_FIELDS, prices_for
-from perishopt.runners.equal.planner import SKIP_ADVICE
-from perishopt.runners.results import name_lists
+from perishopt.runners.equal_cycles.planner import SKIP_ADVICE
+from perishopt.runners.results.columns import name_lists
 from perishopt.runners.tables.table import text_column
+from perishopt.runners.workers.batches import Progress, run_tasks
 
 log = logging.getLogger("perishopt")
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.extras import require
+from perishopt.runners.basics.extras import require
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.containers import PACKED, WORKBOOKS, kind_of, read_up_to, unpack
 from perishopt.runners.files.formats.clean_csv import read_clean

@@ -15,11 +15,11 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
-from perishopt.runners.extras import require
+from perishopt.runners.basics.extras import require
+from perishopt.runners.basics.targets import atomic
 from perishopt.runners.files.column_types import as_written
 from perishopt.runners.files.csv_text import Texts, format_rows, text_cell
 from perishopt.runners.tables.table import as_json, as_text, chunks, records
-from perishopt.runners.targets import atomic
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
 

@@ -17,10 +17,10 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.fields import FIELDS, Unit
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.columns import ITEM_LAYOUT
 from perishopt.runners.catalogue.faults import Faults
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.history.layout.vocabulary import Role, role_of
 from perishopt.runners.history.sales import Sales

@@ -36,10 +36,10 @@ def estimates(
 ) -> pd.DataFrame:
     """For the chosen items, with demand per day. What may mislead is added to `found`."""
     names, sold = panel.names[chosen], panel.sold[:, chosen]
-    is_open = panel.is_open[:, chosen]
-    counts = panel.on_sale[:, chosen] & is_open
+    trading = panel.trading[:, chosen]
+    counts = panel.on_sale[:, chosen] & trading
     cells = {
-        k: np.where(is_open | (sold > 0), x[:, chosen], np.nan) for k, x in panel.cells.items()
+        k: np.where(trading | (sold > 0), x[:, chosen], np.nan) for k, x in panel.cells.items()
     }
     controls = {
         name: np.nan_to_num(pd.DataFrame(cells[name]).ffill()) for name in controls_in(cells)
@@ -108,7 +108,7 @@ def _ahead(panel: Panel, chosen: Rows, demand: Array, counts: Mask) -> level.For
     sold_out, parts = panel.sold_out[:, chosen] & counts, []
     shops = by_shop(panel.shops[chosen]).values()
     for at in shops:
-        first, last = np.flatnonzero(panel.is_open[:, chosen[at[0]]])[[0, -1]]
+        first, last = np.flatnonzero(panel.trading[:, chosen[at[0]]])[[0, -1]]
         days = slice(first, last + 1)
         weekdays = None if panel.weekdays is None else panel.weekdays[days]
         own = demand[days, at], counts[days, at], sold_out[days, at]

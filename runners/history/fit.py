@@ -16,8 +16,8 @@ from perishopt.formulations.estimation.regression import Curve, Observations, Un
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.demand import CURVES
 from perishopt.formulations.items.fields import FIELDS
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.settings import Settings
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import Costs, CostSource, shown, with_spoilage
@@ -206,7 +206,7 @@ def _without_closed_days(sources: Sources) -> Sources:
         return sources
     panel = _panel(sources, 10 * WINDOW)
     cells = panel.dates.searchsorted(rows["date"]), panel.names.get_indexer(rows["name"])
-    closed = ~panel.is_open[cells] & (rows["quantity"] == 0)
+    closed = ~panel.trading[cells] & (rows["quantity"] == 0)
     paid = rows["price"].where(rows["quantity"] > 0).groupby(rows["name"]).transform("max")
     if not (closed := closed & (rows["price"] <= paid)).any():
         return sources

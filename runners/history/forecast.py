@@ -15,8 +15,8 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.formulations.items.fields import FIELDS
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import shown, with_spoilage

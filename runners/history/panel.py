@@ -51,23 +51,23 @@ class Panel:
         return self.cells["sold_out"] > 0
 
     @cached_property
-    def is_open(self) -> Mask:
+    def trading(self) -> Mask:
         """[period, item]: whether the item's shop was open."""
-        is_open = np.empty(self.sold.shape, bool)
+        trading = np.empty(self.sold.shape, bool)
         for at in by_shop(self.shops).values():
             days = presence.open_days(self.sold[:, at], self.sold_out[:, at], self.weekdays)
-            is_open[:, at] = days[:, None]
-        return is_open
+            trading[:, at] = days[:, None]
+        return trading
 
     @cached_property
     def on_sale(self) -> Mask:
-        active = ((self.sold > 0) | self.sold_out) & self.is_open
-        return presence.on_sale(active, self.is_open, self.period)
+        active = ((self.sold > 0) | self.sold_out) & self.trading
+        return presence.on_sale(active, self.trading, self.period)
 
     @cached_property
     def closed_for(self) -> Array:
         """By item: the days from its shop's last open day to the last one of any shop."""
-        last = np.where(self.is_open, self.dates[:, None], self.dates[0]).max(axis=0)
+        last = np.where(self.trading, self.dates[:, None], self.dates[0]).max(axis=0)
         return np.asarray(last.max() - last)
 
     @property
@@ -77,8 +77,8 @@ class Panel:
     def tell_closed_days(self) -> None:
         closed = {}
         for shop, at in by_shop(self.shops).items():
-            is_open = self.is_open[:, at[0]]
-            closed[shop] = ~is_open & np.logical_or.accumulate(is_open)
+            trading = self.trading[:, at[0]]
+            closed[shop] = ~trading & np.logical_or.accumulate(trading)
         closures.tell(self.dates, closed)
 
     def carried(self, column: str) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.numbers import read_number
 
 log = logging.getLogger("perishopt")

@@ -16,10 +16,9 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Items
-from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_table, quietly
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.shops import Shops
@@ -27,8 +26,9 @@ from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel import Panel, iso, panel_of
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.history.walk import Past, walk
+from perishopt.runners.results.wording import WAYS
 from perishopt.runners.tables.table import ReadOptions, from_frame
-from perishopt.runners.wording import WAYS
+from perishopt.runners.workers.batches import Progress, run_tasks
 
 log = logging.getLogger("perishopt")
 

@@ -80,16 +80,16 @@ def open_prices(rows: pd.DataFrame, place: Place) -> pd.Series:
     stands_out = (move > 0.4) & (prices.nunique() > _FEWEST_ROWS)
     stands_out &= move.quantile(0.25, "lower") < 0.02
     is_called_so = [bool(_ANYTHING.fullmatch(name.rpartition(" / ")[2])) for name in move.index]
-    is_open = (prices.count() >= _FEWEST_ROWS) & (
+    trading = (prices.count() >= _FEWEST_ROWS) & (
         stands_out | ((move > 0.1) & np.array(is_called_so, bool))
     )
-    if names := move.index[is_open].tolist():
+    if names := move.index[trading].tolist():
         log.warning(
             "%s: the price of %s jumps from row to row, as that of a till's key for anything does,"
             " so it says nothing of how demand answers to price",
             *(place(priced["name"].isin(names).idxmax()), some_of(names)),
         )
-    return prices.mean()[is_open].round(2)
+    return prices.mean()[trading].round(2)
 
 
 def tell_of_placeholders(rows: pd.DataFrame, keys: pd.DataFrame, place: Place) -> None:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import Catalogue, from_table, quietly
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.restock import restock_in_detail
 from perishopt.runners.daily.shops import Shops
-from perishopt.runners.report.figures import pictures
+from perishopt.runners.report.canvas import pictures
 from perishopt.runners.report.sections import Section
 from perishopt.runners.report.shop_plots import plot_month, plot_spread
+from perishopt.runners.results import wording
 
 _HEADLINE = {
     "Filled": "Demand met",

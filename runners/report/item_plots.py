@@ -12,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from perishopt.formulations.economics.cashflows import cash_flows, position
 from perishopt.formulations.economics.region import MAX_CYCLES, profitable_region
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fast_prover.branch import search
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.search.branch import search
-from perishopt.runners.report.figures import (
+from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,
     GREY,
@@ -26,8 +26,8 @@ from perishopt.runners.report.figures import (
     one_plot,
     time_scale,
 )
-from perishopt.runners.results import Result
-from perishopt.runners.wording import FLOW_LABELS, FLOW_SIGNS, amount
+from perishopt.runners.results.columns import Result
+from perishopt.runners.results.wording import FLOW_LABELS, FLOW_SIGNS, amount
 
 _BEST: dict[str, Any] = {
     "marker": "*",

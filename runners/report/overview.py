@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.items.columns import Items
-from perishopt.runners import wording
 from perishopt.runners.report.tables import LONGEST_NAME, sortable
 from perishopt.runners.report.trust import WEAK_FIT
-from perishopt.runners.results import ANSWERED, is_rate
+from perishopt.runners.results import wording
+from perishopt.runners.results.columns import ANSWERED, is_rate
 
 _TABLE_ROWS = 20_000
 _LISTED = 25

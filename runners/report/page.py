@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners import wording
+from perishopt.runners.basics.targets import check_target
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.report import trust
 from perishopt.runners.report.overview import leaders, overview
@@ -22,10 +22,10 @@ from perishopt.runners.report.sections import (
     inputs_of,
     season_section,
 )
-from perishopt.runners.results import as_result
+from perishopt.runners.results import wording
+from perishopt.runners.results.columns import as_result
 from perishopt.runners.season.planner import plan_season
-from perishopt.runners.shared.planner import solve_catalogue
-from perishopt.runners.targets import check_target
+from perishopt.runners.shared_limits.planner import solve_catalogue
 
 
 def write_report(

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from perishopt.runners.targets import atomic
+from perishopt.runners.basics.targets import atomic
 
 
 def write_page(path: Path, template: str, content: dict[str, Any]) -> None:

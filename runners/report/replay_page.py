@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from perishopt.runners import wording
+from perishopt.runners.basics.targets import check_target
 from perishopt.runners.history.causes import reasons_counted
 from perishopt.runners.history.replay import Replay
-from perishopt.runners.report.figures import pictures
+from perishopt.runners.report.canvas import pictures
 from perishopt.runners.report.rendering import write_page
 from perishopt.runners.report.shop_plots import plot_replay
 from perishopt.runners.report.tables import sortable
-from perishopt.runners.targets import check_target
+from perishopt.runners.results import wording
 
 _DETAILED = 4
 _SORT_KEYS = (

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.runners import wording
 from perishopt.runners.catalogue.checking import from_items
-from perishopt.runners.equal.planner import solve
+from perishopt.runners.equal_cycles.planner import solve
 from perishopt.runners.report import item_plots, study_plots
-from perishopt.runners.report.figures import pictures
-from perishopt.runners.results import Result, as_result
+from perishopt.runners.report.canvas import pictures
+from perishopt.runners.results import wording
+from perishopt.runners.results.columns import Result, as_result
 from perishopt.runners.studies.sensitivity import sensitivity
 from perishopt.runners.studies.trace import alternating_trace
 

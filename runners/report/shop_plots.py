@@ -12,14 +12,14 @@ from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import (
     BAD_MONTH,
     MONTH,
-    Policy,
+    OrderPolicy,
     Purpose,
     generator,
     settling_days,
     simulate,
 )
 from perishopt.formulations.items.columns import Array
-from perishopt.runners.report.figures import (
+from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,
     GREY,
@@ -32,10 +32,10 @@ from perishopt.runners.report.figures import (
     one_plot,
     style,
 )
-from perishopt.runners.wording import WAYS, amount
+from perishopt.runners.results.wording import WAYS, amount
 
 
-def plot_month(shop: Shop, policy: Policy, seed: int) -> Figure:
+def plot_month(shop: Shop, policy: OrderPolicy, seed: int) -> Figure:
     random = generator(seed, Purpose.EXPLAINING)
     days = simulate(shop, policy, random, settling_days(shop) + MONTH, 1, 1)[..., 0].T
     gone = days[kernels.SOLD] + days[kernels.WASTED]

@@ -14,7 +14,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.season.plan import Season
-from perishopt.runners.report.figures import (
+from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,
     ORANGE,
@@ -26,8 +26,8 @@ from perishopt.runners.report.figures import (
     time_scale,
 )
 from perishopt.runners.report.item_plots import draw_cycle
-from perishopt.runners.results import PROVEN
-from perishopt.runners.wording import unit_of
+from perishopt.runners.results.columns import PROVEN
+from perishopt.runners.results.wording import unit_of
 
 _LINES = ("-", "--", "-.", ":")
 

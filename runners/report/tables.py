@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.runners import wording
+from perishopt.runners.results import wording
 
 LONGEST_NAME = 120
 

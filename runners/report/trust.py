@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.items.columns import Items
-from perishopt.runners import wording
+from perishopt.runners.results import wording
 from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.table import text_column
 

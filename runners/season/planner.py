@@ -16,21 +16,21 @@ import pandas as pd
 from perishopt.formulations.economics.cashflows import worth
 from perishopt.formulations.economics.region import is_open
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fast_prover.conflicts import conflicts
 from perishopt.formulations.items.item import as_columns
-from perishopt.formulations.search.conflicts import conflicts
 from perishopt.formulations.season.plan import MAX_SEASON_CYCLES, Schedule, Season
-from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.choices import DAYS_IN
-from perishopt.runners.equal.grading import NOT_WORTH_STOCKING
-from perishopt.runners.equal.methods.run import solver_for
-from perishopt.runners.equal.options import SolveOptions
-from perishopt.runners.equal.planner import SKIP_ADVICE, reject_unbounded, with_extras
-from perishopt.runners.equal.proof import describe_conflict, is_past_the_cap, prove
-from perishopt.runners.results import ANSWERED, PROVEN
+from perishopt.runners.equal_cycles.grading import NOT_WORTH_STOCKING
+from perishopt.runners.equal_cycles.methods.run import solver_for
+from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.equal_cycles.planner import SKIP_ADVICE, reject_unbounded, with_extras
+from perishopt.runners.equal_cycles.proof import describe_conflict, is_past_the_cap, prove
+from perishopt.runners.results.columns import ANSWERED, PROVEN
 from perishopt.runners.season.polishing import Candidate, Planner
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
+from perishopt.runners.workers.batches import Progress, run_tasks
 
 _CYCLE_COLUMNS = (
     "name", "cycle", "start", "cycle_length", "stockout_time", "price", "order_quantity", "profit",

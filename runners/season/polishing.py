@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.limits import snap
-from perishopt.formulations.economics.prices import onto_price_steps
 from perishopt.formulations.economics.region import profitable_region
+from perishopt.formulations.fast_prover.branch import search
+from perishopt.formulations.fast_prover.prices import onto_price_steps
 from perishopt.formulations.items.item import as_columns
-from perishopt.formulations.search.branch import search
 from perishopt.formulations.season.model import build_season_model, read_schedule
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
 from perishopt.formulations.season.starts import best_equal, best_on_grid, recut, schedule_for

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
+from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.solvers.base import Outcome
-from perishopt.runners.targets import atomic, check_target
 
 
 class Entry(NamedTuple):

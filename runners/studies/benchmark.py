@@ -17,18 +17,18 @@ from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.runners.batches import Progress, run_tasks
+from perishopt.runners.basics.choices import FAMILIES, METHODS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.choices import FAMILIES, METHODS
-from perishopt.runners.equal.grading import solve_block
-from perishopt.runners.equal.methods.run import solver_for
-from perishopt.runners.equal.options import DEFAULT_SOLVERS, SolveOptions
-from perishopt.runners.equal.planner import admit
-from perishopt.runners.equal.proof import prove
-from perishopt.runners.results import PROVEN
+from perishopt.runners.equal_cycles.grading import solve_block
+from perishopt.runners.equal_cycles.methods.run import solver_for
+from perishopt.runners.equal_cycles.options import DEFAULT_SOLVERS, SolveOptions
+from perishopt.runners.equal_cycles.planner import admit
+from perishopt.runners.equal_cycles.proof import prove
+from perishopt.runners.results.columns import PROVEN
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.studies.families import family
+from perishopt.runners.workers.batches import Progress, run_tasks
 
 _KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]
 _ADDED = ["solver_version", "solver_bound"]

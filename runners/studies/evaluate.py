@@ -10,9 +10,9 @@ import pandas as pd
 
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.policies import read_policy
-from perishopt.runners.equal.figures import policy_columns
-from perishopt.runners.equal.planner import indexed_like, solve
-from perishopt.runners.results import FLOW_COLUMNS, name_lists
+from perishopt.runners.equal_cycles.outcomes import policy_columns
+from perishopt.runners.equal_cycles.planner import indexed_like, solve
+from perishopt.runners.results.columns import FLOW_COLUMNS, name_lists
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 

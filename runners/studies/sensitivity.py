@@ -15,15 +15,15 @@ from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Rows
 from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field, Range
-from perishopt.runners.batches import Progress
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.catalogue.settings import field_for_option, option_value
 from perishopt.runners.catalogue.slips import FREE_WAITING, waits_for_free
-from perishopt.runners.equal.figures import policy_columns
-from perishopt.runners.equal.options import SolveOptions
-from perishopt.runners.equal.planner import admit, solve
+from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.equal_cycles.outcomes import policy_columns
+from perishopt.runners.equal_cycles.planner import admit, solve
 from perishopt.runners.files import size_limits
-from perishopt.runners.results import name_lists
+from perishopt.runners.results.columns import name_lists
+from perishopt.runners.workers.batches import Progress
 
 log = logging.getLogger("perishopt")
 

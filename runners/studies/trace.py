@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
+from perishopt.formulations.alternating import Step
 from perishopt.formulations.economics.region import is_open
-from perishopt.formulations.equal.alternating import Step
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.equal.methods.alternating import solve_by_alternating
-from perishopt.runners.equal.methods.run import new_tally
-from perishopt.runners.equal.options import SolveOptions
-from perishopt.runners.equal.planner import admit
+from perishopt.runners.equal_cycles.methods.alternating import solve_by_alternating
+from perishopt.runners.equal_cycles.methods.run import new_tally
+from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.equal_cycles.planner import admit
 
 
 def alternating_trace(

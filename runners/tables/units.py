@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.fields import Unit
-from perishopt.runners.choices import DAYS_IN
+from perishopt.runners.basics.choices import DAYS_IN
 
 CURRENCY = (
     r"(?:(?:us|ca|au|nz|hk|[acrs])?\$|[€£¥₹₩₽₺₪₫฿]"

@@ -9,10 +9,10 @@ from perishopt.formulations.economics.region import (
     profitable_region,
     tail_bound,
 )
-from perishopt.formulations.search.branch import has_feasible_policy, search
-from perishopt.formulations.search.curvature import Patch
-from perishopt.formulations.search.objective import Charges
-from perishopt.formulations.search.reach import region_of
+from perishopt.formulations.fast_prover.branch import has_feasible_policy, search
+from perishopt.formulations.fast_prover.curvature import Patch
+from perishopt.formulations.fast_prover.objective import Charges
+from perishopt.formulations.fast_prover.reach import region_of
 
 import oracle
 from support import EXAMPLE_2, columns_of, random_item, seeds, with_random_limits

@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.choices import ALL_FAMILIES, FAMILIES, METHODS
+from perishopt.runners.basics.choices import ALL_FAMILIES, FAMILIES, METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.options import option

@@ -6,8 +6,9 @@ from perishopt.runners.cli.console import note
 
 def forecast(sales: o.SalesFile, *, columns: o.Sales, reading: o.Reading, output: o.Output) -> None:
     """Turn a sales history into today's items."""
-    from perishopt.runners import forecast, wording
+    from perishopt.runners import forecast
     from perishopt.runners.cli import delivery, left_out, shop_views
+    from perishopt.runners.results import wording
 
     destination = delivery.Destination(output, sales, *(columns.costs or ()))
     others = left_out.LeftOut(sales, columns, output.path)

@@ -20,8 +20,8 @@ def season(
 ) -> None:
     """Plan unequal cycles and prices for demand that fades."""
     from perishopt import runners
-    from perishopt.runners import wording
     from perishopt.runners.cli import delivery, views
+    from perishopt.runners.results import wording
 
     destination = delivery.Destination(output, file, also=(plot, solver_log))
     catalogue = reading.catalogue(file)

@@ -29,10 +29,10 @@ def solve(
     """Find the best price and ordering policy for each item."""
     from perishopt import runners
     from perishopt.formulations.items.fields import DAILY_FIELDS
-    from perishopt.runners import wording
     from perishopt.runners.cli import delivery, views
     from perishopt.runners.files.writing import check_format
-    from perishopt.runners.shared.planner import solve_catalogue
+    from perishopt.runners.results import wording
+    from perishopt.runners.shared_limits.planner import solve_catalogue
 
     destination = delivery.Destination(output, file, also=(trace, solver_log))
     if trace and not method.startswith("alternating"):

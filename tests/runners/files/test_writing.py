@@ -6,8 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from perishopt.runners.basics.targets import atomic
 from perishopt.runners.files.writing import write_file
-from perishopt.runners.targets import atomic
 
 NAMES = ["=SUM(A1)", "@x", "+a", "[bold]x", 'say "a", b', "007", "two\nlines", "é"]
 FRAME = pd.DataFrame(

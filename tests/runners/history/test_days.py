@@ -90,7 +90,7 @@ def test_a_morning_judges_closed_days_by_earlier_days_alone():
     sales = counts([1, 1])
     later = sales.assign(qty=sales["qty"].mask(sales["date"] >= "2027-02-13", 500))
     one, other = (panel_of(read_sources(s, True, **COLUMNS)).before(40) for s in (sales, later))
-    assert (one.sold.sum(axis=1) == 0).any() and (one.is_open == other.is_open).all()
+    assert (one.sold.sum(axis=1) == 0).any() and (one.trading == other.trading).all()
 
 
 def test_fit_leaves_out_closed_days_and_stray_dates():

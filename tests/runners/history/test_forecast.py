@@ -48,11 +48,11 @@ def test_absent_days_are_days_with_no_sales_unless_the_shop_was_closed():
         item="slow", units=random.poisson(0.4, 280), price=2
     )
     sales = pd.concat([sales, slow[slow["units"] > 0]])
-    is_open = (sales["date"].dt.day_of_week != 2) & ~sales["date"].between(
+    trading = (sales["date"].dt.day_of_week != 2) & ~sales["date"].between(
         "2027-02-15", "2027-02-25"
     )
     whole, holiday = (
-        forecast(s, **COLUMNS).items.set_index("name") for s in (sales, sales[is_open])
+        forecast(s, **COLUMNS).items.set_index("name") for s in (sales, sales[trading])
     )
     assert whole.loc["slow", "current_demand"] == pytest.approx(0.4, abs=0.2)
     assert (holiday["demand_wed"] == 0).all() and holiday[DAYS].mean(

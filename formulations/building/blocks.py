@@ -1,0 +1,170 @@
+"""The parts that every Pyomo model shares: the price, the flows of a cycle and its limits.
+
+Variables and objectives are scaled to about 1, so that an item's units do not matter to a solver.
+Named expressions give the unscaled values.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+
+from perishopt.formulations.economics.cashflows import annuity, priced, unit_cycle
+from perishopt.formulations.economics.region import SLACK, Region
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fast_prover.prices import best_price, onto_price_steps, usable_prices
+from perishopt.formulations.items.columns import Value
+from perishopt.formulations.items.item import Item
+
+Model: TypeAlias = Any
+"""A Pyomo model or block."""
+
+_START_GRID = np.union1d(np.linspace(0, 1, 17), [0.004, 0.016, 0.98, 0.995])
+
+
+def reject_season(item: Item) -> None:
+    if item.season_decay:
+        raise InputError(f"item {item.name!r} has a season_decay: plan it with plan_season")
+
+
+def new_model(item: Item) -> Model:
+    reject_season(item)
+    model = pyo.ConcreteModel(name="perishopt")
+    model.item = item
+    return model
+
+
+def finite_prices(item: Item, region: Region[float]) -> tuple[float, float]:
+    """A solver needs an end to the prices even where demand has none. The search does not."""
+    lowest, highest = region.prices
+    if item.demand.top_price == item.max_price == math.inf:
+        highest = min(
+            highest,
+            onto_price_steps(item, 0.0, 30 * _typical_price(item, region) + item.price_step)[1],
+        )
+    return lowest, max(highest, lowest)
+
+
+def _typical_price(item: Item, region: Region[float]) -> float:
+    """The best for a cycle of some ten times the shortest that can pay."""
+    length = min(10 * item.span / region.last_cycles, item.horizon, region.longest_stock)
+    cycle = unit_cycle(item, float(length), 0.0)
+    price = best_price(item, cycle.takings, cycle.costs, *region.prices)
+    return float(np.fmin(price, 1e3 * best_price(item, 1.0, item.unit_cost, *region.prices)))
+
+
+def add_price(block: Model, item: Item, region: Region[float]) -> None:
+    if region.lowest_price > region.highest_price * (1 + SLACK):
+        raise InputError(f"no price meets the limits of item {item.name!r}")
+    lowest, highest = map(float, finite_prices(item, region))
+    # Where demand hardly depends on the price, its top is far above any allowed price.
+    scale = highest if 0 < highest < 1e-3 * item.demand.top_price else item.demand.top_price
+    block.price_scale = scale = float(
+        min(scale, 3 * _typical_price(item, region)) if item.demand.top_price == math.inf else scale
+    )
+    block.relative_price = pyo.Var(
+        bounds=(lowest / scale, highest / scale),
+        initialize=(lowest + highest) / 2 / scale,
+        doc="s as a share of price_scale",
+    )
+    block.price = pyo.Expression(expr=scale * block.relative_price, doc="s [money per unit]")
+    if step := item.price_step:
+        counts = round(lowest / step), round(highest / step)
+        block.price_steps = pyo.Var(within=pyo.Integers, bounds=counts, initialize=sum(counts) // 2)
+        block.price_step = pyo.Constraint(
+            expr=block.relative_price == step / scale * block.price_steps
+        )
+
+
+def set_price(block: Model, item: Item, price: float) -> None:
+    block.relative_price.set_value(price / block.price_scale, skip_validation=True)
+    if item.price_step:
+        block.price_steps.set_value(round(price / item.price_step), skip_validation=True)
+
+
+def add_flows(
+    block: Model,
+    item: Item,
+    price: Value,
+    wait: Value,
+    used: tuple[Value, Value],
+    weight: Value,
+    demand_level: Value = 1.0,
+) -> None:
+    """Add `profit`, the quantities and their limits to a block that has a `stockout_time`.
+
+    `used` is min(M, t1) and min(td, t1).
+    """
+    cycle = unit_cycle(item, block.stockout_time, wait, *used)
+    rate = demand_level * item.demand.rate(price)
+    block.peak_stock = pyo.Expression(expr=rate * cycle.stock, doc="I(0) [units]")
+    block.order_quantity = pyo.Expression(expr=rate * cycle.order, doc="Q [units]")
+    # Flows of one unit of weight and demand, factored: global solvers bound this form best.
+    block.profit = pyo.Expression(
+        expr=weight * (rate * (price * cycle.takings - cycle.costs) - item.order_cost),
+        doc="present value [money]",
+    )
+    if math.isfinite(item.max_stock):
+        block.max_stock = pyo.Constraint(expr=block.peak_stock / item.max_stock <= 1)
+    if item.min_order_quantity:
+        block.min_order_quantity = pyo.Constraint(
+            expr=block.order_quantity / item.min_order_quantity >= 1
+        )
+
+
+def money_scale(item: Item, region: Region[float], cycle_length: float) -> float:
+    """The rough size of the revenue over the horizon."""
+    top = item.demand.top_price
+    price = (
+        float(np.clip(item.demand.best_price(), *region.prices))
+        if top < math.inf
+        else _typical_price(item, region)
+    )
+    price = price or item.demand.best_price()
+    price = price if item.demand.rate(price) else (1 - 1e-9) * top
+    weight = annuity(item, cycle_length)
+    with np.errstate(all="ignore"):
+        return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
+
+
+def plain_point(
+    item: Item, region: Region[float], stockout_range: tuple[float, float]
+) -> tuple[float, float]:
+    """The middle of the ranges of price and t1: a start that knows nothing of the profit."""
+    lowest, highest = region.prices
+    highest = min(
+        highest,
+        item.demand.top_price
+        if item.demand.top_price < math.inf
+        else 3 * _typical_price(item, region),
+    )
+    return float(lowest + highest) / 2, float(sum(stockout_range)) / 2
+
+
+def starting_point(
+    item: Item, region: Region[float], cycle_length: float, stockout_range: tuple[float, float]
+) -> tuple[float, float]:
+    """The best price and t1 on a coarse grid, or the nearest to feasible.
+
+    A local solver needs this: it would stay at the top price, which sells nothing.
+    """
+    stockout = np.interp(_START_GRID, (0, 1), stockout_range)
+    cycle = unit_cycle(item, stockout, cycle_length - stockout)
+    lowest, highest, feasible = usable_prices(
+        item, *finite_prices(item, region), cycle.stock, cycle.order
+    )
+    price = best_price(item, cycle.takings, cycle.costs, lowest, highest)
+    rate = item.demand.rate(price)
+    overstock = np.maximum(rate * cycle.stock / item.max_stock - 1, 0)
+    least = item.min_order_quantity
+    shortfall = np.maximum(1 - rate * cycle.order / least, 0) if least else 0.0
+    profit = np.where(feasible, priced(item, cycle, price, 1.0).profit, -np.inf)
+    best = (
+        np.argmax(np.nan_to_num(profit, nan=-np.inf))
+        if feasible.any()
+        else np.argmin(overstock + shortfall)
+    )
+    return float(price[best]), float(stockout[best])

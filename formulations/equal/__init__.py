@@ -1,1 +1,0 @@
-"""Equal cycles: the Pyomo NLP and MINLP, and the paper's algorithm."""

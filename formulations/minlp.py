@@ -1,0 +1,189 @@
+"""The MINLP: an integer number of cycles and a disjunction between the two credit cases."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
+
+from perishopt.formulations.building.blocks import (
+    Model,
+    add_flows,
+    add_price,
+    money_scale,
+    new_model,
+    plain_point,
+    set_price,
+    starting_point,
+)
+from perishopt.formulations.economics.cashflows import annuity, cash_flows
+from perishopt.formulations.economics.regimes import Piece, pieces_of
+from perishopt.formulations.economics.region import MAX_CYCLES, Region, is_open
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fast_prover.reach import builder_region
+from perishopt.formulations.items.columns import Value
+from perishopt.formulations.items.item import Item
+
+# For min(M, t1) and min(td, t1): the variable, its bound, the disjunction, and each disjunct with
+# its two constraints.
+_CREDIT = (
+    "covered", "credit_ends_first", "credit_case",
+    ("case_1", "stock_outlasts_credit", "all_credit_used"),
+    ("case_2", "credit_outlasts_stock", "no_stock_financed"),
+)  # fmt: skip
+_FRESH = (
+    "fresh", "freshness_ends_first", "freshness",
+    ("spoils", "stock_outlasts_freshness", "all_freshness_used"),
+    ("sells_fresh", "freshness_outlasts_stock", "no_stock_spoils"),
+)  # fmt: skip
+
+
+def build_minlp(
+    item: Item, min_cycles: int = 1, max_cycles: int = MAX_CYCLES, *, prune: bool = True
+) -> Model:
+    """An unsolved Pyomo.GDP model of `item` over every N in the range that can make a profit.
+
+    It has the integer variable `cycles` and the same named expressions as `build_nlp`. It is not
+    convex, so a local solver's answer depends on the start. With an open horizon T is continuous,
+    and the range of N does not apply.
+
+    If you will change the objective, `prune=False` keeps the policies that lose money by the item's
+    own cash flows.
+    """
+    return model_over(item, builder_region(item, min_cycles, max_cycles, prune))
+
+
+def model_over(item: Item, region: Region[float], piece: Piece | None = None) -> Model:
+    """With a `piece`, t1 stays on that, and the model needs no disjunction."""
+    if not is_open(region):
+        raise InputError(
+            f"item {item.name!r} has no policy that meets its limits and can pay: if you will add"
+            " income to the model, build it with prune=False"
+        )
+    model = new_model(item)
+    add_policy(model, item, region, piece)
+    scale = money_scale(item, region, pyo.value(model.cycle_length))
+    model.money_scale = pyo.Param(initialize=scale)
+    model.objective = pyo.Objective(expr=model.profit / scale, sense=pyo.maximize)
+    return model
+
+
+def add_policy(block: Model, item: Item, region: Region[float], piece: Piece | None = None) -> None:
+    """Add one item's variables, disjunctions, limits and profit, and give them a start."""
+    first, last = region.first_cycles, region.last_cycles
+    block.region, block.piece = region, piece
+    block.time_scale = scale = float(item.span / first)
+    low, high = piece.ends(item) if piece else (0.0, math.inf)
+    earliest = max(float(region.stockout_range(item.span / last)[0]), low) / scale
+    latest = min(float(region.stockout_range(scale)[1]), high) / scale
+    longest_wait = 1 - float(region.stockout_range(scale)[0]) / scale
+
+    add_price(block, item, region)
+    if not item.is_open_ended:
+        block.cycles = pyo.Var(within=pyo.Integers, bounds=(int(first), int(last)), doc="N")
+    block.length = pyo.Var(bounds=(first / last, 1), doc="T, in longest cycles")
+    block.stocked = pyo.Var(bounds=(earliest, latest), doc="t1, in longest cycles")
+    block.cycle_length = pyo.Expression(expr=scale * block.length, doc="T [time]")
+    block.stockout_time = pyo.Expression(expr=scale * block.stocked, doc="t1 [time]")
+    if item.is_open_ended:
+        block.cycles = pyo.Expression(expr=1 / block.cycle_length, doc="N, per unit of time")
+    else:
+        block.horizon = pyo.Constraint(expr=block.cycles * block.length / first == 1)
+    if region.stock_share < 1:
+        block.waiting = pyo.Var(bounds=(0, longest_wait), doc="T - t1, in longest cycles")
+        wait = scale * block.waiting
+        block.phases = pyo.Constraint(expr=block.stocked + block.waiting == block.length)
+        if region.stock_share:
+            block.min_in_stock_share = pyo.Constraint(
+                expr=block.stocked >= region.stock_share * block.length
+            )
+    else:
+        wait = 0.0
+        block.phases = pyo.Constraint(expr=block.stocked == block.length)
+    if piece:
+        used = piece.used(item, block.stockout_time)
+    else:
+        credit = scale * _add_minimum(block, item.credit_period / scale, *_CREDIT)
+        fresh = item.fresh_period and scale * _add_minimum(
+            block, item.fresh_period / scale, *_FRESH
+        )
+        used = credit, fresh
+    add_flows(block, item, block.price, wait, used, annuity(item, block.cycle_length))
+    if not start_in(block, item, [piece] if piece else pieces_of(item)):
+        raise InputError(f"no stock-out time lies in credit {piece}: try the other case")
+
+
+def _add_minimum(
+    block: Model, limit: float, variable: str, bound: str, choice: str, *sides: tuple[str, str, str]
+) -> Value:
+    """min(limit, t1), by a disjunction. The flows see only that, so both disjuncts are linear."""
+    stocked = block.stocked
+    ends = min(limit, stocked.lb), min(limit, stocked.ub)
+    block.add_component(variable, least := pyo.Var(bounds=ends, doc="in longest cycles"))
+    block.add_component(bound, pyo.Constraint(expr=least <= stocked))
+    if block.component("BigM") is None:
+        block.BigM = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    # Each big-M is the most by which the variables' bounds let its constraint be broken.
+    later = (stocked >= limit, limit - stocked.lb), (least >= limit, limit - least.lb)
+    sooner = (stocked <= limit, stocked.ub - limit), (least >= stocked, stocked.ub - least.lb)
+    for (name, *rows), rules in zip(sides, (later, sooner), strict=True):
+        block.add_component(name, side := Disjunct())
+        for row, (rule, most) in zip(rows, rules, strict=True):
+            side.add_component(row, constraint := pyo.Constraint(expr=rule))
+            block.BigM[constraint] = max(most, 0.0)
+    block.add_component(choice, Disjunction(expr=[block.component(side[0]) for side in sides]))
+    return least
+
+
+def start_in(block: Model, item: Item, pieces: Sequence[Piece]) -> bool:
+    """Start from the best of a few coarse policies on these pieces. False if there are none."""
+    region, starts = block.region, []
+    counts = np.geomspace(region.first_cycles, region.last_cycles, 5)
+    if item.is_open_ended:  # a piece may lie between two of those
+        ends = [1 / end for piece in pieces for end in piece.ends(item) if 0 < end < math.inf]
+        counts = np.append(counts, np.clip(np.multiply(ends, 1 - 1e-9), counts[0], counts[-1]))
+    for cycles in np.unique(counts if item.is_open_ended else np.rint(counts)).tolist():
+        length = float(item.span / cycles)
+        for piece in pieces:
+            if stockouts := piece.stockouts(item, region, length):
+                price, t1 = starting_point(item, region, length, stockouts)
+                with np.errstate(all="ignore"):
+                    flows = cash_flows(item, cycle_length=length, price=price, stockout_time=t1)
+                starts.append((np.nan_to_num(flows.profit, nan=-np.inf), cycles, price, t1))
+    if starts:
+        _set_policy(block, item, *max(starts)[1:])
+    return bool(starts)
+
+
+def start_plainly(block: Model, item: Item) -> None:
+    """Start with N, the price and t1 each in the middle of its range."""
+    region = block.region
+    cycles = (region.first_cycles + region.last_cycles) / 2
+    cycles = cycles if item.is_open_ended else math.floor(cycles)
+    stockouts = np.clip(
+        region.stockout_range(item.span / cycles),
+        *np.multiply(block.stocked.bounds, block.time_scale),
+    )
+    _set_policy(block, item, cycles, *plain_point(item, region, tuple(stockouts)))
+
+
+def _set_policy(block: Model, item: Item, cycles: float, price: float, t1: float) -> None:
+    length = item.span / cycles
+    times = {"length": length, "stocked": t1, "waiting": length - t1}
+    for limit, (variable, _, _, later, sooner) in (
+        (item.credit_period, _CREDIT),
+        (item.fresh_period, _FRESH),
+    ):
+        if block.component(variable) is not None:
+            times[variable] = min(limit, t1)
+            block.component(later[0]).binary_indicator_var.set_value(int(limit <= t1))
+            block.component(sooner[0]).binary_indicator_var.set_value(int(limit > t1))
+    for name, time in times.items():
+        if (found := block.component(name)) is not None:
+            found.set_value(float(time / block.time_scale), skip_validation=True)
+    if not item.is_open_ended:
+        block.cycles.set_value(int(cycles))
+    set_price(block, item, price)

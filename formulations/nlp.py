@@ -1,0 +1,106 @@
+"""The NLP in s and t1, for a given number of cycles and credit case."""
+
+from __future__ import annotations
+
+import pyomo.environ as pyo
+
+from perishopt.formulations.building.blocks import (
+    Model,
+    add_flows,
+    add_price,
+    money_scale,
+    new_model,
+    plain_point,
+    set_price,
+    starting_point,
+)
+from perishopt.formulations.economics.cashflows import annuity
+from perishopt.formulations.economics.regimes import CREDIT_CASES, Piece
+from perishopt.formulations.economics.region import Region
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fast_prover.reach import builder_region
+from perishopt.formulations.items.item import Item
+from perishopt.formulations.minlp import model_over
+
+REUSE_FACTOR = 32
+"""A model built for N cycles is accurate from N to this many times N."""
+
+
+def build_nlp(
+    item: Item,
+    cycles: int | None = None,
+    credit_case: int = 1,
+    *,
+    spoils: bool = True,
+    prune: bool = True,
+) -> Model:
+    """An unsolved model of `item` with N = `cycles`, in case 1 (M <= t1) or 2 (t1 <= M).
+
+    Write further constraints on its expressions `price`, `stockout_time`, `cycle_length`,
+    `order_quantity`, `peak_stock` and `profit`. The paper's Example 2 has its optimum in case 1
+    at 11 cycles: s = 1.87, t1 = 0.3937, profit 824.99.
+
+    With an open horizon leave out `cycles`: T is then a variable. With a fresh period, `spoils`
+    chooses between td <= t1 and t1 <= td. `prune` is as for `build_minlp`.
+    """
+    if (
+        credit_case not in CREDIT_CASES
+        or (cycles is None) != item.is_open_ended
+        or (cycles is not None and (cycles < 1 or cycles != int(cycles)))
+    ):
+        raise InputError(
+            "cycles must be a whole number from 1 up, or None with an open horizon, and credit_case"
+            " 1 or 2"
+        )
+    region, piece = builder_region(item, prune=prune), Piece(credit_case, spoils)
+    return (
+        model_over(item, region, piece)
+        if cycles is None
+        else model_for(item, region, cycles, piece)
+    )
+
+
+def model_for(item: Item, region: Region[float], cycles: int, piece: Piece) -> Model:
+    model = new_model(item)
+    model.region, model.piece, model.built_for = region, piece, cycles
+    model.credit_case = piece.credit_case
+    model.cycles = pyo.Param(mutable=True, initialize=cycles, within=pyo.PositiveIntegers, doc="N")
+    model.annuity = pyo.Param(mutable=True, initialize=1.0, doc="value of 1 in each cycle")
+    model.money_scale = pyo.Param(mutable=True, initialize=1.0)
+    model.in_stock_share = pyo.Var(doc="t1 / T")
+    add_price(model, item, model.region)
+    set_cycles(model, cycles)
+
+    model.cycle_length = pyo.Expression(expr=item.horizon / model.cycles, doc="T [time]")
+    model.stockout_time = pyo.Expression(
+        expr=model.in_stock_share * model.cycle_length, doc="t1 [time]"
+    )
+    wait = (1 - model.in_stock_share) * model.cycle_length if model.region.stock_share < 1 else 0.0
+    add_flows(model, item, model.price, wait, piece.used(item, model.stockout_time), model.annuity)
+    model.objective = pyo.Objective(expr=model.profit / model.money_scale, sense=pyo.maximize)
+    return model
+
+
+def can_serve(model: Model, cycles: int) -> bool:
+    return bool(model.built_for <= cycles <= REUSE_FACTOR * model.built_for)
+
+
+def set_cycles(model: Model, cycles: int, cold: bool = False) -> None:
+    """Move a model to another N that it can serve: its parameters, bounds and starting point."""
+    item, length = model.item, model.item.horizon / cycles
+    stockouts = model.piece.stockouts(item, model.region, length)
+    if stockouts is None:
+        raise InputError(
+            f"with {cycles} cycles no stock-out time lies in credit {model.piece}:"
+            " try the other case"
+        )
+    if cold:
+        price, stockout = plain_point(item, model.region, stockouts)
+    else:
+        price, stockout = starting_point(item, model.region, length, stockouts)
+    model.cycles = cycles
+    model.annuity = annuity(item, length)
+    model.money_scale = money_scale(item, model.region, length)
+    model.in_stock_share.bounds = (stockouts[0] / length, stockouts[1] / length)
+    model.in_stock_share.set_value(stockout / length, skip_validation=True)
+    set_price(model, item, price)

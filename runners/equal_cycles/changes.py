@@ -1,0 +1,102 @@
+"""What a user has done to a model since it was built, and which of the builder's limits bind."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+from perishopt.formulations.building.blocks import Model, finite_prices
+from perishopt.formulations.economics.region import Region, allowed_region
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.item import as_columns
+from perishopt.formulations.minlp import model_over
+from perishopt.formulations.nlp import model_for
+
+_TOUCHING = 1e-5  # an interior-point solver stops this close to a bound
+
+
+def active_objective(model: Model) -> Model:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(
+            f"the model has {len(objectives)} active objectives: leave exactly one active, as with"
+            " model.objective.deactivate() when you add your own"
+        )
+    return objectives[0]
+
+
+def money_per_objective(model: Model) -> float:
+    """The builder's objective is the profit over a scale. A user's own counts as it stands."""
+    is_scaled = str(active_objective(model).expr) == str(model.profit / model.money_scale)
+    return float(pyo.value(model.money_scale)) if is_scaled else 1.0
+
+
+class Changes:
+    """A model beside a new one from the same builder."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        if model.cycles.is_parameter_type():
+            self.built = model_for(model.item, model.region, model.built_for, model.piece)
+        else:
+            self.built = model_over(model.item, model.region, model.piece)
+
+    @property
+    def keep_the_bound(self) -> bool:
+        """Whether it still maximises the item's profit, over no more policies than before."""
+        objective, profit = active_objective(self.model), self.model.profit
+        forms = str(profit.expr), str(profit / self.model.money_scale)
+        is_profit = str(objective.expr) in forms or objective.expr is profit
+        return is_profit and objective.sense == pyo.maximize and all(self._kept())
+
+    @property
+    def restrict(self) -> bool:
+        """Whether a constraint was added, or a variable held more tightly."""
+        rows = self.model.component_data_objects(pyo.Constraint, active=True)
+        return any(
+            self.built.find_component(row.name) is None and "_pyomo_gdp" not in row.name
+            for row in rows
+        ) or any(now.fixed or now.bounds != then.bounds for then, now in self._pairs(pyo.Var))
+
+    def _pairs(self, kind: type) -> Iterator[tuple[Model, Model]]:
+        for then in self.built.component_data_objects(kind, descend_into=False):
+            yield then, self.model.find_component(then.name)
+
+    def _kept(self) -> Iterator[bool]:
+        for then, now in self._pairs(pyo.Expression):
+            yield now is not None and str(now.expr) == str(then.expr)
+        for then, now in self._pairs(pyo.Constraint):
+            yield now is not None and now.active and str(now.expr) == str(then.expr)
+        for _, now in self._pairs(Disjunction):
+            yield now is not None and (now.active or now.algebraic_constraint is not None)
+        for then, now in self._pairs(pyo.Var):
+            low, high = (now.value, now.value) if now.fixed else now.bounds
+            inside = low is not None and high is not None and then.lb <= low and high <= then.ub
+            yield inside and now.is_integer() >= then.is_integer()
+
+
+def builders_limits_met(model: Model) -> list[str]:
+    """The ends of the model's ranges that its point sits on, and that are no limit of the item."""
+    item, region = model.item, model.region
+    allowed = Region(*(float(x[0]) for x in allowed_region(as_columns(item), 1, math.inf)))
+    ends = [
+        ("stockout_time <=", model.stockout_time, region.longest_stock, allowed.longest_stock),
+        ("price <=", model.price, finite_prices(item, region)[1], allowed.highest_price),
+    ]
+    fewest, most = (
+        (region.first_cycles, allowed.first_cycles),
+        (region.last_cycles, allowed.last_cycles),
+    )
+    if item.is_open_ended:
+        ends.append(("cycle_length <=", model.cycle_length, 1 / fewest[0], 1 / fewest[1]))
+        ends.append(("cycle_length >=", model.cycle_length, 1 / most[0], 1 / most[1]))
+    elif not model.cycles.is_parameter_type():
+        ends += [("cycles >=", model.cycles, *fewest), ("cycles <=", model.cycles, *most)]
+    return [
+        f"{name} {end:.6g}"
+        for name, value, end, own in ends
+        if not math.isclose(end, own) and math.isclose(pyo.value(value), end, rel_tol=_TOUCHING)
+    ]

@@ -1,0 +1,117 @@
+"""What is proven about a block of items, whichever method then solves them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.economics.region import (
+    ANY_CYCLES,
+    allowed_region,
+    is_open,
+    profitable_region,
+    tail_bound,
+    take,
+)
+from perishopt.formulations.fast_prover.branch import GAP, Optimum, search
+from perishopt.formulations.fast_prover.conflicts import CYCLE_RANGE, conflicts
+from perishopt.formulations.fast_prover.endless import endless_beyond, waiting_pays_for_ever
+from perishopt.formulations.fast_prover.objective import Charges
+from perishopt.formulations.items.columns import Array, Items
+from perishopt.runners.equal_cycles.options import SolveOptions
+
+_LAST_SEARCHED = 1e15  # doubles still count in whole numbers here
+
+
+class Proof(NamedTuple):
+    optimum: Optimum
+    """Within the range of N that was asked for."""
+    bound: Array
+    """Over every N, unless the user fixed N."""
+    infeasible: dict[int, str]
+    needs_more_cycles: dict[int, str]
+    """Items whose limits can be met, but only beyond the most cycles that perishopt plans."""
+    endless: dict[int, tuple[str, str]]
+    """The status and the message of items whose profit rises as far as cycles can be searched."""
+
+
+def prove(items: Items, options: SolveOptions) -> Proof:
+    optimum, bound = bounded_optimum(items, options)
+    empty = np.flatnonzero(optimum.profit == 0)
+    infeasible: dict[int, str] = {}
+    needs_more: dict[int, str] = {}
+    for k, names in conflicts(items.select(empty), *options.cycle_range).items():
+        found = needs_more if is_past_the_cap(names, options) else infeasible
+        found[int(empty[k])] = describe_conflict(items, empty[k], names, options)
+    edges = endless_beyond(items, optimum)
+    endless = {
+        row: _describe_endless(items, row, edges[row]) for row in np.flatnonzero(edges > 0).tolist()
+    }
+    return Proof(optimum, bound, infeasible, needs_more, endless)
+
+
+def _describe_endless(items: Items, row: int, edge: float) -> tuple[str, str]:
+    always_stocked = allowed_region(items).stock_share[row] > 0
+    if items.max_cycle_length[row] < np.inf or (always_stocked and items.shelf_life[row] < np.inf):
+        return "failed", (
+            f"the profit still rises at a cycle of {edge:.4g}, the longest that can be computed:"
+            " give a max_cycle_length below that"
+        )
+    limits = "horizon, shelf_life or" if always_stocked else "horizon or"
+    return "unbounded", (
+        f"ever longer cycles earn more, so none is the best: give a {limits} max_cycle_length"
+    )
+
+
+def bounded_optimum(
+    items: Items, options: SolveOptions, charges: Charges | None = None
+) -> tuple[Optimum, Array]:
+    """The best policy in the range of N, and a bound that also covers every N past a cap."""
+    first, last = options.cycle_range
+    region = profitable_region(items, first, last)
+    region.last_cycles[waiting_pays_for_ever(items)] = 0  # there is nothing to find
+    optimum = search(items, region, charges)
+    bound = optimum.bound.copy()
+    if options.cycles:
+        return optimum, bound
+    region = profitable_region(items, last + 1, ANY_CYCLES)
+    with np.errstate(all="ignore"):
+        hopeful = is_open(region) & ~items.is_open_ended
+        hopeful &= ~(tail_bound(items, region, region.first_cycles) <= bound)
+    if (rows := np.flatnonzero(hopeful)).size:
+        some, region = items.select(rows), take(region, rows)
+        near = region._replace(last_cycles=np.minimum(region.last_cycles, _LAST_SEARCHED))
+        beyond = search(some, near, charges, GAP, optimum.profit[rows]).bound
+        far = np.where(
+            region.last_cycles > _LAST_SEARCHED, tail_bound(some, region, _LAST_SEARCHED), 0
+        )
+        bound[rows] = np.maximum(bound[rows], np.maximum(beyond, far))
+    return optimum, bound
+
+
+def is_past_the_cap(conflict: list[str], options: SolveOptions) -> bool:
+    """Whether it is perishopt's own cap on N, and no limit of the user's, that is in the way."""
+    return CYCLE_RANGE in conflict and not (options.cycles or options.max_cycles)
+
+
+def describe_conflict(items: Items, row: int, names: list[str], options: SolveOptions) -> str:
+    first, last = options.cycle_range
+    asked = f"cycles = {first}" if options.cycles else f"max_cycles = {last}"
+    if is_past_the_cap(names, options):
+        given = " and ".join(f"{n} = {getattr(items, n)[row]:g}" for n in names if n != CYCLE_RANGE)
+        return (
+            f"it takes more than the limit of {last:,} cycles to meet {given}: shorten the horizon,"
+            " or relax a limit"
+        )
+    limits = [asked if n == CYCLE_RANGE else f"{n} = {getattr(items, n)[row]:g}" for n in names]
+    facts, demand = [], items.select([row]).demand
+    if any("price" in name or name == "min_order_quantity" for name in names):
+        cost, top = items.unit_cost[row], float(np.ravel(demand.top_price)[0])
+        end = f"to {demand.top_name} = {top:g}" if top < np.inf else "upwards"
+        facts.append(f"prices run from the unit cost, {cost:g}, {end}")
+    if any("price" not in name for name in names):
+        shortages = "" if items.allows_shortages[row] else " and shortages are not allowed"
+        facts.append(f"the horizon is {items.horizon[row]:g}{shortages}")
+    remedy = "relax it" if len(limits) == 1 else "relax one of them"
+    return f"no policy meets {' together with '.join(limits)} ({'; '.join(facts)}): {remedy}"

@@ -1,0 +1,1 @@
+"""What a planner gives back: columns, statuses, and their words."""

@@ -1,0 +1,72 @@
+"""The MINLP of an item or a catalogue, as a file for a solver elsewhere."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+from pathlib import Path
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.minlp import build_minlp
+from perishopt.formulations.shared_limits.model import build_shared_model
+from perishopt.runners.basics.targets import atomic, check_target
+from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.equal_cycles.methods.minlp import reformulate
+from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.equal_cycles.planner import admit
+from perishopt.runners.equal_cycles.proof import prove
+from perishopt.runners.solvers.routes.executable import NL_SETTINGS
+
+log = logging.getLogger("perishopt")
+
+_EXPORT_FORMATS = {".nl": "nl", ".gms": "gams"}
+
+
+def export_model(
+    items: Source,
+    path: str | Path,
+    *,
+    cycles: int | None = None,
+    max_cycles: int | None = None,
+    capacity: float | None = None,
+    budget: float | None = None,
+    reformulation: str | None = None,
+) -> list[Path]:
+    """Write the MINLP, as AMPL .nl or GAMS .gms. Returns the files written.
+
+    The disjunction is replaced by the `reformulation`: bigm (the default) or hull.
+    The objective is the profit itself. Several items make one model, that of `solve_shared`.
+    Beside a .nl file go the .col and .row files that name its variables and constraints.
+    """
+    path, catalogue = Path(path), as_catalogue(items)
+    if path.suffix.lower() not in _EXPORT_FORMATS:
+        raise InputError(f"{path}: the name must end in .nl or .gms")
+    check_target(path)
+    options = SolveOptions(
+        "minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
+    )
+    admit(catalogue, options, skip_invalid=False)
+    if "open" in catalogue.items.traits:
+        for row, (_, reason) in prove(catalogue.items, options).endless.items():
+            log.warning("%s: the model cuts the cycle short, but %s", catalogue.names[row], reason)
+    if len(catalogue) == 1 and capacity is None and budget is None:
+        model = build_minlp(catalogue.item(0), *options.cycle_range)
+    else:
+        chosen = [catalogue.item(row) for row in range(len(catalogue))]
+        model = build_shared_model(chosen, capacity, budget, *options.cycle_range)
+    model.objective.set_value(model.profit)
+    reformulate(model, reformulation)
+
+    kind = _EXPORT_FORMATS[path.suffix.lower()]
+    written = [path, *(path.with_suffix(suffix) for suffix in (".col", ".row") if kind == "nl")]
+    with tempfile.TemporaryDirectory(prefix="perishopt-") as folder:
+        scratch = Path(folder) / f"model{path.suffix.lower()}"
+        settings = {"symbolic_solver_labels": True, **(NL_SETTINGS if kind == "nl" else {})}
+        model.write(str(scratch), format=kind, io_options=settings)
+        if kind == "nl":  # Bonmin and Couenne would take a space for the end of a name
+            rows = scratch.with_suffix(".row")
+            rows.write_text(rows.read_text().replace(" ", ""))
+        for target in written:
+            with atomic(target) as draft:
+                draft.write_bytes(scratch.with_suffix(target.suffix.lower()).read_bytes())
+    return written
