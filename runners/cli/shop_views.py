@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from perishopt.runners.cli.console import Page
-from perishopt.runners.cli.views import first_rows, say_if_cut, tally
-from perishopt.runners.results import wording
-from perishopt.runners.results.wording import amount, count, label, share
+from perishopt.runners.cli.views import first_rows, say_if_cut, show_rows, tally
+from perishopt.runners.results import shop_wording
+from perishopt.runners.results.numerals import MISSING, amount, units
+from perishopt.runners.results.wording import count, label, price, share
 from perishopt.runners.tables.table import text_column
 
 _FORMULAS = {
@@ -20,8 +21,10 @@ _FORMULAS = {
 
 
 def show_fit(page: Page, items: pd.DataFrame, curve: str) -> None:
-    rows = (
-        {
+    def cells(row: Any) -> dict[str, str]:
+        is_dated = "last_sale" in items
+        sold = {"Of": count(row.periods_covered), "Last sale": row.last_sale} if is_dated else {}
+        return {
             "Name": row.name,
             "a": amount(row.demand_intercept),
             "± a": amount(row.demand_intercept_se),
@@ -29,26 +32,20 @@ def show_fit(page: Page, items: pd.DataFrame, curve: str) -> None:
             "± b": amount(row.price_sensitivity_se),
             "R²": f"{row.r_squared:.2f}",
             "Periods": count(row.observations),
-            **(
-                {"Of": count(row.periods_covered), "Last sale": row.last_sale}
-                if "last_sale" in items
-                else {}
-            ),
+            **sold,
         }
-        for row in first_rows(items)
-    )
-    page.table(rows, ["Name"])
-    say_if_cut(page, items)
+
+    show_rows(page, items, cells, "Name")
     unit = items["time_unit"].iloc[0]
     page.say(f"Demand per {unit} is {_FORMULAS[curve]}; ± is a robust standard error.")
     page.say("Add -o items.csv to write a file for solve.")
 
 
 def show_forecast(page: Page, items: pd.DataFrame) -> None:
-    rows = (
-        {
+    def cells(row: Any) -> dict[str, str]:
+        return {
             "Name": label(row),
-            "Price": wording.price(row.current_price),
+            "Price": price(row.current_price),
             "Demand": amount(row.current_demand),
             "Spread": share(row.demand_cv),
             "Elasticity": amount(row.elasticity),
@@ -56,15 +53,13 @@ def show_forecast(page: Page, items: pd.DataFrame) -> None:
             "Last week's": share(row.last_week_error),
             "Last sale": row.last_sale,
         }
-        for row in first_rows(items)
-    )
-    page.table(rows, ["Name"])
-    say_if_cut(page, items)
+
+    show_rows(page, items, cells, "Name")
     page.say(
         f"Demand is per {items['time_unit'].iloc[0]}, and Spread is that of one day's."
         " Error is that of the forecast on days that it had not seen, beside that of the same"
         " weekday last week.",
-        wording.forecast_summary(items),
+        shop_wording.forecast_summary(items),
         "Add -o items.csv to write a file for solve, restock and order.",
     )
 
@@ -74,11 +69,11 @@ def show_restock(page: Page, table: pd.DataFrame, details: list[Any], parameters
 
     def cells(row: Any) -> dict[str, str]:
         cost = {"Fill costs": amount(row.fill_rate_cost)} if has_target else {}
-        return {"Name": label(row), **wording.restock_cells(row), **cost, "Status": row.status}
+        return {"Name": label(row), **shop_wording.restock_cells(row), **cost, "Status": row.status}
 
     page.table(map(cells, first_rows(table)), ("Name", "Status"))
     if any(card.stocks for detail in details for card in detail.cards):
-        page.say(wording.STOCK_MEANS, "")
+        page.say(shop_wording.STOCK_MEANS, "")
     for row, detail in zip(first_rows(table), details, strict=False):
         page.say(label(row), bold=True)
         page.say(*[f"Note: {row.message}."] * bool(row.message))
@@ -88,21 +83,22 @@ def show_restock(page: Page, table: pd.DataFrame, details: list[Any], parameters
             page.table(card.rows, ["Order on"])
         page.say(*[""] * (not (detail.cards and detail.cards[-1].orders)))
     say_if_cut(page, table)
-    page.say(*wording.restock_summary(table, unit), f"{tally(table)}.")
+    page.say(*shop_wording.restock_summary(table, unit), f"{tally(table)}.")
 
 
 def show_orders(page: Page, table: pd.DataFrame) -> None:
     from perishopt.runners.daily.order import supplier_column
 
     def cells(row: Any) -> dict[str, str]:
+        date = row.arrival_date
         return {
             "Name": label(row),
             "Cases": count(row.packs),
-            "Units": wording.units(row.order_quantity),
-            "Arrives": wording.day(row.arrival_date),
-            "To cover": wording.units(round(row.demand_to_cover, 1)),
-            "Usable": wording.units(round(row.usable_stock, 1)),
-            "Waste": wording.units(round(row.expected_waste, 1)),
+            "Units": units(row.order_quantity),
+            "Arrives": MISSING if pd.isna(date) else f"{pd.Timestamp(date):%a} {date}",
+            "To cover": units(round(row.demand_to_cover, 1)),
+            "Usable": units(round(row.usable_stock, 1)),
+            "Waste": units(round(row.expected_waste, 1)),
             "Runs out": share(row.stockout_chance),
         }
 
@@ -122,15 +118,13 @@ def show_orders(page: Page, table: pd.DataFrame) -> None:
 
 
 def show_replay(page: Page, outcome: Any) -> None:
-    results = outcome.results
-    page.table(
-        ({"Name": label(row), **wording.replay_cells(row)} for row in first_rows(results)), ["Name"]
-    )
-    say_if_cut(page, results)
+    cells = shop_wording.replay_cells
+    show_rows(page, outcome.results, lambda row: {"Name": label(row), **cells(row)}, "Name")
     show_replay_totals(page, outcome)
 
 
 def show_replay_totals(page: Page, outcome: Any) -> None:
-    page.say(f"In total, for {wording.replay_span(outcome.daily)}:")
-    page.table(wording.replay_totals(outcome.total), ["Ordering by"])
-    page.say(wording.NEWSVENDOR, wording.replay_remainder(outcome.total), *wording.REPLAY_CAVEATS)
+    page.say(f"In total, for {shop_wording.replay_span(outcome.daily)}:")
+    page.table(shop_wording.replay_totals(outcome.total), ["Ordering by"])
+    page.say(shop_wording.NEWSVENDOR, shop_wording.replay_remainder(outcome.total))
+    page.say(*shop_wording.REPLAY_CAVEATS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -41,22 +41,15 @@ def show_results(
 
 def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
     changes = results["current_price"].notna().any()
-    page.table(
-        (
-            {
-                "Name": row.name,
-                **wording.policy_cells(row, unit),
-                **(wording.change_cells(row) if changes else {}),
-                "Status": row.status,
-            }
-            for row in first_rows(results)
-        ),
-        left=("Name", "Status"),
-    )
+
+    def cells(row: Any) -> dict[str, str]:
+        figures = wording.policy_cells(row, unit) | (wording.change_cells(row) if changes else {})
+        return {"Name": row.name, **figures, "Status": row.status}
+
+    page.table(map(cells, first_rows(results)), ("Name", "Status"))
     for row in first_rows(results):
-        limits = f"at its limits: {row.binding_limits}" * (
-            row.binding_limits not in wording.ROUTINE
-        )
+        is_routine = row.binding_limits in wording.ROUTINE
+        limits = "" if is_routine else f"at its limits: {row.binding_limits}"
         if remark := "; ".join(filter(None, [row.message, limits])):
             page.say(f"{row.name}: {remark}")
     if stepped := results["binding_limits"].str.contains("price_step").sum():
@@ -100,7 +93,7 @@ def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
                 "Best orders": count(row.optimal_cycles),
                 "Profit": amount(row.profit),
                 "Best profit": amount(row.optimal_profit),
-                "Gain": _difference(row.gain),
+                "Gain": wording.difference(row.gain),
             }
             for row in first_rows(table)
         )
@@ -119,22 +112,19 @@ def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
     def cells(row: Any) -> dict[str, str]:
         labels = {"Name": row.name} if study["name"].nunique() > 1 else {}
         for suffix in ("", "_2")[: 1 + ("field_2" in study)]:
-            field, value = getattr(row, f"field{suffix}"), getattr(row, f"value{suffix}")
-            title = suffix.replace("_", " ")
-            labels |= {
-                f"Field{title}": field,
-                f"Value{title}": "" if pd.isna(value) else f"{value:.4g}",
-            }
+            value, title = getattr(row, f"value{suffix}"), suffix.replace("_", " ")
+            labels[f"Field{title}"] = getattr(row, f"field{suffix}")
+            labels[f"Value{title}"] = "" if pd.isna(value) else f"{value:.4g}"
         if "backlogging" in study:
             labels["Backlog"] = row.backlogging
         figures = wording.policy_cells(row, unit)
         if row.status not in ANSWERED:
             figures["Profit"] = row.status
-        return labels | figures | {"Regret": _difference(row.regret) + "*" * bool(row.kept_breaks)}
+        figures["Regret"] = wording.difference(row.regret) + "*" * bool(row.kept_breaks)
+        return labels | figures
 
     shown = study.assign(kept_breaks=study["kept_breaks"].fillna(""))
-    page.table(map(cells, first_rows(shown)), ("Name", "Field", "Field 2", "Backlog"))
-    say_if_cut(page, study)
+    show_rows(page, shown, cells, "Name", "Field", "Field 2", "Backlog")
     page.say("Regret is the profit lost by keeping the base policy when the field has that value.")
     if (shown["kept_breaks"] != "").any():
         page.say("* The base policy then breaks a limit.")
@@ -144,9 +134,8 @@ def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
 def show_season(page: Page, plan: Any, unit: str) -> None:
     for summary, cycles in plan.by_item():
         page.say(summary.name, bold=True)
-        page.table(
-            wording.season_cells(row, unit) for row in cycles.dropna(subset="start").itertuples()
-        )
+        planned = cycles.dropna(subset="start")
+        page.table(wording.season_cells(row, unit) for row in planned.itertuples())
         page.say(*wording.season_advice(summary))
 
 
@@ -154,16 +143,9 @@ def show_reproduction(page: Page, table: pd.DataFrame) -> None:
     def cells(row: Any) -> dict[str, str]:
         pairs = {}
         for symbol, decimals in _PRINTED_DECIMALS.items():
-            printed, computed = (
-                getattr(row, f"printed_{symbol}"),
-                getattr(row, f"computed_{symbol}"),
-            )
-            ours = (
-                wording.MISSING
-                if pd.isna(computed)
-                else f"{computed:.{decimals + bool(decimals)}f}"
-            )
-            pairs[symbol] = f"{printed:.{decimals}f} | {ours}"
+            printed, computed = (getattr(row, f"{by}_{symbol}") for by in ("printed", "computed"))
+            ours = f"{computed:.{decimals + bool(decimals)}f}" if pd.notna(computed) else None
+            pairs[symbol] = f"{printed:.{decimals}f} | {ours or wording.MISSING}"
         return {"Row": row.name, **pairs, "Disagrees": row.disagrees and f"<- {row.disagrees}"}
 
     for number, rows in table.groupby("table"):
@@ -174,9 +156,8 @@ def show_reproduction(page: Page, table: pd.DataFrame) -> None:
 
 
 def show_benchmark(page: Page, outcome: Any) -> None:
-    runs = outcome.runs
-    rows = (
-        {
+    def cells(row: Any) -> dict[str, str]:
+        return {
             "Item": row.name,
             "Contender": row.contender,
             "Status": row.status,
@@ -185,10 +166,8 @@ def show_benchmark(page: Page, outcome: Any) -> None:
             "Iterations": count(row.iterations),
             "Seconds": amount(row.seconds, 3),
         }
-        for row in first_rows(runs)
-    )
-    page.table(rows, ("Item", "Contender", "Status"))
-    say_if_cut(page, runs)
+
+    show_rows(page, runs := outcome.runs, cells, "Item", "Contender", "Status")
     for row in runs[runs["profit"].isna()].drop_duplicates(["contender", "message"]).itertuples():
         page.say(f"{row.contender} on {row.name}: {row.message}")
     show_benchmark_summary(page, outcome)
@@ -246,9 +225,11 @@ def _gap(value: float) -> str:
     return "<1e-9" if value < 1e-9 else percent(value) if value >= 1e-4 else f"{value:.0e}"
 
 
-def _difference(value: Any) -> str:
-    """A difference of profits, without the digits that are only rounding."""
-    return amount(value if pd.isna(value) else round(value, 7))
+def show_rows(
+    page: Page, frame: pd.DataFrame, cells: Callable[[Any], dict[str, str]], *left: str
+) -> None:
+    page.table(map(cells, first_rows(frame)), left)
+    say_if_cut(page, frame)
 
 
 def first_rows(frame: pd.DataFrame) -> Any:

@@ -26,7 +26,7 @@ from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel import Panel, iso, panel_of
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.history.walk import Past, walk
-from perishopt.runners.results.wording import WAYS
+from perishopt.runners.results.shop_wording import WAYS
 from perishopt.runners.tables.table import ReadOptions, from_frame
 from perishopt.runners.workers.batches import Progress, run_tasks
 

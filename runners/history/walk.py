@@ -17,7 +17,7 @@ from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.history.rivals import as_last_week, as_newsvendor, smoothed
 from perishopt.runners.results.columns import ANSWERED
-from perishopt.runners.results.wording import WAYS
+from perishopt.runners.results.shop_wording import WAYS
 
 _RECORDED = {
     "ordered": kernels.ORDERED,

@@ -12,15 +12,8 @@ from matplotlib.figure import Figure
 from perishopt.runners.basics.choices import DAYS_IN
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-)
-PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#000000")
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+BLUE, ORANGE, GREEN, PINK, SKY, RED = PALETTE[:6]
 GREY = "#667085"
 PROFIT = "Profit (money, present value)"
 

@@ -14,7 +14,7 @@ from perishopt.runners.daily.shops import Shops
 from perishopt.runners.report.canvas import pictures
 from perishopt.runners.report.sections import Section
 from perishopt.runners.report.shop_plots import plot_month, plot_spread
-from perishopt.runners.results import wording
+from perishopt.runners.results import shop_wording, wording
 
 _HEADLINE = {
     "Filled": "Demand met",
@@ -32,13 +32,8 @@ class DailyPart:
     def __init__(self, catalogue: Catalogue, options: dict[str, Any]) -> None:
         with quietly():
             table = replace(catalogue.table, notes=[])
-            self.catalogue = from_table(
-                table,
-                catalogue.options,
-                catalogue.settings,
-                shapes=catalogue.items.shapes,
-                daily=True,
-            )
+            reading = table, catalogue.options, catalogue.settings
+            self.catalogue = from_table(*reading, shapes=catalogue.items.shapes, daily=True)
             work: dict[str, Any] = {key: options.get(key) for key in ("executor", "progress")}
             self.table, self.details = restock_in_detail(
                 self.catalogue, keep_runs=True, skip_invalid=True, **work
@@ -57,7 +52,7 @@ class DailyPart:
             f"At {wording.price(result.price)}, this way of ordering earns about"
             f" {wording.amount(result.profit_rate)} a {result.time_unit}."
         )
-        cells = wording.restock_cells(result)
+        cells = shop_wording.restock_cells(result)
         return Section(
             result.name,
             [earns, *note],

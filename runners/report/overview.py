@@ -10,7 +10,7 @@ import pandas as pd
 from perishopt.formulations.items.columns import Items
 from perishopt.runners.report.tables import LONGEST_NAME, sortable
 from perishopt.runners.report.trust import WEAK_FIT
-from perishopt.runners.results import wording
+from perishopt.runners.results import shop_wording, wording
 from perishopt.runners.results.columns import ANSWERED, is_rate
 
 _TABLE_ROWS = 20_000
@@ -55,10 +55,7 @@ def overview(
         "count": len(results),
         "totals": _totals(items, results, stocked, daily, unit),
         "attention": _attention(results, stocked, known, daily),
-        "rows": [
-            _row(row, own, columns, unit)
-            for row, own in zip(table.itertuples(), by_day, strict=True)
-        ],
+        "rows": [_row(row, by_day[k], columns, unit) for k, row in enumerate(table.itertuples())],
         "rules": [(wording.label(row), row.rule) for row in by_day if row and row.rule],
         "methods": "; ".join(" with ".join(filter(None, pair)) for pair in methods if pair[0]),
     }
@@ -68,10 +65,9 @@ def _totals(
     items: Items, results: pd.DataFrame, stocked: pd.Series, daily: pd.DataFrame | None, unit: str
 ) -> dict[str, str]:
     spans = np.unique(items.horizon[stocked.to_numpy()])
-    period = (
-        f" over {wording.duration(spans[0], unit)}" if len(spans) == 1 and spans[0] < np.inf else ""
-    )
-    period = " over each item's horizon" if np.isfinite(spans).sum() > 1 else period
+    period = " over each item's horizon" if np.isfinite(spans).sum() > 1 else ""
+    if len(spans) == 1 and spans[0] < np.inf:
+        period = f" over {wording.duration(spans[0], unit)}"
     rates, totals = is_rate(results), {}
     if daily is not None:
         totals["Expected profit"] = f"{wording.amount(daily['profit_rate'].sum())} a {unit}"
@@ -114,18 +110,13 @@ def _attention(
             "Ordering day by day": (daily["message"] != "", daily["message"]),
             "Often sold out": (low, daily["fill_rate"].map("{:.0%} of demand is met".format)),
         } | groups
-    return [
-        (
-            title,
-            int(rows.sum()),
-            [
-                (wording.label(row)[:LONGEST_NAME], wording.plainly(reasons[row.Index]))
-                for row in results[rows][:_LISTED].itertuples()
-            ],
-        )
-        for title, (rows, reasons) in groups.items()
-        if rows.any()
-    ]
+
+    def listed(rows: pd.Series, reasons: pd.Series) -> list[tuple[str, str]]:
+        first = results[rows][:_LISTED].itertuples()
+        return [(wording.label(r)[:LONGEST_NAME], wording.plainly(reasons[r.Index])) for r in first]
+
+    found = {title: group for title, group in groups.items() if group[0].any()}
+    return [(title, int(rows.sum()), listed(rows, why)) for title, (rows, why) in found.items()]
 
 
 def _columns(table: pd.DataFrame, is_daily: bool) -> dict[str, str]:
@@ -148,11 +139,8 @@ def _row(row: Any, daily: Any, columns: dict[str, str], unit: str) -> dict[str, 
         "Limits that bind": wording.plainly(row.binding_limits or ""),
     }
     if daily:
-        cells |= {h: text for h, text in wording.restock_cells(daily).items() if h in _DAILY_KEYS}
-        words = {
-            "Orders by": "tuned rule"
-            if daily.status == "feasible"
-            else _STATUSES.get(daily.status, daily.status)
-        }
+        cells |= shop_wording.restock_cells(daily) | {"Price": cells["Price"]}
+        statuses = _STATUSES | {"feasible": "tuned rule"}
+        words = {"Orders by": statuses.get(daily.status, daily.status)}
     figures = {"Advised price" if h == "Price" else h: cells[h] for h in columns}
     return sortable(row, figures, columns.values(), words)

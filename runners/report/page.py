@@ -22,7 +22,7 @@ from perishopt.runners.report.sections import (
     inputs_of,
     season_section,
 )
-from perishopt.runners.results import wording
+from perishopt.runners.results import shop_wording, wording
 from perishopt.runners.results.columns import as_result
 from perishopt.runners.season.planner import plan_season
 from perishopt.runners.shared_limits.planner import solve_catalogue
@@ -85,7 +85,7 @@ def write_report(
     known, by_day = trust.evidence(catalogue.extras, len(catalogue)), daily.table if daily else None
     content: dict[str, Any] = {
         "time_unit": unit,
-        "stock_means": wording.STOCK_MEANS,
+        "stock_means": shop_wording.STOCK_MEANS,
         "shared": wording.shared_summary(shared) if shared else [],
         "trust": trust.statements(catalogue.items, results, known, by_day, unit),
     }

@@ -32,7 +32,8 @@ from perishopt.runners.report.canvas import (
     one_plot,
     style,
 )
-from perishopt.runners.results.wording import WAYS, amount
+from perishopt.runners.results.numerals import amount
+from perishopt.runners.results.shop_wording import WAYS
 
 
 def plot_month(shop: Shop, policy: OrderPolicy, seed: int) -> Figure:
@@ -56,15 +57,8 @@ def plot_spread(month_profits: Array) -> Figure:
     )
     low, high = month_profits.min(), month_profits.max()
     margin = 1e-3 * max(abs(low), abs(high), 1)
-    weights = np.full(len(month_profits), 1 / len(month_profits))
-    axes.hist(
-        month_profits,
-        30,
-        range=(low - margin, high + margin),
-        weights=weights,
-        color=BLUE,
-        alpha=0.8,
-    )
+    span, weights = (low - margin, high + margin), np.ones(len(month_profits)) / len(month_profits)
+    axes.hist(month_profits, 30, range=span, weights=weights, color=BLUE, alpha=0.8)
     bad = np.quantile(month_profits, BAD_MONTH)
     axes.axvline(bad, color=RED, label=f"One month in twenty: under {amount(bad, 0)}")
     axes.yaxis.set_major_formatter("{x:.0%}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 
 import numpy as np
@@ -39,19 +38,13 @@ def plot_tornado(study: pd.DataFrame) -> Figure:
     ordered = rows.sort_values("value").groupby("field")["profit_change"]
     ends = pd.DataFrame({"low": ordered.first(), "high": ordered.last()})
     ends = ends.loc[ends.abs().max(axis=1).sort_values().index]
-    title = "What moves the profit"
+    title, titles = "What moves the profit", [FIELDS[name].title for name in ends.index]
     figure, axes = one_plot("Change in best profit (money)", "", title, 1.5 + 0.2 * len(ends))
     changes = rows["change"].round(6)
     alike = changes.groupby(rows["field"]).agg(["min", "max"]).nunique().max() == 1
     for end, colour, change in (("low", ORANGE, changes.min()), ("high", BLUE, changes.max())):
         label = f"Input {change:+.0%}" if alike else f"Input at its {end}est"
-        axes.barh(
-            [FIELDS[name].title for name in ends.index],
-            ends[end],
-            color=colour,
-            alpha=0.85,
-            label=label,
-        )
+        axes.barh(titles, ends[end], color=colour, alpha=0.85, label=label)
     axes.tick_params(axis="y", labelsize=9)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.grid(axis="y", visible=False)
@@ -75,9 +68,8 @@ def plot_sensitivity(study: pd.DataFrame, time_unit: str = "year") -> Figure:
         if "field_2" in cases:
             second = cases["field_2"] + " = " + cases["value_2"].map("{:.4g}".format)
             curve = second + ", " + curve if "backlogging" in cases else second
-        for colour, (label, line) in zip(
-            itertools.cycle(PALETTE), cases.groupby(curve, sort=False)
-        ):
+        for k, (label, line) in enumerate(cases.groupby(curve, sort=False)):
+            colour = PALETTE[k % len(PALETTE)]
             axes.plot(line["value"], line["profit"], ".-", color=colour, label=label)
             for profit in line["profit"][np.isinf(line["value"])]:  # it has no place on the axis
                 axes.axhline(profit, color=colour, linestyle=":", label=f"{label}, at inf")
@@ -112,18 +104,10 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     """A performance profile (Dolan and Moré) and the spread of gaps, from `Benchmark.runs`."""
     figure = new_figure(10, 4)
     speed, quality = figure.subplots(1, 2, sharey=True)
-    style(
-        speed,
-        "Time allowed (multiple of the fastest correct run)",
-        "Share of items solved to 1e-6",
-        "Performance profile",
-    )
-    style(
-        quality,
-        "Gap allowed (share of the best known profit)",
-        "Share of items within the gap",
-        "Profit given up",
-    )
+    xlabel = "Time allowed (multiple of the fastest correct run)"
+    style(speed, xlabel, "Share of items solved to 1e-6", "Performance profile")
+    xlabel = "Gap allowed (share of the best known profit)"
+    style(quality, xlabel, "Share of items within the gap", "Profit given up")
     names = runs["contender"].unique()
     gaps = runs["gap"].to_numpy(float).reshape(-1, len(names))
     seconds = runs["seconds"].to_numpy(float).reshape(gaps.shape)
@@ -131,17 +115,13 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     fastest = seconds.min(axis=1, keepdims=True)
     ratios = seconds / np.where(np.isfinite(fastest), fastest, 1)
     widest = 2 * ratios[np.isfinite(ratios)].max(initial=5)
-    for k, name in enumerate(names):
-        look = {"color": PALETTE[k % len(PALETTE)], "linestyle": _LINES[k % 4], "linewidth": 2}
-        for axes, values, span in (
-            (speed, ratios[:, k], (1, widest)),
-            (quality, gaps[:, k], (1e-9, 1)),
-        ):
-            points = np.union1d(np.clip(values, *span), span)
-            axes.step(
-                points, (values[:, None] <= points).mean(axis=0), where="post", label=name, **look
-            )
-            axes.set(xscale="log", xlim=span, ylim=(0, 1.03))
+    for axes, values, span in ((speed, ratios, (1, widest)), (quality, gaps, (1e-9, 1))):
+        for k, name in enumerate(names):
+            look = {"color": PALETTE[k % len(PALETTE)], "linestyle": _LINES[k % 4], "linewidth": 2}
+            points = np.union1d(np.clip(values[:, k], *span), span)
+            within = (values[:, [k]] <= points).mean(axis=0)
+            axes.step(points, within, where="post", label=name, **look)
+        axes.set(xscale="log", xlim=span, ylim=(0, 1.03))
     speed.yaxis.set_major_formatter(PercentFormatter(1))
     legend_below(figure, 5)
     return figure

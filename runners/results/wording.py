@@ -1,4 +1,4 @@
-"""Results in words, for the terminal and the report alike."""
+"""Plans in words, for the terminal and the report alike."""
 
 from __future__ import annotations
 
@@ -22,35 +22,11 @@ from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.results.columns import ANSWERED, FLOW_COLUMNS, Result, is_rate
 from perishopt.runners.results.numerals import MISSING as MISSING
 from perishopt.runners.results.numerals import amount as amount
-from perishopt.runners.results.numerals import units as units
 
 ROUTINE = ("", "price_step")
 """Binding limits that need no one's attention: a price step nearly always binds."""
 FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_COLUMNS}
 FLOW_SIGNS = {name: 1 if k < 2 else -1 for k, name in enumerate(FLOW_COLUMNS)}
-
-REPLAY_CAVEATS = (
-    "Recorded sales stand for demand. Where the shelf was really empty, demand was higher, and no"
-    " way of ordering gets credit for it.",
-    "Prices and costs are as recorded, so nothing here tests a change of price.",
-    "Stock that is left at the end counts at its cost, though it may never sell.",
-    "Perfect foresight sells every recorded unit, with no waste and no cost but its purchase.",
-)
-NEWSVENDOR = (
-    "The smoothed newsvendor is the rival to beat: it orders a running average of recent sales, by"
-    " weekday, with a safety margin that suits the item's profit and shelf life."
-)
-STOCK_MEANS = (
-    "Stock is what is on the shelf in the morning, after the delivery, plus what is on order. The"
-    " amounts take it to be from the latest deliveries; perishopt order goes by its real dates."
-)
-WAYS = {
-    "": "perishopt",
-    "last_week_": "Same weekday last week",
-    "fixed_plan_": "The paper's fixed plan",
-    "newsvendor_": "Smoothed newsvendor",
-}
-"""The ways of ordering in a replay, by what their columns start with, in its lanes' order."""
 
 _SHORT_DAYS = 120
 _NOT_ECONOMICS = (*LIMITS, "discount_rate", "inflation_rate", "space_per_unit", "season_decay")
@@ -86,16 +62,16 @@ def share(value: Any, decimals: int = 0) -> str:
     return MISSING if pd.isna(value) else f"{value:.{decimals}%}"
 
 
-def day(date: Any) -> str:
-    return MISSING if pd.isna(date) else f"{pd.Timestamp(date):%a} {date}"
+def difference(value: Any) -> str:
+    """A sum or a difference of money, without the digits that are only rounding."""
+    return amount(value if pd.isna(value) else round(value, 7))
 
 
 def label(row: Any) -> str:
     """An item's name, with its description if the name is a code."""
     about = getattr(row, "description", None)
-    return (
-        f"{about} ({row.name})" if isinstance(about, str) and about != row.name else str(row.name)
-    )
+    is_described = isinstance(about, str) and about != row.name
+    return f"{about} ({row.name})" if is_described else str(row.name)
 
 
 def duration(value: Any, time_unit: str, beside: Any = None) -> str:
@@ -168,9 +144,8 @@ def defaults(item: Item) -> str:
     if given & {"discount_rate", "inflation_rate"}:
         given.add("net_discount_rate")
     hidden = [*_NOT_ECONOMICS, *LATER_FIELDS, *CURVE_FIELDS]
-    hidden += SHORTAGE_FIELDS * (not item.allows_shortages) + ("backlog_decay",) * bool(
-        item.shapes.waiting
-    )
+    hidden += SHORTAGE_FIELDS * (not item.allows_shortages)
+    hidden += ("backlog_decay",) * bool(item.shapes.waiting)
     hidden += ("deterioration_rate",) * bool(item.shapes.decay)
     taken = [f"{n} = {getattr(item, n):g}" for n in FIELDS if n not in {*given, *hidden}]
     if "backlog_decay" not in given and item.backlog_decay == math.inf:
@@ -186,9 +161,8 @@ def season_advice(summary: Any) -> list[str]:
     """For one row of a season plan's summary."""
     if pd.isna(summary.cycles) or not summary.cycles:
         return [f"No plan ({summary.status}): {summary.message}."]
-    text = (
-        f"With {_orders(summary.cycles)} the season earns {amount(summary.profit)} in today's money"
-    )
+    text = f"With {_orders(summary.cycles)} the season earns {amount(summary.profit)}"
+    text += " in today's money"
     if pd.notna(summary.gain):
         share = f" ({percent(summary.gain / summary.equal_profit, True)})"
         text += (
@@ -202,28 +176,22 @@ def season_advice(summary: Any) -> list[str]:
 
 def total(values: pd.Series, are_rates: pd.Series, time_unit: str) -> str:
     """Amounts and rates are never added together."""
-    over_horizons, rate = (amount(round(values[rows].sum(), 7)) for rows in (~are_rates, are_rates))
+    over_horizons, rate = (difference(values[rows].sum()) for rows in (~are_rates, are_rates))
     if not are_rates.any():
         return over_horizons
-    rate = f"{rate} a {time_unit}"
-    return (
-        f"{over_horizons} from the items with a horizon, and {rate} from the others"
-        if values[~are_rates].any()
-        else rate
-    )
+    if not values[~are_rates].any():
+        return f"{rate} a {time_unit}"
+    others = f"{rate} a {time_unit} from the others"
+    return f"{over_horizons} from the items with a horizon, and {others}"
 
 
 def shared_summary(plan: Any) -> list[str]:
     """For a `SharedPlan`."""
     results = plan.results
-    skipped = (
-        " The invalid rows are not counted." * (plan.results["status"] == "invalid").any().item()
-    )
+    skipped = " The invalid rows are not counted." * (results["status"] == "invalid").any().item()
     profit = total(results["profit"], is_rate(results), results["time_unit"].iloc[0])
-    lines = [
-        f"Total profit {profit}; dual bound {amount(plan.dual_bound)};"
-        f" gap {100 * plan.gap:.4f}%.{skipped}"
-    ]
+    bound = f"dual bound {amount(plan.dual_bound)}; gap {100 * plan.gap:.4f}%"
+    lines = [f"Total profit {profit}; {bound}.{skipped}"]
     for name, resource in (("Capacity", plan.capacity), ("Budget", plan.budget)):
         if resource:
             worth = f"shadow price {resource.shadow_price:.6g} per unit"
@@ -235,9 +203,8 @@ def shared_summary(plan: Any) -> list[str]:
 
 
 def unit_of(field: Field, time_unit: str) -> str:
-    return (
-        f"{time_unit}s" if field.unit is Unit.TIME else field.unit.value.replace("time", time_unit)
-    )
+    text = "times" if field.unit is Unit.TIME else field.unit.value
+    return text.replace("time", time_unit)
 
 
 def policy_cells(row: Any, time_unit: str, prefix: str = "") -> dict[str, str]:
@@ -258,99 +225,11 @@ def policy_cells(row: Any, time_unit: str, prefix: str = "") -> dict[str, str]:
 
 
 def change_cells(row: Any) -> dict[str, str]:
-    gain = row.price_gain if pd.isna(row.price_gain) else round(row.price_gain, 7)
     return {
         "Today": price(row.current_price),
         "Change": percent(row.price_change, True),
-        "Gain": amount(gain),
+        "Gain": difference(row.price_gain),
     }
-
-
-def forecast_summary(items: pd.DataFrame) -> str:
-    clear = items["elasticity"].count()
-    text = f"{len(items):,} item(s) on sale, {clear:,} with an elasticity."
-    if (tested := items.dropna(subset=["forecast_error", "last_week_error"])).empty:
-        return f"{text} The history is too short to test the forecast."
-    ours, naive = map(share, tested[["forecast_error", "last_week_error"]].median())
-    return f"{text} Median error on held-out days: {ours}; of the same weekday last week: {naive}."
-
-
-def restock_cells(row: Any) -> dict[str, str]:
-    is_exact = row.method == "exact" and row.profit_rate_se == 0
-    return {
-        "Price": price(row.price),
-        "Profit": amount(row.profit_rate),
-        "±": "exact" if is_exact else amount(row.profit_rate_se),
-        "Filled": share(row.fill_rate, 1),
-        "Wasted": share(row.waste_share, 1),
-        "Orders/week": amount(row.orders_per_week, 1),
-        "Bad month": amount(row.bad_month_profit),
-        "Promised": amount(row.solve_profit_rate),
-        "Fixed plan": amount(row.fixed_plan_profit_rate),
-    }
-
-
-def restock_summary(table: pd.DataFrame, time_unit: str) -> list[str]:
-    earned, promised, fixed, cost = (
-        amount(table[name].sum())
-        for name in ("profit_rate", "solve_profit_rate", "fixed_plan_profit_rate", "fill_rate_cost")
-    )
-    lines = [
-        f"Total profit {earned} a {time_unit}. At the same prices and with demand known, solve"
-        f" promises {promised}; its fixed plans would really earn {fixed}.",
-        "± is a standard error. One month of four weeks in twenty earns less than the bad month.",
-    ]
-    if table["fill_rate_cost"].notna().any():
-        lines.insert(1, f"Holding the fill rate costs {cost} a {time_unit}.")
-    return lines
-
-
-def replay_cells(row: Any) -> dict[str, str]:
-    return {
-        "Profit": amount(row.profit),
-        "Of perfect": share(row.share_of_perfect),
-        "Filled": share(row.fill_rate),
-        "Wasted": share(row.waste_share),
-        "Newsvendor": amount(row.newsvendor_profit),
-        "Last week": amount(row.last_week_profit),
-        "Fixed plan": amount(row.fixed_plan_profit),
-        "Perfect": amount(row.perfect_profit),
-    }
-
-
-def replay_totals(total: pd.Series) -> list[dict[str, str]]:
-    figures = [
-        (
-            title,
-            *(
-                total[way + name]
-                for name in ("profit", "share_of_perfect", "fill_rate", "waste_share")
-            ),
-        )
-        for way, title in sorted(WAYS.items(), key=lambda way: way[0] not in ("", "newsvendor_"))
-    ]
-    return [
-        {
-            "Ordering by": str(title),
-            "Profit": amount(profit),
-            "Of perfect": share(of_perfect, 1),
-            "Filled": share(filled, 1),
-            "Wasted": share(wasted, 1),
-        }
-        for title, profit, of_perfect, filled, wasted in (
-            *figures,
-            ("Perfect foresight", total["perfect_profit"], 1, 1, 0),
-        )
-    ]
-
-
-def replay_remainder(total: pd.Series) -> str:
-    return f"The advised orders end with {units(round(total['closing_stock'], 1))} units in stock."
-
-
-def replay_span(daily: pd.DataFrame) -> str:
-    items, (first, last) = daily["name"].nunique(), daily["date"].agg(["min", "max"])
-    return f"{items:,} item(s) over the {daily['date'].nunique():,} days from {first} to {last}"
 
 
 def season_cells(row: Any, time_unit: str) -> dict[str, str]:

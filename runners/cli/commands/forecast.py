@@ -8,7 +8,7 @@ def forecast(sales: o.SalesFile, *, columns: o.Sales, reading: o.Reading, output
     """Turn a sales history into today's items."""
     from perishopt.runners import forecast
     from perishopt.runners.cli import delivery, left_out, shop_views
-    from perishopt.runners.results import wording
+    from perishopt.runners.results import shop_wording
 
     destination = delivery.Destination(output, sales, *(columns.costs or ()))
     others = left_out.LeftOut(sales, columns, output.path)
@@ -19,4 +19,4 @@ def forecast(sales: o.SalesFile, *, columns: o.Sales, reading: o.Reading, output
         raise typer.Exit(1)
     destination.deliver(outcome.items, lambda page: shop_views.show_forecast(page, outcome.items))
     if not destination.is_for_people:
-        note(wording.forecast_summary(outcome.items))
+        note(shop_wording.forecast_summary(outcome.items))
