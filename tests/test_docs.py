@@ -25,15 +25,20 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "console")))
-def test_commands(page, tmp_path):
-    path = f"{Path(PROGRAM).parent}{os.pathsep}{os.environ['PATH']}"
-    for entry in "".join(blocks(page, "console")).split("$ ")[1:]:
+def test_commands(page, cli):
+    """Starting the program takes longer than most commands, so only the README's first does it."""
+    environment = os.environ | {"PATH": f"{Path(PROGRAM).parent}{os.pathsep}{os.environ['PATH']}"}
+    for number, entry in enumerate("".join(blocks(page, "console")).split("$ ")[1:]):
         command, *shown = entry.splitlines()
-        run = subprocess.run(
-            command, shell=True, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True
-        )
-        printed = " ".join((run.stdout + run.stderr).decode().split())
-        assert run.returncode == 0, printed
+        if re.search("[|<>;&]", command) or (page, number) == ("README.md", 0):
+            run = subprocess.run(command, shell=True, env=environment, capture_output=True)
+            code, out, err = run.returncode, run.stdout.decode(), run.stderr.decode()
+        else:
+            program, arguments = command.split(maxsplit=1)
+            assert program == "perishopt"
+            code, out, err = cli(arguments)
+        printed = " ".join((out + err).split())
+        assert code == 0, printed
         for line in shown:
             assert " ".join(line.split()) in printed
 

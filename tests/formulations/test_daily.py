@@ -21,10 +21,11 @@ from support import ROOT, seeds
 OPTIMA = pd.read_csv(ROOT / "tests/data/daily_optima.csv")
 
 
-def test_exact_gives_every_reference_optimum():
-    table = restock(OPTIMA, method="exact")
+@pytest.mark.parametrize("step", [4, pytest.param(1, marks=pytest.mark.exhaustive)])
+def test_exact_gives_the_reference_optima(step):
+    table = restock(OPTIMA[::step], method="exact")
     assert set(table["status"]) == {"optimal"}
-    np.testing.assert_allclose(table["profit_rate"], OPTIMA["best_profit"], rtol=3e-6)
+    np.testing.assert_allclose(table["profit_rate"], OPTIMA["best_profit"][::step], rtol=3e-6)
     assert (table["upper_bound"] >= table["profit_rate"]).all()
 
 

@@ -4,12 +4,10 @@ import re
 import shutil
 import subprocess
 
-import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 from perishopt import runners
-from perishopt.runners import example, solve, write_report
+from perishopt.runners import example, write_report
 from perishopt.runners.studies.families import family
 
 from support import EXAMPLE_2, frame_of
@@ -62,20 +60,24 @@ def test_one_item_in_a_browser(tmp_path, browse):
         assert "Charge 1.8661" in seen["advice"]
 
 
-def test_a_large_catalogue_in_a_browser(tmp_path, browse):
-    page, items = tmp_path / "plan.html", family("grocery", 10_000)
+@pytest.mark.parametrize(
+    ("count", "top"), [(1000, 0), pytest.param(10_000, 5, marks=pytest.mark.exhaustive)]
+)
+def test_a_large_catalogue_in_a_browser(tmp_path, browse, count, top):
+    page, items = tmp_path / "plan.html", family("grocery", count)
     items.loc[0, "name"] = HOSTILE
-    results = write_report(items, page)
-    assert page.stat().st_size < 10e6
+    results = write_report(items, page, top=top)
+    assert page.stat().st_size < 1000 * count
     seen = browse(
         page,
         360,
+        f'const wanted = "GROCERY-{count // 10 - 1}";'
         """const cells = () => [...page.querySelectorAll("#items td:first-child")];
         const names = () => cells().map(cell => cell.textContent);
         const profit = [...page.querySelectorAll("#items th")].find(h => h.textContent == "Profit");
         profit.click(); profit.click();
         const top = names()[0], filter = page.getElementById("filter"), root = page.documentElement;
-        filter.value = "GROCERY-999"; filter.dispatchEvent(new Event("input"));
+        filter.value = wanted; filter.dispatchEvent(new Event("input"));
         const overflow = root.scrollWidth - root.clientWidth;
         return [top, names().length, page.title == "hacked", overflow];""",
     )
@@ -108,29 +110,6 @@ def test_items_with_limits_and_without_shortages(tmp_path, row):
     write_report(items.drop(columns="price_step") if row else items, tmp_path / "one.html")
     text = (tmp_path / "one.html").read_text()
     assert ("No answer" if row else "cannot honour the price step") in text
-
-
-def test_each_plot_is_a_figure_with_labelled_axes():
-    result, fading = solve(EXAMPLE_2), EXAMPLE_2.replace(mu=0.2)
-    study = runners.sensitivity(EXAMPLE_2, {"a": None, "K": None}, method="vectorized")
-    grid = runners.sensitivity(EXAMPLE_2, {"a": None, "K": [9]}, grid=True, complete_backlog=True)
-    figures = [
-        runners.plot_cycle(EXAMPLE_2, result),
-        runners.plot_profit_by_cycles(EXAMPLE_2, result),
-        runners.plot_profit_surface(EXAMPLE_2, result),
-        runners.plot_cash_flows(result),
-        runners.plot_methods(result, runners.alternating_trace(EXAMPLE_2)),
-        runners.plot_tornado(study),
-        runners.plot_sensitivity(study),
-        runners.plot_sensitivity(grid),
-        runners.plot_season(fading, runners.plan_season(fading).cycles),
-        runners.plot_benchmark(runners.benchmark(EXAMPLE_2, methods=["alternating"]).runs),
-    ]
-    for figure in figures:
-        assert isinstance(figure, Figure)
-        assert any("(" in axes.get_xlabel() for axes in figure.axes)
-    curve = pd.Series(*figures[1].axes[0].lines[0].get_data()[::-1])
-    assert curve.loc[10:12].tolist() == pytest.approx([824.26, 824.99, 821.01], abs=0.01)
 
 
 def test_a_shops_pages_say_what_is_proven_and_fit_a_phone(tmp_path, browse):

@@ -115,9 +115,10 @@ def test_a_time_limit_is_reported_and_the_best_point_is_kept(solver):
     "name", ["appsi_maingo", "scip_direct", "gurobi_direct_minlp", "xpress_direct_v2"]
 )
 def test_pyomos_global_interfaces_report_their_bound(name):
-    result = solve(EXAMPLE_2, solver=name, cycles=11)
-    assert (result.solver, result.profit) == (name, pytest.approx(824.9976, rel=1e-5))
-    assert result.solver_bound == pytest.approx(824.9976, rel=1e-4)
+    result = solve(SINGULAR, solver=name, cycles=12)  # its bound closes soonest
+    truth = solve(SINGULAR, method="vectorized", cycles=12).profit
+    assert (result.solver, result.profit) == (name, pytest.approx(truth, rel=1e-5))
+    assert result.solver_bound == pytest.approx(truth, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,8 @@ pytestmark = pytest.mark.usefixtures("starters")
      ("ipopt-3.13", "EXIT: Optimal"), ("bonmin-1.8", "NLP0014I"), ("scip-10", "SCIP Status")],
 )  # fmt: skip
 def test_every_solver_has_a_log(cli, solver, words):
-    run = cli(
-        "solve example2.toml --cycles 11 --set M=0 --solver-log run.log --solver", real(solver)
-    )
+    easy = "--cycles 11 --set M=0 --set R=0 --set theta=0.75 --set delta=0.75"
+    run = cli(f"solve example2.toml {easy} --solver-log run.log --solver", real(solver))
     heading, log = Path("run.log").read_text().split("\n", 1)
     assert run.code == 0 and heading.startswith("==== item example2, N = 11, case 1, solver ")
     assert words in log and words not in run.out

@@ -10,7 +10,13 @@ PAPER = pd.read_csv(ROOT / "data/paper_tables.csv", comment="#")
 
 
 @pytest.mark.parametrize(
-    ("method", "tables"), [("nlp", [2, 3, 4, 5, 6]), ("alternating", [2, 3, 4, 5])]
+    ("method", "tables"),
+    [
+        ("vectorized", [2, 3, 4, 5, 6]),
+        ("nlp", [2, 3, 4, 5]),
+        ("alternating", [2, 3, 4, 5]),
+        pytest.param("nlp", [2, 3, 4, 5, 6], marks=pytest.mark.exhaustive),
+    ],
 )
 def test_all_rows_agree_but_the_marked_values(method, tables):
     paper, ours = PAPER[PAPER["table"].isin(tables)], reproduce(method=method, tables=tables)
