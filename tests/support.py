@@ -1,12 +1,15 @@
 """Items and data that many tests share."""
 
+import contextlib
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from hypothesis import strategies as st
 
@@ -141,6 +144,19 @@ def real(solver):
     if not (path := _SOLVERS / EXECUTABLES[solver]).exists():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no {path}: run make executables")
     return str(path)
+
+
+def survivors(processes, seconds):
+    """Those that still run after so long. psutil would wait for a zombie that nobody reaps."""
+
+    def runs(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + seconds
+    while (alive := list(filter(runs, processes))) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return alive
 
 
 def heed_signals():

@@ -15,7 +15,7 @@ import pytest
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.studies.families import family
 
-from support import PROGRAM, ROOT, heed_signals
+from support import PROGRAM, ROOT, heed_signals, survivors
 
 pytestmark = pytest.mark.usefixtures("starters")
 
@@ -47,8 +47,7 @@ def interrupt(process, number, folder, before):
     children = process.children(recursive=True)
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
     assert process.wait(20) == 130
-    alive = psutil.wait_procs(children, timeout=3)[1]
-    assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    assert survivors(children, 3) == []
     assert set(folder.iterdir()) == before
 
 

@@ -19,7 +19,17 @@ from perishopt.runners.solvers.points import mend_twins
 from perishopt.runners.solvers.registry import find_solver
 
 from strict_solver import refusal
-from support import EXAMPLE_2, EXECUTABLES, PROGRAM, ROOT, heed_signals, item_of, real, script
+from support import (
+    EXAMPLE_2,
+    EXECUTABLES,
+    PROGRAM,
+    ROOT,
+    heed_signals,
+    item_of,
+    real,
+    script,
+    survivors,
+)
 
 
 @pytest.fixture
@@ -272,6 +282,6 @@ def test_solvers_end_with_the_program(install, starters, tmp_path, ending, jobs)
         time.sleep(0.05)
     family = program.children(recursive=True)
     program.send_signal(ending)
-    alive = psutil.wait_procs([program, *family], timeout=4)[1]
-    assert len(family) >= 2 and not [p for p in alive if p.status() != psutil.STATUS_ZOMBIE]
+    assert len(family) >= 2 and survivors([program, *family], 4) == []
+    program.wait()
     assert not list((tmp_path / "scratch").glob("perishopt-*"))

@@ -16,7 +16,7 @@ def same(first, second):
 
 @pytest.mark.parametrize("method", ["nlp", "minlp", "alternating", "vectorized"])
 def test_results_do_not_depend_on_the_executor(method):
-    items = family("paper-like", {"vectorized": 9000, "minlp": 2}.get(method, 3))
+    items = family("paper-like", 9000 if method == "vectorized" else 3)
     alone = solve(items, method=method)
     with ThreadPoolExecutor(2) as threads, executor_for(2, None) as processes:
         assert same(solve(items, method=method, executor=threads), alone)
@@ -42,8 +42,7 @@ def test_a_dask_cluster_that_loses_a_worker(cli, starters):
         with executor_for(1, address) as executor:
             assert same(solve(items, executor=executor, progress=kill_one), solve(items))
             assert lost and lost[0] not in client.run(os.getpid).values()
-            shop = example("shop").head(2)
-            assert restock(shop, executor=executor).equals(restock(shop))
+            assert restock(example("shop"), executor=executor).equals(restock(example("shop")))
             runs = benchmark(example("paper"), methods=["alternating"], executor=executor).runs
             assert (runs["gap"] < 1e-6).all()
             plan = solve_shared(items, capacity=300, executor=executor)
