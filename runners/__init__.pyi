@@ -12,8 +12,8 @@ from .history.fit import DemandFit as DemandFit
 from .history.fit import fit_demand as fit_demand
 from .history.forecast import Forecast as Forecast
 from .history.forecast import forecast as forecast
-from .history.replay import Replay as Replay
-from .history.replay import replay as replay
+from .history.replay.run import Replay as Replay
+from .history.replay.run import replay as replay
 from .report.item_plots import plot_cash_flows as plot_cash_flows
 from .report.item_plots import plot_cycle as plot_cycle
 from .report.item_plots import plot_methods as plot_methods

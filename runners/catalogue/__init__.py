@@ -1,1 +1,1 @@
-"""From tables of cells to checked items, policies and sales."""
+"""From tables of cells to checked items, policies and stock."""

@@ -71,7 +71,7 @@ def order_list(
     count_date, if their headers are not understood, and `date_order` is dmy, mdy or ymd. The other
     arguments are those of `restock`. With a column supplier, the rows are grouped by it.
     """
-    from perishopt.runners.catalogue.stock import day_number, read_stock
+    from perishopt.runners.catalogue.stock.reading import day_number, read_stock
 
     options, today = DailyOptions(method, min_fill_rate, seed), day_number(date, date_order)
     catalogue = as_catalogue(items, time_unit, daily=True)

@@ -22,8 +22,8 @@ from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.columns import ITEM_LAYOUT
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.history.layout.vocabulary import Role, role_of
-from perishopt.runners.history.sales import Sales
+from perishopt.runners.history.sales.layout.vocabulary import Role, role_of
+from perishopt.runners.history.sales.reading import Sales
 from perishopt.runners.tables.cells import Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, read_dates
 from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, bare_header, field_of, standing_in

@@ -20,8 +20,8 @@ from perishopt.formulations.items.fields import WEEKDAY_FIELDS
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.controls import ordinary_days
-from perishopt.runners.history.panel import Panel, by_shop, controls_in
-from perishopt.runners.history.periods import iso
+from perishopt.runners.history.panel.grid import Panel, by_shop, controls_in
+from perishopt.runners.history.sales.periods import iso
 
 WITH_CONTROL = "demand_with_control"
 

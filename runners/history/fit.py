@@ -22,10 +22,10 @@ from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import Costs, CostSource, shown, with_spoilage
 from perishopt.runners.history.estimates import todays
-from perishopt.runners.history.panel import WINDOW, Panel, controls_in, gridded
-from perishopt.runners.history.periods import check_period, iso, periods_from_dates
+from perishopt.runners.history.panel.grid import WINDOW, Panel, controls_in, gridded
+from perishopt.runners.history.panel.strays import without_strays
+from perishopt.runners.history.sales.periods import check_period, iso, periods_from_dates
 from perishopt.runners.history.sources import Sources, read_sources
-from perishopt.runners.history.strays import without_strays
 from perishopt.runners.tables.renaming import Renames
 
 log = logging.getLogger("perishopt")

@@ -21,8 +21,8 @@ from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import shown, with_spoilage
 from perishopt.runners.history.estimates import WITH_CONTROL, estimates
-from perishopt.runners.history.panel import Panel, panel_of
-from perishopt.runners.history.periods import iso
+from perishopt.runners.history.panel.grid import Panel, panel_of
+from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
 
 log = logging.getLogger("perishopt")

@@ -13,10 +13,10 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.runners.catalogue.settings import Settings, parse_settings
 from perishopt.runners.history.costs import Costs, CostSource, read_costs
-from perishopt.runners.history.layout.columns import SalesColumns
-from perishopt.runners.history.layout.roles import settled
-from perishopt.runners.history.periods import period_days
-from perishopt.runners.history.sales import History, history_of, read_sales, sales_table
+from perishopt.runners.history.sales.layout.columns import SalesColumns
+from perishopt.runners.history.sales.layout.roles import settled
+from perishopt.runners.history.sales.periods import period_days
+from perishopt.runners.history.sales.reading import History, history_of, read_sales, sales_table
 from perishopt.runners.tables.dates import Hints
 from perishopt.runners.tables.renaming import Renames
 from perishopt.runners.tables.table import ReadOptions

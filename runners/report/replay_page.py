@@ -6,7 +6,7 @@ from pathlib import Path
 
 from perishopt.runners.basics.targets import check_target
 from perishopt.runners.history.causes import reasons_counted
-from perishopt.runners.history.replay import Replay
+from perishopt.runners.history.replay.run import Replay
 from perishopt.runners.report.canvas import pictures
 from perishopt.runners.report.rendering import write_page
 from perishopt.runners.report.shop_plots import plot_replay

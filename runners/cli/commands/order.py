@@ -22,7 +22,7 @@ def order(
 ) -> None:
     """Write this morning's order list."""
     from perishopt.runners import order_list
-    from perishopt.runners.catalogue.stock import ROLES
+    from perishopt.runners.catalogue.stock.reading import ROLES
     from perishopt.runners.cli import delivery, shop_views
 
     destination = delivery.Destination(output, file, stock)

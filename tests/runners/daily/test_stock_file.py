@@ -9,7 +9,7 @@ import pytest
 
 from perishopt import InputError
 from perishopt.runners.catalogue.checking import as_catalogue
-from perishopt.runners.catalogue.stock import read_stock
+from perishopt.runners.catalogue.stock.reading import read_stock
 from perishopt.runners.tables.dates import Hints, read_dates
 
 DATA = Path(__file__).parents[2] / "data" / "stock"

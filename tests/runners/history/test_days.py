@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from perishopt import InputError, fit_demand, forecast, replay
-from perishopt.runners.history.panel import panel_of
+from perishopt.runners.history.panel.grid import panel_of
 from perishopt.runners.history.sources import read_sources
 
 from support import ROOT

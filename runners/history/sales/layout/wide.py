@@ -11,7 +11,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.history.layout.columns import (
+from perishopt.runners.history.sales.layout.columns import (
     Column,
     SalesColumns,
     as_flags,
@@ -19,7 +19,7 @@ from perishopt.runners.history.layout.columns import (
     is_written_date,
     whole_share,
 )
-from perishopt.runners.history.layout.vocabulary import Role
+from perishopt.runners.history.sales.layout.vocabulary import Role
 from perishopt.runners.tables.surplus import ONLY_TOTAL
 from perishopt.runners.tables.table import Table, text_column
 

@@ -7,7 +7,7 @@ import logging
 import numpy as np
 
 from perishopt.formulations.items.columns import Array, Mask
-from perishopt.runners.history.periods import iso
+from perishopt.runners.history.sales.periods import iso
 
 log = logging.getLogger("perishopt")
 

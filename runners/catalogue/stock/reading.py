@@ -14,13 +14,13 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import DAYS_IN
-from perishopt.runners.catalogue.batch_dates import read_batch_dates
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
 from perishopt.runners.catalogue.matching import owners
-from perishopt.runners.catalogue.measures import plain
-from perishopt.runners.catalogue.quantities import UNIT_HEADER, header_parts, read_quantities
-from perishopt.runners.catalogue.recounts import are_counts, is_place, latest_counts
+from perishopt.runners.catalogue.stock.batch_dates import read_batch_dates
+from perishopt.runners.catalogue.stock.measures import plain
+from perishopt.runners.catalogue.stock.quantities import UNIT_HEADER, header_parts, read_quantities
+from perishopt.runners.catalogue.stock.recounts import are_counts, is_place, latest_counts
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.dates import Hints, read_dates, readings_of

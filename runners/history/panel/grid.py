@@ -10,12 +10,12 @@ import pandas as pd
 
 from perishopt.formulations.estimation import presence
 from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.runners.history import closures
-from perishopt.runners.history.periods import check_period, shop_period
-from perishopt.runners.history.periods import iso as iso
-from perishopt.runners.history.sales import CONTROL
+from perishopt.runners.history.panel import closures
+from perishopt.runners.history.panel.strays import without_strays
+from perishopt.runners.history.sales.periods import check_period, shop_period
+from perishopt.runners.history.sales.periods import iso as iso
+from perishopt.runners.history.sales.reading import CONTROL
 from perishopt.runners.history.sources import Sources
-from perishopt.runners.history.strays import without_strays
 
 WINDOW = 780
 """The periods that a forecast looks back on: two years of days, and a little more."""

@@ -12,7 +12,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Mask
 from perishopt.runners.catalogue.faults import Faults
-from perishopt.runners.catalogue.measures import plain
+from perishopt.runners.catalogue.stock.measures import plain
 from perishopt.runners.tables.dates import hours_of
 from perishopt.runners.tables.headers import bare_header
 from perishopt.runners.tables.table import Table, text_column

@@ -15,7 +15,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
 from perishopt.runners.files.formats.grid import is_number
-from perishopt.runners.history.layout.vocabulary import NUMERIC, Role, role_of
+from perishopt.runners.history.sales.layout.vocabulary import NUMERIC, Role, role_of
 from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.dates import looks_like_date
 from perishopt.runners.tables.headers import bare_header

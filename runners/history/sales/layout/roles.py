@@ -12,8 +12,8 @@ import numpy as np
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.history.layout import wide
-from perishopt.runners.history.layout.columns import (
+from perishopt.runners.history.sales.layout import wide
+from perishopt.runners.history.sales.layout.columns import (
     Column,
     SalesColumns,
     as_flags,
@@ -22,7 +22,7 @@ from perishopt.runners.history.layout.columns import (
     in_whole_units,
     whole_share,
 )
-from perishopt.runners.history.layout.vocabulary import Role
+from perishopt.runners.history.sales.layout.vocabulary import Role
 from perishopt.runners.tables.table import Table, text_column
 
 log = logging.getLogger("perishopt")

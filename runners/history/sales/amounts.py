@@ -9,7 +9,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.history.layout.columns import in_whole_units
+from perishopt.runners.history.sales.layout.columns import in_whole_units
 
 log = logging.getLogger("perishopt")
 

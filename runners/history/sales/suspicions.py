@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.runners.catalogue.faults import some_of
-from perishopt.runners.history.amounts import steadiness
-from perishopt.runners.history.layout.columns import as_flags
+from perishopt.runners.history.sales.amounts import steadiness
+from perishopt.runners.history.sales.layout.columns import as_flags
 
 log = logging.getLogger("perishopt")
 

@@ -14,7 +14,7 @@ from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
-from perishopt.runners.catalogue.measures import (
+from perishopt.runners.catalogue.stock.measures import (
     AS_SOLD,
     CASES,
     MASS,

@@ -15,7 +15,7 @@ from perishopt.formulations.daily.simulation import Purpose, generator, profit_o
 from perishopt.formulations.items.columns import Array, Items
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
-from perishopt.runners.history.rivals import as_last_week, as_newsvendor, smoothed
+from perishopt.runners.history.replay.rivals import as_last_week, as_newsvendor, smoothed
 from perishopt.runners.results.columns import ANSWERED
 from perishopt.runners.results.shop_wording import WAYS
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.runners.history.periods import iso
+from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources
 
 log = logging.getLogger("perishopt")

@@ -15,11 +15,11 @@ from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.history import stockouts, suspicions
-from perishopt.runners.history.amounts import in_units
 from perishopt.runners.history.causes import bulk_discounts
-from perishopt.runners.history.layout.columns import SalesColumns, find, layout_for
-from perishopt.runners.history.layout.vocabulary import Role, role_of
+from perishopt.runners.history.sales import stockouts, suspicions
+from perishopt.runners.history.sales.amounts import in_units
+from perishopt.runners.history.sales.layout.columns import SalesColumns, find, layout_for
+from perishopt.runners.history.sales.layout.vocabulary import Role, role_of
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, hours_of, read_dates
 from perishopt.runners.tables.keys import loose_key, rounded_codes

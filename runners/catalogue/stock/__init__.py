@@ -1,0 +1,1 @@
+"""The stock file: its columns, quantities, dates and repeated counts."""

@@ -1,0 +1,1 @@
+"""Sales on a calendar: a cell for each period and item, without stray dates or closed days."""

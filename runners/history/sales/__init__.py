@@ -1,0 +1,1 @@
+"""Reading sales as shops export them, into a row for each item and date."""
