@@ -38,6 +38,10 @@ class Rule(NamedTuple):
     credit: float
     last_day: float
 
+    @property
+    def never_orders(self) -> bool:
+        return bool((self.triggers < 0).all())
+
     @staticmethod
     def of(rows: Array) -> Rule:
         return Rule(

@@ -21,14 +21,14 @@ def check_target(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder: give the name of a file")
-        if not _is_stream(path) and any(_is_same(path, other) for other in inputs if other):
+        if not is_stream(path) and any(_is_same(path, other) for other in inputs if other):
             raise InputError(
                 f"{path} is an input or another output, and is never overwritten: choose another"
                 " name"
             )
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path} cannot be written: it is read-only; choose another name")
-        if not _is_stream(path):
+        if not is_stream(path):
             draft = _draft_beside(path)
             draft.touch(exist_ok=False)
             draft.unlink()
@@ -39,7 +39,7 @@ def check_target(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A path to write to. What is written there replaces `path` only if all goes well."""
-    if _is_stream(path):
+    if is_stream(path):
         yield path
         return
     _drafts.add(draft := _draft_beside(path))
@@ -71,7 +71,7 @@ def _is_same(path: Path, source: str | Path) -> bool:
     return False
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """Devices and pipes, such as /dev/null, must be written to and not replaced."""
     return path.exists() and not path.is_file()
 

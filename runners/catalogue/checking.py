@@ -6,34 +6,27 @@ import contextlib
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overridden
-from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field, Unit
+from perishopt.formulations.items.fields import DAILY_FIELDS, Unit
 from perishopt.formulations.items.item import Item, item_at
 from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
-from perishopt.runners.catalogue.columns import (
-    DAILY_DEFAULTS,
-    extras_in,
-    is_only_for_daily_model,
-    name_columns,
-    names_in,
-    sort_columns,
-)
+from perishopt.runners.catalogue.columns import DAILY_DEFAULTS, Columns
 from perishopt.runners.catalogue.faults import Faults
-from perishopt.runners.catalogue.own_files import written_columns
+from perishopt.runners.catalogue.matching import names_in
 from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
 from perishopt.runners.catalogue.slips import likely_slips
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns, read_words
-from perishopt.runners.tables.headers import Header, field_of, parse_header, squash
+from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
 from perishopt.runners.tables.keys import rounded_codes
 from perishopt.runners.tables.surplus import note_repeats
-from perishopt.runners.tables.table import ReadOptions, Table, from_frame
+from perishopt.runners.tables.table import ReadOptions, Table, as_column, from_frame
 
 log = logging.getLogger("perishopt")
 
@@ -51,6 +44,7 @@ class Catalogue:
     """Names a row, or one field of it, for a message."""
     table: Table
     options: ReadOptions
+    columns: Columns
     settings: Settings | None = None
 
     def __len__(self) -> int:
@@ -74,68 +68,69 @@ class Catalogue:
 
     @property
     def has_daily_fields(self) -> bool:
-        passed_on = {field.name for field in map(field_of, self.extras) if field}
-        return not passed_on.union(self.items.given).isdisjoint(DAILY_FIELDS)
+        return not self.columns.named.union(self.items.given).isdisjoint(DAILY_FIELDS)
 
     @property
     def chosen_fields(self) -> set[str]:
         """Those that the user gave, and not `fit` or `forecast`: only they deserve a note."""
-        headers = self.table.headers
-        typed = [*headers[len(written_columns(headers)) :], *(self.settings or {})]
-        return {field.name for field in map(field_of, typed) if field}
+        return self.columns.chosen
 
     def reject(self, field: str, rows: Mask, reason: str) -> None:
         self.faults.add(rows, lambda row: f"{self.where(row, field)} {reason}")
 
     def to_frame(self) -> pd.DataFrame:
-        given = {name: worded(FIELDS[name], values) for name, values in self.items.given.items()}
+        given = {name: self._worded(name) for name in self.items.given}
         fields = pd.DataFrame({"name": self.names, **given}, copy=False)
         frame = pd.concat([fields, self.extras], axis=1)
         return frame.assign(time_unit=self.options.unit) if self.options.file_unit else frame
 
-
-def worded(field: Field, values: Any) -> Any:
-    """With words in place of their numbers, if the field takes words."""
-    if not field.words:
-        return values
-    column = pd.Series(np.ravel(values))
-    return column.map({number: field.shown(number) for number in column.dropna().unique()})
+    def _worded(self, name: str) -> Array | pd.Series:
+        field, values = self.options.fields[name], self.items.given[name]
+        if not field.words:
+            return values
+        column = pd.Series(values)
+        return column.map({number: field.shown(number) for number in column.dropna().unique()})
 
 
 Source: TypeAlias = Item | pd.DataFrame | Catalogue
 
 
 def as_catalogue(
-    source: Source, time_unit: str | None = None, daily: bool | None = False
+    source: Source,
+    time_unit: str | None = None,
+    daily: bool | None = False,
+    fields: FieldSet = STANDARD_FIELDS,
 ) -> Catalogue:
     if isinstance(source, Catalogue):
         return source
-    if isinstance(source, Item):
-        values = {key: value for key, value in source.to_dict().items() if key != "shapes"}
-        table = from_frame(pd.DataFrame([values]), f"item {source.name!r}")
-        table.place = lambda *_: ""
-    elif isinstance(source, pd.DataFrame):
-        table = from_frame(source)
-    else:
+    options = ReadOptions(time_unit, fields=fields)
+    if isinstance(source, pd.DataFrame):
+        return from_table(from_frame(source), options, daily=daily)
+    if not isinstance(source, Item):
         raise InputError(
             f"items must be an Item or a DataFrame, not {type(source).__name__}:"
             " read a file with read_items"
         )
-    shapes = source.shapes if isinstance(source, Item) else None
-    return from_table(table, ReadOptions(time_unit), shapes=shapes, daily=daily)
+    # As cells, since its values may be in another unit of time than the run.
+    cells = {key: as_column([value]) for key, value in source.to_dict().items() if key != "shapes"}
+    table = Table(f"item {source.name!r}", list(cells), list(cells.values()), lambda *_: "")
+    return from_table(table, options, shapes=source.shapes, daily=daily)
 
 
-def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
+def from_items(
+    items: Items, time_unit: str | None = None, fields: FieldSet = STANDARD_FIELDS
+) -> Catalogue:
     """Items that perishopt made itself, such as variations of the user's."""
-    table, faults = from_frame(pd.DataFrame(index=range(len(items)))), Faults(len(items))
+    table, faults = Table("the table", [], [], lambda *_: ""), Faults(len(items))
 
     def where(row: int, field: str | None) -> str:
-        return FIELDS[field].label if field else ""
+        return fields[field].label if field else ""
 
     for breach in breaches(items):
         faults.add(breach.rows, _prefixed(where, breach.field, breach.explain))
     names = pd.Series(np.arange(1, len(items) + 1)).astype(str)
-    return Catalogue(items, names, pd.DataFrame(), faults, where, table, ReadOptions(time_unit))
+    options, columns = ReadOptions(time_unit, fields=fields), Columns(table, fields)
+    return Catalogue(items, names, pd.DataFrame(), faults, where, table, options, columns)
 
 
 def from_table(
@@ -146,55 +141,19 @@ def from_table(
     shapes: Shapes | None = None,
     daily: bool | None = False,
 ) -> Catalogue:
-    """Unless `complete`, a required field may be absent from the table.
-
-    `daily` reads the daily fields too; None does so if the table could serve no other model.
-    """
-    if daily is None:
-        daily = is_only_for_daily_model([*table.headers, *(settings or {})])
+    """Unless `complete`, a required field may be absent. See `Columns` for `daily`."""
     if not len(table):
         raise InputError(f"{table.source} has no items: add a row under the header")
     options = with_declared_unit(table, options)
     fixed = parse_settings(settings or {}, options)
-    known, others = sort_columns(table, fixed, complete, daily)
-    faults = Faults(len(table))
-
-    def where(row: int, field: str | None) -> str:
-        if field in fixed:
-            return f"--set {field}:"
-        columns = [k for k, header in known.items() if header.field.name == field]
-        place = ", ".join(
-            filter(None, [table.source, table.place(row, min(columns, default=None))])
-        )
-        return f"{place}: {FIELDS[field].label}" if field else place
-
-    cells = _read_cells(
-        table, {k: h for k, h in known.items() if h.field.name not in fixed}, options, fixed
-    )
-    given: dict[str, Array] = {}
-    unreadable: dict[str, Mask] = {}
-    for k, (values, bad, explain) in sorted(cells.items()):
-        name = known[k].field.name
-        faults.add(bad, _prefixed(where, name, explain))
-        unreadable[name] = unreadable.get(name, False) | bad
-        if name in given:
-            twice = ~np.isnan(given[name]) & ~np.isnan(values)
-            faults.add(twice, _prefixed(where, name, lambda _: "is given twice: keep one"))
-            values = np.where(np.isnan(values), given[name], values)
-        given[name] = values
-    written = written_columns(table.headers)
-    empty = {
-        name: np.count_nonzero(np.isnan(values) & ~unreadable[name])
-        for name, values in given.items()
-        if name not in written
-    }
-    if daily and complete:
-        zeros = _take_daily_defaults(given, len(table))
-        if not written and (zeros := [name for name in zeros if name not in fixed]):
-            log.info("taken as 0 where not given: %s", ", ".join(zeros))
-
-    columns = {name: np.full(len(table), value) for name, value in fixed.items()}
-    items = Items(overridden(given, columns), len(table), shapes)
+    columns, faults = Columns(table, options.fields, fixed, daily), Faults(len(table))
+    columns.check(complete)
+    given, unreadable = _by_field(_read_cells(columns, options, fixed), columns, faults)
+    empty = _count_empty(given, unreadable, columns)
+    if columns.daily and complete:
+        _take_daily_defaults(given, columns)
+    everywhere = {name: np.full(len(table), value) for name, value in fixed.items()}
+    items, where = Items(overridden(given, everywhere), len(table), shapes), columns.where
     for breach in breaches(items):
         rows = breach.rows & ~unreadable.get(breach.field, np.False_)
         if breach.field in fixed and rows.all():
@@ -203,16 +162,14 @@ def from_table(
             faults.add(rows, _prefixed(where, breach.field, breach.explain))
     if table.is_file:
         note_repeats(table, list(given.values()), "each counts in the totals")
-        for k in name_columns(table):
+        for k in columns.names:
             table.notes += filter(None, [rounded_codes(table.columns[k], table.locator(k))])
-    table.notes += likely_slips(items, ~faults.rows, options, where)
-    for note in table.notes:
+    for note in [*table.notes, *likely_slips(items, ~faults.rows, options, where)]:
         log.warning("%s", note)
-    if counts := [f"{name} {n:,}" for name, n in empty.items() if n and not FIELDS[name].required]:
-        log.info("empty cells that take their default: %s", ", ".join(counts))
-    extras = extras_in(table, [k for k in others if squash(table.headers[k]) != "timeunit"])
-    extras = _in_run_unit(extras, table, items, options)
-    return Catalogue(items, names_in(table), extras, faults, where, table, options, settings)
+    if empty:
+        log.info("empty cells that take their default: %s", ", ".join(empty))
+    names, extras = names_in(table, columns.names), _in_run_unit(columns, items, options)
+    return Catalogue(items, names, extras, faults, where, table, options, columns, settings)
 
 
 @contextlib.contextmanager
@@ -229,26 +186,50 @@ def quietly() -> Iterator[None]:
         log.removeFilter(drop)
 
 
-def _take_daily_defaults(given: dict[str, Array], size: int) -> list[str]:
-    """Returns the costs that are now 0 for some item."""
+def _by_field(
+    cells: dict[int, Numbers], columns: Columns, faults: Faults
+) -> tuple[dict[str, Array], dict[str, Mask]]:
+    """Each field's values, and its unreadable cells. In a document it may have several columns."""
+    given: dict[str, Array] = {}
+    unreadable: dict[str, Mask] = {}
+    for k, (values, bad, explain) in sorted(cells.items()):
+        name = columns.read[k].field.name
+        faults.add(bad, _prefixed(columns.where, name, explain))
+        unreadable[name] = unreadable.get(name, False) | bad
+        if name in given:
+            twice = ~np.isnan(given[name]) & ~np.isnan(values)
+            faults.add(twice, _prefixed(columns.where, name, lambda _: "is given twice: keep one"))
+            values = np.where(np.isnan(values), given[name], values)
+        given[name] = values
+    return given, unreadable
+
+
+def _count_empty(given: dict[str, Array], unread: dict[str, Mask], columns: Columns) -> list[str]:
+    optional = (n for n in given if n not in columns.written and not columns.fields[n].required)
+    counts = {name: np.count_nonzero(np.isnan(given[name]) & ~unread[name]) for name in optional}
+    return [f"{name} {count:,}" for name, count in counts.items() if count]
+
+
+def _take_daily_defaults(given: dict[str, Array], columns: Columns) -> None:
     zeros = []
     for name, default in DAILY_DEFAULTS.items():
-        values = given.get(name, np.full(size, np.nan))
-        zeros += [name] if default == 0 and np.isnan(values).any() else []
+        values = given.get(name, np.full(len(columns.table), np.nan))
+        if default == 0 and name not in columns.fixed and np.isnan(values).any():
+            zeros.append(name)
         given[name] = np.where(np.isnan(values), default, values)
-    return zeros
+    if zeros and not columns.written:
+        log.info("taken as 0 where not given: %s", ", ".join(zeros))
 
 
-def _in_run_unit(
-    extras: pd.DataFrame, table: Table, items: Items, options: ReadOptions
-) -> pd.DataFrame:
-    """Passed-on fields, and the standard errors of fields, follow the output's `time_unit` too."""
+def _in_run_unit(columns: Columns, items: Items, options: ReadOptions) -> pd.DataFrame:
+    """The extras. Passed-on fields, and standard errors, follow the output's `time_unit` too."""
+    extras = columns.extras()
     for name in extras if options.file_unit not in (None, options.unit) else ():
-        header = parse_header(name.removesuffix("_se"))
+        header = options.fields.parse(name.removesuffix("_se"))
         if not header or header.written.time_power or header.field.unit is Unit.DAYS:
             continue
         if header.field.unit.time_power:
-            alone = replace(table, headers=[name], columns=[extras[name]], notes=[])
+            alone = replace(columns.table, headers=[name], columns=[extras[name]], notes=[])
             values, stays, _ = read_columns(alone, {0: Wanted(header.field.unit)}, options)[0]
             if header.field.name == "price_sensitivity":  # only a line's b is per unit of time
                 bare = Wanted(header.field.unit, timeless=True)
@@ -261,20 +242,17 @@ def _in_run_unit(
 
 
 def _read_cells(
-    table: Table, headers: dict[int, Header], options: ReadOptions, fixed: dict[str, float]
+    columns: Columns, options: ReadOptions, fixed: dict[str, float]
 ) -> dict[int, Numbers]:
-    fields = {k: header.field for k, header in headers.items() if header.field.name in FIELDS}
+    table, headers = columns.table, columns.read
+    fields = {k: headers[k].field for k in columns.of(*options.fields.keys() - fixed.keys())}
     wanted = {k: Wanted(f.unit, headers[k].written) for k, f in fields.items() if not f.words}
     cells = read_columns(table, wanted, options)
     cells |= {k: read_words(table.columns[k], f.words) for k, f in fields.items() if f.words}
 
-    def columns_of(name: str) -> list[int]:
-        return [k for k, field in fields.items() if field.name == name]
-
-    curves = fixed.get("demand_curve") or sum(
-        np.nan_to_num(cells[k].values) for k in columns_of("demand_curve")
-    )
-    for k in columns_of("price_sensitivity") if np.any(curves) else ():
+    own_curves = (np.nan_to_num(cells[k].values) for k in columns.of("demand_curve"))
+    curves = fixed["demand_curve"] if "demand_curve" in fixed else sum(own_curves)
+    for k in cells.keys() & columns.of("price_sensitivity") if np.any(curves) else ():
         # Only a line's b is per unit of time.
         timeless = wanted | {k: wanted[k]._replace(timeless=True)}
         bare = read_columns(replace(table, notes=[]), timeless, options)[k]
@@ -283,7 +261,7 @@ def _read_cells(
         *fixed,
         *(f.name for f in fields.values()),
     }
-    for k in () if needing_price else columns_of("current_price"):
+    for k in () if needing_price else sorted(cells.keys() & columns.of("current_price")):
         # It is then only for comparison, and the first release passed such a column on unread.
         values, bad, explain = cells[k]
         if (odd := bad | (values <= 0) | np.isinf(values)).any():

@@ -21,6 +21,11 @@ def some_of(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(name[:60] or "(no name)" for name in names[:most]) + more
 
 
+def and_more(rows: Mask) -> str:
+    """To follow what is said of the first of these rows."""
+    return f" (and {rows.sum() - 1:,} more rows)" if rows.sum() > 1 else ""
+
+
 class _Group(NamedTuple):
     rows: Rows
     explain: Callable[[int], str]

@@ -8,15 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from perishopt.runners.catalogue.checking import Catalogue, from_table
-from perishopt.runners.catalogue.columns import (
-    ITEM_LAYOUT,
-    is_own,
-    name_columns,
-)
-from perishopt.runners.catalogue.own_files import written_columns
+from perishopt.runners.catalogue.columns import item_layout
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.tables.headers import field_of
+from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
 from perishopt.runners.tables.renaming import Renames, check_all_used
 from perishopt.runners.tables.table import ReadOptions
 
@@ -40,7 +35,7 @@ def read_items(
     holding cost.
     """
     reading = {"time_unit": time_unit, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    catalogue = load(path, settings, None, column_map, **reading)
+    catalogue = load(path, settings, None, column_map, STANDARD_FIELDS, **reading)
     catalogue.faults.raise_any()
     return catalogue.to_frame()
 
@@ -50,16 +45,15 @@ def load(
     settings: Settings | None = None,
     daily: bool | None = False,
     column_map: Renames | None = None,
+    fields: FieldSet = STANDARD_FIELDS,
     **reading: str | None,
 ) -> Catalogue:
-    options = ReadOptions(renames=column_map or {}, **reading)
-    table = read_table(path, ITEM_LAYOUT, options)
+    options = ReadOptions(renames=column_map or {}, fields=fields, **reading)
+    table = read_table(path, item_layout(fields), options)
     check_all_used([table], options.renames)
     catalogue = from_table(table, options, settings, daily=daily)
-    used = [catalogue.table.headers[k] for k in name_columns(catalogue.table)]
-    used += written_columns(table.headers)
-    if others := [
-        name for name in catalogue.extras if not (is_own(name) or name in used or field_of(name))
-    ]:
+    columns = catalogue.columns
+    own = [k for k in columns.unknown if k >= len(columns.written) and k not in columns.names]
+    if others := [table.headers[k] for k in own]:
         log.info("columns that are not fields, and are only passed on: %s", ", ".join(others))
     return catalogue

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from perishopt.formulations.errors import InputError
+from perishopt.runners.results.columns import RESULT_COLUMNS
 from perishopt.runners.tables.headers import squash
 from perishopt.runners.tables.table import Table
 
@@ -19,7 +20,23 @@ _RESULTS = {
     "season": {"cycle", "start", "cycle_length", "status"},
     "solve": {"status", "cycles", "order_quantity", "upper_bound"},
 }
+_FROM_SALES = (
+    "demand_intercept_se",
+    "price_sensitivity_se",
+    "r_squared",
+    "observations",
+    "period_days",
+    *("elasticity_se", "forecast_error", "last_week_error", "periods_sold", "periods_covered"),
+    *("last_sale", "warnings", "left_out", "shrink", "description", "supplier"),
+    "demand_with_control",
+)
+_OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_SALES, "time_unit")}
 _AFTER_ITEMS = {"timeunit", "warnings", "leftout"}
+
+
+def is_own(header: str) -> bool:
+    """Whether perishopt writes such a column. Its order_quantity is no typo of a field."""
+    return squash(header.partition("(")[0]) in _OWN
 
 
 def refuse_results(table: Table) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import FIELDS, Field
+from perishopt.formulations.items.fields import Field
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.cells import read_value, read_words
-from perishopt.runners.tables.headers import Header, lookalike, parse_header, squash
+from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet, Header, squash
 from perishopt.runners.tables.table import ReadOptions, Table, text_column
 
 Settings: TypeAlias = Mapping[str, float | str]
@@ -45,19 +45,18 @@ def with_declared_unit(table: Table, options: ReadOptions) -> ReadOptions:
 def parse_settings(settings: Mapping[str, Any], options: ReadOptions) -> dict[str, float]:
     values = {}
     for key, text in settings.items():
-        field = field_for_option(key, f"--set {key}")
+        field = field_for_option(key, f"--set {key}", options.fields)
         if field.name in values:
             raise InputError(f"--set gives {field.label} twice: keep one")
         values[field.name] = option_value(text, field, f"--set {key}", options)
     return values
 
 
-def field_for_option(key: str, option: str) -> Field:
-    header = parse_header(key)
-    if header is None or header.field.name not in FIELDS:
-        raise InputError(
-            f"{option}: there is no such field: did you mean {lookalike(key)[0].name}?"
-        )
+def field_for_option(key: str, option: str, fields: FieldSet = STANDARD_FIELDS) -> Field:
+    header = fields.parse(key)
+    if header is None or header.field.name not in fields:
+        like = fields.lookalike(key)[0]
+        raise InputError(f"{option}: there is no such field: did you mean {like.name}?")
     if header != Header(header.field):
         raise InputError(f"{option}: put the unit after the value, as in M='30 days'")
     return header.field

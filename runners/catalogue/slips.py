@@ -8,6 +8,7 @@ import numpy as np
 
 from perishopt.formulations.items.columns import Items, Mask
 from perishopt.runners.basics.choices import DAYS_IN
+from perishopt.runners.catalogue.faults import and_more
 from perishopt.runners.tables.table import ReadOptions
 
 _FINANCIAL_RATES = (
@@ -54,8 +55,6 @@ def likely_slips(
             )
             checks.append((name, np.abs(items.given[name]) / years > 1, reason))
     for name, suspect, reason in checks:
-        rows = np.flatnonzero(suspect & valid)
-        if rows.size:
-            more = f" (and {rows.size - 1:,} more rows)" if rows.size > 1 else ""
-            value = getattr(items, name)[rows[0]]
-            yield f"{where(int(rows[0]), name)} is {value:g}, {reason}{more}"
+        if (rows := suspect & valid).any():
+            row = int(rows.argmax())
+            yield f"{where(row, name)} is {getattr(items, name)[row]:g}, {reason}{and_more(rows)}"

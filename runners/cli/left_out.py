@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.runners.basics.targets import is_stream
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import note
@@ -27,11 +28,7 @@ class LeftOut:
         self.file = (
             Destination(o.Output(path=columns.left_out), *self.others) if columns.left_out else None
         )
-        self.beside = (
-            output
-            if output and output != Path("-") and not (output.exists() and not output.is_file())
-            else None
-        )
+        self.beside = output if output and output != Path("-") and not is_stream(output) else None
 
     def tell(self, left_out: pd.DataFrame, unmatched_costs: Sequence[str]) -> None:
         file = self.file

@@ -116,10 +116,10 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
                 f"the rule's {numerals.units(whole)} is cut to {numerals.units(amount)} by what is"
                 " already there for that day"
             )
-    if options.min_fill_rate or _never_orders(plan):
+    if options.min_fill_rate or (isinstance(plan.policy, Rule) and plan.policy.never_orders):
         plan = checked(shop, plan, judge(shop, plan.policy, options.seed), options.min_fill_rate)
     assert plan.policy
-    if isinstance(plan.policy, Rule) and not _never_orders(plan):
+    if isinstance(plan.policy, Rule) and not plan.policy.never_orders:
         may_cut = not options.min_fill_rate
         best = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
         if best.amount != amount:
@@ -130,10 +130,6 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
             )
         amount = best.amount
     return Decision(amount, plan, departures)
-
-
-def _never_orders(plan: Plan) -> bool:
-    return isinstance(plan.policy, Rule) and bool((plan.policy.triggers < 0).all())
 
 
 def _warn_if_stale(extras: pd.DataFrame, today: int) -> None:

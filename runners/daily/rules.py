@@ -33,7 +33,7 @@ def _table(shop: Shop, table: Table) -> str:
 
 
 def _rule(shop: Shop, rule: Rule) -> str:
-    if (rule.triggers < 0).all():
+    if rule.never_orders:
         return "Order nothing."
     how = f" less {_percent(rule.credit)} of the usable stock" * bool(rule.credit)
     nearest = "unit" if shop.pack == 1 else f"case of {shop.pack:.12g}"

@@ -15,6 +15,7 @@ from perishopt.formulations.items.columns import Array, Items, Mask, Rows
 from perishopt.formulations.items.fields import SHORTAGE_FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
+from perishopt.runners.catalogue.faults import and_more
 from perishopt.runners.daily.planning import DailyOptions, refusal
 from perishopt.runners.daily.pricing import CYCLE_LIMITS, PRICE_FIELDS, prices_for
 from perishopt.runners.equal_cycles.planner import SKIP_ADVICE
@@ -128,8 +129,8 @@ class Shops:
 
     def _warn(self, rows: Mask, field: str, remark: str) -> None:
         if rows.any():
-            more = f" (and {rows.sum() - 1:,} more rows)" * int(rows.sum() > 1)
-            log.warning("%s %s%s", self.catalogue.where(int(rows.argmax()), field), remark, more)
+            place = self.catalogue.where(int(rows.argmax()), field)
+            log.warning("%s %s%s", place, remark, and_more(rows))
 
     def _set_missing_prices(self) -> None:
         rows = np.flatnonzero(~self.catalogue.faults.rows & np.isnan(self.prices))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import sys
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -23,15 +23,14 @@ from perishopt.runners.tables.surplus import without_surplus_rows
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
 
 STDIN = "-"
+TableSource: TypeAlias = pd.DataFrame | str | Path
 
 _MOST_WRAPPINGS = 2
 
 
 def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     """The format is told by the content where it can be, since files are often misnamed."""
-    table = renamed(
-        _read(Path(path), with_renames(layout, options.renames), options), options.renames
-    )
+    table = renamed(_read(Path(path), with_renames(layout, options.renames), options), options)
     table.is_file = True
     for k, column in enumerate(table.columns):
         if (
@@ -43,6 +42,13 @@ def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
             where = f"{table.source}, {table.place(int(lengths.argmax()), k)}"
             size_limits.check_cell(where, int(lengths.max()))
     return without_surplus_rows(table, layout)
+
+
+def table_of(source: TableSource, called: str, layout: Layout, options: ReadOptions) -> Table:
+    """A file, or a DataFrame that messages name as `called`."""
+    if isinstance(source, pd.DataFrame):
+        return renamed(from_frame(source, called, with_index=True), options)
+    return read_table(source, layout, options)
 
 
 def _read(file: Path, layout: Layout, options: ReadOptions) -> Table:

@@ -8,8 +8,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import product
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,22 +20,21 @@ from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.fields import FIELDS, Unit
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_table
-from perishopt.runners.catalogue.columns import ITEM_LAYOUT
+from perishopt.runners.catalogue.columns import item_layout
 from perishopt.runners.catalogue.faults import Faults
-from perishopt.runners.files.reading import read_table
+from perishopt.runners.catalogue.matching import Key, best_match, key_columns, key_in, loosened
+from perishopt.runners.files.reading import TableSource, table_of
 from perishopt.runners.history.sales.layout.vocabulary import Role, role_of
 from perishopt.runners.history.sales.reading import Sales
 from perishopt.runners.tables.cells import Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, read_dates
-from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, bare_header, field_of, standing_in
-from perishopt.runners.tables.keys import is_key, key_columns, loose_key, rounded_codes
+from perishopt.runners.tables.headers import POLICY_FIELDS, STANDARD_FIELDS, bare_header, field_of
+from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.renaming import check_all_used, renamed
-from perishopt.runners.tables.table import ReadOptions, Table, from_frame, text_column
+from perishopt.runners.tables.table import ReadOptions, Table
 from perishopt.runners.tables.units import NO_UNIT
 
 log = logging.getLogger("perishopt")
-
-CostSource: TypeAlias = pd.DataFrame | str | Path
 
 _DATE = re.compile(
     r"(price|cost|start|effective|invoice)?(date|datum)|day|(valid|effective)from|日期"
@@ -45,6 +45,7 @@ _FROM = "# valid from"
 _MONEY = (Role.COST, Role.PRICE)
 _LISTED = (*_MONEY, Role.ITEM, Role.GROUP)
 _PRICE = POLICY_FIELDS["price"]
+_LAYOUT = item_layout(STANDARD_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Costs:
 
 
 def read_costs(
-    sources: CostSource | Sequence[CostSource] | None,
+    sources: TableSource | Sequence[TableSource] | None,
     sales: Sales,
     options: ReadOptions,
     *,
@@ -100,22 +101,16 @@ def read_costs(
     """`key` names the column of the costs that has the items of the sales."""
     if sources is None or isinstance(sources, pd.DataFrame | str | Path):
         sources = [] if sources is None else [sources]
-    options, tables = replace(options, sheet=None), []
+    options = replace(options, sheet=None)
     layout = replace(
-        ITEM_LAYOUT,
+        _LAYOUT,
         is_known=lambda header: header == key or _is_known(header) or role_of(header) in _LISTED,
         is_numeric=lambda header: (
-            ITEM_LAYOUT.is_numeric(header) or _stands_in(header) or role_of(header) in _MONEY
+            _LAYOUT.is_numeric(header) or _stands_in(header) or role_of(header) in _MONEY
         ),
         expected="name and unit_cost, or give --map FIELD=COLUMN",
     )
-    for source in sources:
-        is_frame = isinstance(source, pd.DataFrame)
-        tables.append(
-            renamed(from_frame(source, "the costs", True), options.renames)
-            if is_frame
-            else read_table(source, layout, options)
-        )
+    tables = [table_of(source, "the costs", layout, options) for source in sources]
     check_all_used(tables, options.renames)
     if key and not any(bare_header(key) in map(bare_header, table.headers) for table in tables):
         raise InputError(f"--key {key}: no file of --costs has such a column")
@@ -166,13 +161,16 @@ def shown(values: Mapping[str, float]) -> dict[str, Any]:
 def _read_plain_words(tables: list[Table], role: Role, field: str) -> None:
     """If no file has the field, a column such as "cost" or "Preis" is taken for it."""
     headers = [header for table in tables for header in table.headers]
-    if any(field_of(h) is FIELDS[field] or standing_in(h, FIELDS[field]) for h in headers):
+    if any(
+        field_of(h) is FIELDS[field] or STANDARD_FIELDS.standing_in(h, FIELDS[field])
+        for h in headers
+    ):
         return
     for table in tables:
         plain = [h for h in table.headers if role_of(h) is role and field_of(h) in (None, _PRICE)]
         if len(plain) == 1:
             log.info("%s is read with --map %s=%s", table.source, field, shlex.quote(plain[0]))
-            renamed(table, {field: plain[0]})
+            renamed(table, ReadOptions(renames={field: plain[0]}))
 
 
 def _until_the_next_morning(frame: pd.DataFrame, sales: Sales, source: str) -> pd.DataFrame:
@@ -190,12 +188,12 @@ def _until_the_next_morning(frame: pd.DataFrame, sales: Sales, source: str) -> p
 
 
 def _stands_in(header: str) -> bool:
-    return standing_in(header, FIELDS["unit_cost"]) is not None
+    return STANDARD_FIELDS.standing_in(header, FIELDS["unit_cost"]) is not None
 
 
 def _is_known(header: str) -> bool:
     is_shrink = bool(_SHRINK.fullmatch(bare_header(header)))
-    return ITEM_LAYOUT.is_known(header) or is_key(header) or is_shrink or _stands_in(header)
+    return _LAYOUT.is_known(header) or is_key(header) or is_shrink or _stands_in(header)
 
 
 def _read(
@@ -211,13 +209,13 @@ def _read(
     own, links = _links(table, sales, key)
     costs = from_table(table, options, complete=False, daily=daily)
     frame = costs.to_frame().drop(columns="time_unit", errors="ignore")
-    if NAME in map(field_of, table.headers) and not own.equals(costs.names):
+    if "name" in costs.columns.named and not own.equals(costs.names):
         frame["description"] = costs.names
     for k, header in enumerate(table.headers):
         if _SHRINK.fullmatch(bare_header(header)):
             frame["shrink"] = _shares(table, k, options, costs.faults)
             frame = frame.drop(columns=header) if header != "shrink" else frame
-    repeated = _loose(own).duplicated().to_numpy() & (own != "").to_numpy()
+    repeated = loosened(own).duplicated().to_numpy() & (own != "").to_numpy()
     dated = [k for k, header in enumerate(table.headers) if _DATE.fullmatch(bare_header(header))]
     if dated and repeated.any():
         k = dated[0]
@@ -254,53 +252,34 @@ def _read(
 def _links(table: Table, sales: Sales, key: str | None) -> tuple[pd.Series, pd.Series]:
     """The table's keys that match most sales, and by row the names that each belongs to."""
     keys, bare = sales.keys, [bare_header(header) for header in table.headers]
-    candidates = [k for k, header in enumerate(bare) if key and header == bare_header(key)]
+    asked = [k for k, header in enumerate(bare) if key and header == bare_header(key)]
     others = [
-        k
-        for k, header in enumerate(table.headers)
-        if not (_is_known(header) or _DATE.fullmatch(bare[k]))
+        k for k, h in enumerate(table.headers) if not (_is_known(h) or _DATE.fullmatch(bare[k]))
     ]
-    theirs = {
-        k: text_column(table.columns[k]) for k in candidates or [*key_columns(table), *others]
-    }
+    theirs = [key_in(table, k) for k in asked or [*key_columns(table), *others]]
     parts = [bare.index(bare_header(name)) for name in keys if bare_header(name) in bare]
-    if not candidates and len(parts) == keys.shape[1] > 1:
-        first, *rest = (text_column(table.columns[k]) for k in parts)
-        theirs = {parts[0] - len(bare): first.str.cat(rest, sep=" / ")} | theirs
-    ours = [
-        _loose(column)
-        for column in (
-            keys.index.to_series(),
-            *(keys[c] for c in keys if keys.shape[1] > 1),
-            *(sales.aliases[c] for c in sales.aliases),
-        )
-    ]
-    pairs = [
-        (k, loose, mine)
-        for k, loose in ((k, _loose(t)) for k, t in theirs.items())
-        for mine in ours
-    ]
-    if not pairs:
+    if not asked and len(parts) == keys.shape[1] > 1:
+        first, *rest = (key_in(table, k) for k in parts)
+        theirs.insert(0, Key(first.names.str.cat([r.names for r in rest], sep=" / "), first.column))
+    if not theirs:
         raise InputError(
             f"{table.source} has no column such as name or sku: add one, to match costs with sales"
         )
-    # A shop's number matches all of that shop's items, so count the different keys.
-    k, loose, mine = max(pairs, key=lambda pair: pair[2][pair[2].isin(pair[1])].nunique())
-    if fault := rounded_codes(table.columns[k], table.locator(k % len(bare))):
-        raise InputError(fault)
-    named = pd.DataFrame({"key": mine.to_numpy(), "name": mine.index})
-    links = loose.rename("key").reset_index().merge(named, on="key").set_index("index")["name"]
+    ours = [keys.index, *(keys[c] for c in keys if keys.shape[1] > 1)]
+    ours += [sales.aliases[c] for c in sales.aliases]
+    loose = [Key(loosened(pd.Series(names.array))) for names in ours]
+    _, own, mine = best_match(product(theirs, loose))
+    named = pd.DataFrame({"key": mine, "name": keys.index})
+    links = (
+        loosened(own).rename("key").reset_index().merge(named, on="key").set_index("index")["name"]
+    )
     if links.empty:
         log.warning(
             "no column of %s matches the items in the sales: it has %s; give --key COLUMN",
             table.source,
             ", ".join(table.headers),
         )
-    return theirs[k], links
-
-
-def _loose(names: pd.Series) -> pd.Series:
-    return names.map({name: loose_key(name) for name in names.unique()}).astype(str)
+    return own, links
 
 
 def _shares(table: Table, column: int, options: ReadOptions, faults: Faults) -> Array:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,10 @@ from perishopt.formulations.items.demand import CURVES
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.settings import Settings
+from perishopt.runners.files.reading import TableSource
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
-from perishopt.runners.history.costs import Costs, CostSource, shown, with_spoilage
+from perishopt.runners.history.costs import Costs, shown, with_spoilage
 from perishopt.runners.history.estimates import todays
 from perishopt.runners.history.panel.grid import WINDOW, Panel, controls_in, gridded
 from perishopt.runners.history.panel.strays import without_strays
@@ -31,7 +31,6 @@ from perishopt.runners.tables.renaming import Renames
 log = logging.getLogger("perishopt")
 
 _CURVE_COLUMNS = Curve._fields[: Curve._fields.index("margin")]
-_OWN = ("sales", "curve", "calendar", "price_limits")
 _LIMITS = ["min_price", "max_price"]
 _COVERAGE = ["current_price", "periods_covered", "last_sale"]
 
@@ -47,7 +46,7 @@ class DemandFit:
 
 
 def fit_demand(
-    sales: pd.DataFrame | str | Path,
+    sales: TableSource,
     *,
     item: str | Sequence[str] | None = None,
     price: str | None = None,
@@ -61,7 +60,7 @@ def fit_demand(
     controls: Sequence[str] = (),
     curve: str = "linear",
     calendar: bool = False,
-    costs: CostSource | Sequence[CostSource] | None = None,
+    costs: TableSource | Sequence[TableSource] | None = None,
     key: str | None = None,
     column_map: Renames | None = None,
     settings: Settings | None = None,
@@ -85,12 +84,34 @@ def fit_demand(
         settings: values for all items.
         price_limits: make the prices seen min_price and max_price.
     """
-    reading: dict[str, Any] = {name: value for name, value in locals().items() if name not in _OWN}
     if curve not in CURVES:
         raise InputError(f"there is no curve {curve!r}: use {', '.join(CURVES)}")
     if calendar and not date:
         raise InputError("--calendar needs the dates: give --date COLUMN")
-    sources = _without_closed_days(without_strays(read_sources(sales, False, **reading)))
+    sources = read_sources(
+        sales,
+        False,
+        item=item,
+        date=date,
+        price=price,
+        quantity=quantity,
+        takings=takings,
+        cost=cost,
+        stockout=stockout,
+        controls=controls,
+        period=period,
+        date_order=date_order,
+        costs=costs,
+        key=key,
+        column_map=column_map,
+        settings=settings,
+        time_unit=time_unit,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        skip_invalid=skip_invalid,
+    )
+    sources = _without_closed_days(without_strays(sources))
     if sources.fixed.get("demand_curve", CURVES.index(curve)) != CURVES.index(curve):
         raise InputError("--set cannot give demand_curve: choose it with --curve")
     items, left_out, found = _fit_each(sources, curve, calendar, price_limits)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.runners.catalogue.settings import Settings, parse_settings
-from perishopt.runners.history.costs import Costs, CostSource, read_costs
+from perishopt.runners.files.reading import TableSource
+from perishopt.runners.history.costs import Costs, read_costs
 from perishopt.runners.history.sales.layout.columns import SalesColumns
 from perishopt.runners.history.sales.layout.roles import settled
 from perishopt.runners.history.sales.periods import period_days
@@ -31,7 +30,7 @@ class Sources:
 
 
 def read_sources(
-    sales: pd.DataFrame | str | Path,
+    sales: TableSource,
     daily: bool,
     /,
     *,
@@ -45,7 +44,7 @@ def read_sources(
     controls: Sequence[str] = (),
     period: str | None = None,
     date_order: str | None = None,
-    costs: CostSource | Sequence[CostSource] | None = None,
+    costs: TableSource | Sequence[TableSource] | None = None,
     key: str | None = None,
     column_map: Renames | None = None,
     settings: Settings | None = None,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import NamedTuple
 
-from perishopt.formulations.items.fields import FIELDS, SPELLINGS, Field, Unit
+from perishopt.formulations.items.fields import FIELDS, Field, Unit
 from perishopt.runners.tables.units import NO_UNIT, WrittenUnit, convert, parse_unit
 
 NAME = Field(None, Unit.NUMBER, "What the item is called", name="name")
@@ -44,79 +45,96 @@ def bare_header(text: str) -> str:
     return squash(_BRACKETS.sub("", text.translate(_AS_MEANT)))
 
 
-_CASED = {symbol: SPELLINGS[symbol] for symbol in "hHrR"}
-_SQUASHED = {squash(spelling): field for spelling, field in SPELLINGS.items()}
-_SQUASHED |= {"name": NAME, "itemname": NAME, "productname": NAME}
-_SQUASHED |= {squash(name): field for name, field in POLICY_FIELDS.items()}
+class FieldSet(dict[str, Field]):
+    """The fields that a run reads, by name, and the headers that name them. Never change one."""
 
+    def __init__(self, fields: Iterable[Field]) -> None:
+        super().__init__((field.name, field) for field in fields)
+        self._exact = {s: f for f in self.values() for s in (f.name, f.symbol, *f.aliases) if s}
+        self._squashed = {squash(spelling): field for spelling, field in self._exact.items()}
+        self._squashed |= {"name": NAME, "itemname": NAME, "productname": NAME}
+        self._squashed |= {squash(name): field for name, field in POLICY_FIELDS.items()}
+        self.parse = lru_cache(maxsize=4096)(self._parse)
 
-def _field_for(text: str) -> Field | None:
-    bare = _SEPARATORS.sub("", unicodedata.normalize("NFKC", text))
-    return _CASED.get(bare) or _SQUASHED.get(bare.casefold())
+    def __reduce__(self) -> tuple[type, tuple[list[Field]]]:
+        return FieldSet, (list(self.values()),)
 
+    def field_of(self, text: str) -> Field | None:
+        header = self.parse(text)
+        return header.field if header else None
 
-@lru_cache(maxsize=4096)
-def parse_header(text: str) -> Header | None:
-    """None for a column that is not perishopt's."""
-    if len(text) > _LONGEST:
+    def standing_in(self, text: str, field: Field) -> Header | None:
+        """The header as `field`, if it is one of that field's stand-ins."""
+        for name in field.stand_ins:
+            pattern = name.replace("_", r"[\s_-]*")
+            renamed, count = re.subn(pattern, field.name, text, flags=re.IGNORECASE)
+            if count and self.field_of(renamed) is field:
+                return self.parse(renamed)
         return None
-    text = re.sub(r"_\{(\w)\}", r"\1", text.translate(_AS_MEANT))
-    text = re.sub(r"^\s*\$(.+)\$", r"\1", text)  # LaTeX
-    remarks = _BRACKETS.findall(text)
-    words = re.findall(r"[%/$€£]|[^\s_,:%/$€£-]+", _BRACKETS.sub(" ", text))
-    for start, end in _spans(len(words)):
-        field, rest = _field_for("".join(words[start:end])), " ".join(words[:start] + words[end:])
-        if field and _is_unit_or_symbol(rest, field, lone_letter=len(words[start]) == 1):
-            return _with_unit(field, [rest, *remarks])
-    for remark in remarks:  # "Cost of ordering (K)"
-        field = SPELLINGS.get(_SEPARATORS.sub("", remark))  # with its case: (m) is metres
-        if field and len(words) > 1 and remark != "h" and (header := _with_unit(field, remarks)):
-            return header._replace(by_symbol=True)
-    return None
+
+    def lookalike(self, text: str) -> tuple[Field, float, bool]:
+        """The field that an unknown header is most like, how like (0 to 1), and if it is a typo."""
+        names = [s for s, field in self._squashed.items() if len(s) > 2 and field.name in self]
+        best, likeness, is_typo = _most_like(text, names)
+        return self._squashed[best], likeness, is_typo
+
+    def _spelt(self, text: str) -> Field | None:
+        """Case counts only where it tells two fields apart, as with h and H."""
+        bare = _SEPARATORS.sub("", unicodedata.normalize("NFKC", text))
+        return self._exact.get(bare) or self._squashed.get(bare.casefold())
+
+    def _parse(self, text: str) -> Header | None:
+        """None for a column that is not perishopt's."""
+        if len(text) > _LONGEST:
+            return None
+        text = re.sub(r"_\{(\w)\}", r"\1", text.translate(_AS_MEANT))
+        text = re.sub(r"^\s*\$(.+)\$", r"\1", text)  # LaTeX
+        remarks = _BRACKETS.findall(text)
+        words = re.findall(r"[%/$€£]|[^\s_,:%/$€£-]+", _BRACKETS.sub(" ", text))
+        for start in (0, 1):  # the name may follow one word, such as "annual"
+            for end in range(len(words), start, -1):
+                field = self._spelt("".join(words[start:end]))
+                rest = " ".join(words[:start] + words[end:])
+                if field and (
+                    not rest or self._spelt(rest) is field or _is_unit(rest, field, words[start])
+                ):
+                    return self._with_unit(field, [rest, *remarks])
+        for remark in remarks:  # "Cost of ordering (K)"
+            field = self._exact.get(_SEPARATORS.sub("", remark))  # with its case: (m) is metres
+            if field and len(words) > 1 and remark != "h":
+                return self._with_unit(field, remarks)._replace(by_symbol=True)
+        return None
+
+    def _with_unit(self, field: Field, remarks: list[str]) -> Header:
+        if field is NAME:
+            return Header(NAME)
+        parts = (part for remark in remarks for part in re.split("[,;]", remark))
+        try:
+            written = parse_unit(" ".join(p for p in parts if self._spelt(p) is not field))
+            convert(1.0, written, field.unit, "year")
+        except ValueError as error:
+            reason = str(error) if str(error).startswith("is ") else f"cannot be read: {error}"
+            return Header(field, fault=f"its unit {reason}")
+        return Header(field, written)
 
 
-def field_of(text: str) -> Field | None:
-    header = parse_header(text)
-    return header.field if header else None
+STANDARD_FIELDS = FieldSet(FIELDS.values())
+parse_header, field_of = STANDARD_FIELDS.parse, STANDARD_FIELDS.field_of
 
 
-def _spans(count: int) -> list[tuple[int, int]]:
-    """Where the name may stand: longest first, perhaps after one word such as "annual"."""
-    return [(start, end) for start in (0, 1) for end in range(count, start, -1)]
-
-
-def _is_unit_or_symbol(rest: str, field: Field, lone_letter: bool) -> bool:
-    if not rest or _field_for(rest) is field:
-        return True
-    try:
-        unit = parse_unit(rest)
-    except ValueError:
+def _is_unit(rest: str, field: Field, first_word: str) -> bool:
+    unit = _unit_in(rest)
+    if unit is None or field is NAME:
         return False
     # "a unit" is no field with a unit, but "M days" is.
-    says_something = unit.time_power or unit.percent or unit.currency
-    return field is not NAME and bool(says_something or not lone_letter)
+    return bool(unit.time_power or unit.percent or unit.currency or len(first_word) > 1)
 
 
-def _with_unit(field: Field, remarks: list[str]) -> Header | None:
-    if field is NAME:
-        return Header(NAME)
-    parts = (part for remark in remarks for part in re.split("[,;]", remark))
-    text = " ".join(part for part in parts if _field_for(part) is not field)
-    try:
-        written = parse_unit(text)
-        convert(1.0, written, field.unit, "year")
-    except ValueError as error:
-        reason = str(error) if str(error).startswith("is ") else f"cannot be read: {error}"
-        return Header(field, fault=f"its unit {reason}")
-    return Header(field, written)
-
-
-def lookalike(text: str) -> tuple[Field, float, bool]:
-    """The field that an unknown header is most like, how like from 0 to 1, and if it is a typo."""
+def _most_like(text: str, spellings: list[str]) -> tuple[str, float, bool]:
     words = _SEPARATORS.sub(" ", _BRACKETS.sub(" ", text[:_LONGEST])).split()
     # The header may end in a unit, so try it without its last words too.
-    starts = {squash("".join(words[:end])) for end in range(1, len(words) + 1) if _ends(words, end)}
-    whole = squash("".join(words))
+    ends = [end for end in range(1, len(words) + 1) if _unit_in(" ".join(words[end:]))]
+    starts, whole = {squash("".join(words[:end])) for end in ends}, squash("".join(words))
 
     def likeness(spelling: str) -> float:
         ratio = max((SequenceMatcher(None, s, spelling).ratio() for s in starts), default=0.0)
@@ -128,25 +146,12 @@ def lookalike(text: str) -> tuple[Field, float, bool]:
         is_opposite = {start[:3], best[:3]} == {"min", "max"}
         return max(len(start), len(best)) - same <= 1 + (len(best) > 11) and not is_opposite
 
-    spellings = [s for s, field in _SQUASHED.items() if len(s) > 2 and field.name in FIELDS]
     best = max(spellings, key=likeness)
-    return _SQUASHED[best], likeness(best), likeness(best) >= 0.8 and any(map(is_typo, starts))
+    return best, likeness(best), likeness(best) >= 0.8 and any(map(is_typo, starts))
 
 
-def standing_in(text: str, field: Field) -> Header | None:
-    """The header as `field`, if it is one of that field's stand-ins."""
-    for name in field.stand_ins:
-        renamed, count = re.subn(
-            name.replace("_", r"[\s_-]*"), field.name, text, flags=re.IGNORECASE
-        )
-        if count and (header := parse_header(renamed)) and header.field is field:
-            return header
-    return None
-
-
-def _ends(words: list[str], end: int) -> bool:
+def _unit_in(text: str) -> WrittenUnit | None:
     try:
-        parse_unit(" ".join(words[end:]))
+        return parse_unit(text)
     except ValueError:
-        return False
-    return True
+        return None

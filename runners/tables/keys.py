@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from perishopt.runners.tables.headers import NAME, field_of, squash
+from perishopt.runners.tables.headers import squash
 from perishopt.runners.tables.numbers import tidy
-from perishopt.runners.tables.table import Table, raw_text, text_column
+from perishopt.runners.tables.table import raw_text, text_column
 
 _THINGS = (
     "sku product item article artikel produkt produit producto material ean gtin upc plu barcode"
@@ -19,22 +19,17 @@ _KEYS = [
     *(thing + end for thing in _THINGS.split() for end in ("", "id", "code", "no", "nr", "number")),
     *("articlename", "skuname", "ean13", "artikelnummer", "stockcode", "code", "id", "description"),
 ]
+_RANKS = {key: rank for rank, key in enumerate(_KEYS)}
 _ROUNDED_CODE = r"[0-9](?:[.,][0-9]+)?[eE]\+[12][0-9]"
 
 
+def key_rank(header: str) -> int | None:
+    """How well such a column tells items apart, the least being best. None if it is no key."""
+    return _RANKS.get(squash(header).removesuffix("#"))
+
+
 def is_key(header: str) -> bool:
-    return squash(header).removesuffix("#") in _KEYS
-
-
-def key_columns(table: Table) -> list[int]:
-    """Those that may identify an item: its name first, and then the others, best first."""
-    names = [k for k, header in enumerate(table.headers) if field_of(header) is NAME]
-    ranks = {
-        k: _KEYS.index(squash(h).removesuffix("#"))
-        for k, h in enumerate(table.headers)
-        if is_key(h)
-    }
-    return names + sorted(ranks, key=ranks.__getitem__)
+    return key_rank(header) is not None
 
 
 def loose_key(name: str) -> str:

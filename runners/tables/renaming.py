@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.tables.headers import bare_header, field_of, lookalike, parse_header
-from perishopt.runners.tables.table import Layout, Table
+from perishopt.runners.tables.headers import FieldSet, bare_header
+from perishopt.runners.tables.table import Layout, ReadOptions, Table
 
 Renames = Mapping[str, str]
 """For each field, which may carry a unit, the column that has it."""
@@ -21,29 +21,32 @@ def with_renames(layout: Layout, renames: Renames) -> Layout:
         return layout
     return replace(
         layout,
-        is_known=lambda header: bool(mapped_field(header, renames)) or layout.is_known(header),
-        is_numeric=lambda header: layout.is_numeric(mapped_field(header, renames) or header),
+        is_known=lambda header: bool(_mapped_field(header, renames)) or layout.is_known(header),
+        is_numeric=lambda header: layout.is_numeric(_mapped_field(header, renames) or header),
     )
 
 
-def renamed(table: Table, renames: Renames) -> Table:
+def mapped_fields(table: Table, renames: Renames) -> list[str | None]:
+    """For each column, the field that it was given for. The table remembers which were found."""
+    fields = [_mapped_field(header, renames) for header in table.headers]
+    table.renamed = set(filter(None, fields))
+    return fields
+
+
+def renamed(table: Table, options: ReadOptions) -> Table:
     """A column that had the field's own name gives way."""
-    for field in renames:
-        if not field_of(field) and bare_header(field) not in _FOR_COSTS:
-            raise InputError(
-                f"--map {field}: there is no such field: did you mean {lookalike(field)[0].name}?"
-            )
-    fields = [mapped_field(header, renames) for header in table.headers]
-    table.renamed = {field for field in fields if field}
-    taken = [field_of(field) for field in table.renamed]
-    table.headers = [
-        _with_unit(field, header, table)
-        if field
-        else f"input {header}"
-        if field_of(header) and field_of(header) in taken
-        else header
-        for field, header in zip(fields, table.headers, strict=True)
-    ]
+    known = options.fields
+    for field in options.renames:
+        if not known.field_of(field) and bare_header(field) not in _FOR_COSTS:
+            like = known.lookalike(field)[0]
+            raise InputError(f"--map {field}: there is no such field: did you mean {like.name}?")
+    mapped = mapped_fields(table, options.renames)
+    taken = list(filter(None, map(known.field_of, table.renamed)))
+    for k, header in enumerate(table.headers):
+        if name := mapped[k]:
+            table.headers[k] = _with_unit(name, header, table, known)
+        elif taken and known.field_of(header) in taken:
+            table.headers[k] = f"input {header}"
     return table
 
 
@@ -56,19 +59,19 @@ def check_all_used(tables: Sequence[Table], renames: Renames) -> None:
             )
 
 
-def mapped_field(header: str, renames: Renames) -> str | None:
+def _mapped_field(header: str, renames: Renames) -> str | None:
     exact = [field for field, column in renames.items() if column == header]
     loose = [f for f, column in renames.items() if bare_header(column) == bare_header(header) != ""]
     return next(iter(exact + loose), None)
 
 
-def _with_unit(field: str, header: str, table: Table) -> str:
+def _with_unit(field: str, header: str, table: Table, known: FieldSet) -> str:
     """The unit in the header still counts, unless the field was given one."""
     unit = re.search(r"[(\[（](.*)[)\]）]|(%)", header)
     if not unit or "(" in field:
         return field
     with_unit = f"{field} ({unit[1] or unit[2]})"
-    if (parsed := parse_header(with_unit)) and parsed.fault:
+    if (parsed := known.parse(with_unit)) and parsed.fault:
         table.notes.append(
             f"the unit of column {header!r} is not understood, so its numbers are taken as they"
             " are; you can give one, as in --map 'shelf_life (days)=COLUMN'"

@@ -13,6 +13,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners.basics.choices import DAYS_IN
+from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
 from perishopt.runners.tables.numbers import DECIMAL_MARKS, tidy
 from perishopt.runners.tables.units import WrittenUnit
 
@@ -40,6 +41,7 @@ class ReadOptions:
     file_unit: str | None = None
     """The unit of the file's bare numbers, where it states one."""
     renames: Mapping[str, str] = field(default_factory=dict)
+    fields: FieldSet = field(default_factory=lambda: STANDARD_FIELDS)
 
     def __post_init__(self) -> None:
         if self.unit not in DAYS_IN:

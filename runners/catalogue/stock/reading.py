@@ -5,8 +5,7 @@ from __future__ import annotations
 import datetime
 import logging
 import re
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,19 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
-from perishopt.runners.catalogue.matching import owners
+from perishopt.runners.catalogue.matching import key_columns, owners
 from perishopt.runners.catalogue.stock.batch_dates import read_batch_dates
 from perishopt.runners.catalogue.stock.measures import plain
 from perishopt.runners.catalogue.stock.quantities import UNIT_HEADER, header_parts, read_quantities
 from perishopt.runners.catalogue.stock.recounts import are_counts, is_place, latest_counts
-from perishopt.runners.files.reading import read_table
+from perishopt.runners.files.reading import TableSource, table_of
 from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.dates import Hints, read_dates, readings_of
 from perishopt.runners.tables.headers import NAME, bare_header, field_of
-from perishopt.runners.tables.keys import is_key, key_columns
-from perishopt.runners.tables.renaming import mapped_field
+from perishopt.runners.tables.keys import is_key
+from perishopt.runners.tables.renaming import Renames, check_all_used, mapped_fields, with_renames
 from perishopt.runners.tables.surplus import note_repeats
-from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
+from perishopt.runners.tables.table import Layout, ReadOptions, Table
 
 log = logging.getLogger("perishopt")
 
@@ -56,39 +55,33 @@ ROLES = {
     ),
     "unit": (r"unit|uom", UNIT_HEADER),
 }
+_LAYOUT = Layout(
+    is_known=lambda header: bool(_role_of(header)[0]) or is_key(header) or field_of(header) is NAME,
+    is_numeric=lambda header: _role_of(header)[0] == "quantity",
+    expected="name, quantity and expiry_date",
+)
 
 
 def read_stock(
-    source: pd.DataFrame | str | Path,
+    source: TableSource,
     catalogue: Catalogue,
     today: int,
     date_order: str | None,
-    column_map: Mapping[str, str],
+    column_map: Renames,
     skip: bool,
 ) -> pd.DataFrame:
     """A row for each batch: quantity, expiry and arrival as day numbers, and its item's `row`."""
     options = ReadOptions(decimal=catalogue.options.decimal, encoding=catalogue.options.encoding)
     if unknown := set(column_map) - set(ROLES):
         raise InputError(f"the stock has no field {min(unknown)}: map {', '.join(ROLES)}")
-    if isinstance(source, pd.DataFrame):
-        table = from_frame(source, "the stock", with_index=True)
-    else:
-        layout = Layout(
-            is_known=lambda header: (
-                bool(_role_of(header, column_map)[0]) or is_key(header) or field_of(header) is NAME
-            ),
-            is_numeric=lambda header: _role_of(header, column_map)[0] == "quantity",
-            expected="name, quantity and expiry_date",
-        )
-        table = read_table(source, layout, options)
-    at, faults = _columns(table, column_map), Faults(len(table))
+    table = table_of(source, "the stock", with_renames(_LAYOUT, column_map), options)
+    (at, ranks), faults = _columns(table, column_map), Faults(len(table))
     owner, names = owners(catalogue.table, table)
     lives = catalogue.items.given.get("shelf_life", np.full(len(catalogue), np.inf))
     life = np.append(lives * DAYS_IN[catalogue.options.unit], np.inf)[owner]
     dates = read_batch_dates(table, at, life, today, date_order, faults)
     batches = pd.DataFrame({"quantity": np.nan, **dates, "row": owner})
-    is_vague = "count_date" in at and _role_of(table.headers[at["count_date"]], column_map)[1] > 1
-    if is_vague and not are_counts(table, at, batches, today):
+    if ranks["count_date"] > 1 and not are_counts(table, at, batches, today):
         del at["count_date"]
     holds = latest_counts(table, at, batches, today, faults)
     quantity = read_quantities(table, at, owner, holds, catalogue, options, faults)
@@ -126,16 +119,14 @@ def day_number(date: Any, date_order: str | None) -> int:
     return int(day)
 
 
-def _role_of(header: str, column_map: Mapping[str, str]) -> tuple[str | None, int]:
-    """The role, and how sure that is: 0 for --map, and more for vaguer headers."""
-    if role := mapped_field(header, column_map):
-        return role, 0
+def _role_of(header: str, taken: Container[str] = ()) -> tuple[str | None, int]:
+    """The role, and how sure that is: 1, or more for vaguer headers."""
     bare, (rest, unit) = bare_header(plain(header)), header_parts(header)
     for role, patterns in ROLES.items():
         for rank, pattern in enumerate(patterns, 1):
-            if role not in column_map and re.fullmatch(pattern, bare):
+            if role not in taken and re.fullmatch(pattern, bare):
                 return role, rank
-    if unit and "quantity" not in column_map and not is_key(header):
+    if unit and "quantity" not in taken and not is_key(header):
         if re.fullmatch("|".join(ROLES["quantity"]), rest):
             return "quantity", 2
         if rest in ("", "no", "number") and bare not in ("case", "pack"):  # those are sizes
@@ -143,16 +134,19 @@ def _role_of(header: str, column_map: Mapping[str, str]) -> tuple[str | None, in
     return None, 0
 
 
-def _columns(table: Table, column_map: Mapping[str, str]) -> dict[str, int]:
-    headers, at = ", ".join(table.headers), {}
-    roles = [_role_of(header, column_map) for header in table.headers]
+def _columns(table: Table, column_map: Renames) -> tuple[dict[str, int], dict[str, int]]:
+    """By role, its column and how sure that is."""
+    headers, at, ranks = ", ".join(table.headers), {}, {}
+    mapped = zip(mapped_fields(table, column_map), table.headers, strict=True)
+    roles = [(role, 0) if role else _role_of(header, column_map) for role, header in mapped]
+    check_all_used([table], column_map)
     for k, header in enumerate(table.headers):
         if bare_header(header) == "units" and roles[k][1]:
             is_words = len(table) and np.isnan(bare_numbers(table.columns[k])).all()
             roles[k] = ("unit", 2) if is_words else roles[k]
     for role in ROLES:
-        best = min((rank for r, rank in roles if r == role), default=None)
-        found = [k for k, candidate in enumerate(roles) if candidate == (role, best)]
+        ranks[role] = min((rank for r, rank in roles if r == role), default=0)
+        found = [k for k, candidate in enumerate(roles) if candidate == (role, ranks[role])]
         if len(found) > 1:
             both = " and ".join(repr(table.headers[k]) for k in found)
             raise InputError(
@@ -160,11 +154,10 @@ def _columns(table: Table, column_map: Mapping[str, str]) -> dict[str, int]:
             )
         if found:
             at[role] = found[0]
-        elif role == "quantity" or role in column_map:
-            raise InputError(
-                f"{table.source} has no column {column_map.get(role, role)}: it has {headers}; give"
-                f" --map {role}=COLUMN"
-            )
+    if "quantity" not in at:
+        raise InputError(
+            f"{table.source} has no column quantity: it has {headers}; give --map quantity=COLUMN"
+        )
     if not (keys := key_columns(table)):
         raise InputError(f"{table.source} has no column name or sku: it has {headers}")
     used = [*keys, *at.values()]
@@ -173,4 +166,4 @@ def _columns(table: Table, column_map: Mapping[str, str]) -> dict[str, int]:
             f"{table.source}: not used: {some_of(unused)}; goods on order need a row of their own,"
             " with their arrival_date"
         )
-    return at
+    return at, ranks

@@ -13,7 +13,6 @@ from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.runners.history.panel import closures
 from perishopt.runners.history.panel.strays import without_strays
 from perishopt.runners.history.sales.periods import check_period, shop_period
-from perishopt.runners.history.sales.periods import iso as iso
 from perishopt.runners.history.sales.reading import CONTROL
 from perishopt.runners.history.sources import Sources
 

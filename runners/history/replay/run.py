@@ -24,8 +24,8 @@ from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel.grid import Panel, panel_of
-from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.replay.walk import Past, walk
+from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.results.shop_wording import WAYS
 from perishopt.runners.tables.table import ReadOptions, from_frame
@@ -166,7 +166,8 @@ def _checked(
 def _tasks(
     panel: Panel, planned: pd.DataFrame, first: int, unit: str, options: DailyOptions
 ) -> Iterator[tuple[Any, ...]]:
-    prices, all_sold = panel.carried("price"), panel.sold.sum(axis=1)
+    prices, all_sold, weekdays = panel.carried("price"), panel.sold.sum(axis=1), panel.weekdays
+    assert weekdays is not None
     costs = panel.carried("cost") if "cost" in panel.cells else np.full(prices.shape, np.nan)
 
     def items_of(rows: pd.DataFrame) -> Items:
@@ -177,7 +178,9 @@ def _tasks(
     plans = steady_plans(at_first, unit, at_first.current_price).itertuples()
     for (name, rows), plan in zip(planned.groupby("name", sort=False), plans, strict=True):
         k = panel.names.get_loc(name)
-        past = Past(panel.dates, panel.sold[:, k], prices[:, k], costs[:, k], first, all_sold)
+        past = Past(
+            panel.dates, weekdays, panel.sold[:, k], prices[:, k], costs[:, k], first, all_sold
+        )
         fixed = plan.order_quantity, plan.cycle_length * DAYS_IN[unit]
         yield past, items_of(rows), rows["morning"].tolist(), DAYS_IN[unit], fixed, options
 

@@ -12,7 +12,7 @@ from perishopt.formulations.daily.morning import Morning
 from perishopt.formulations.daily.policies import FixedPlan
 from perishopt.formulations.daily.shop import Shop, shop_of
 from perishopt.formulations.daily.simulation import Purpose, generator, profit_of
-from perishopt.formulations.items.columns import Array, Items
+from perishopt.formulations.items.columns import Array, Items, Rows
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.history.replay.rivals import as_last_week, as_newsvendor, smoothed
@@ -32,6 +32,7 @@ class Past(NamedTuple):
     """By day. The replay starts on the day at the position `first`."""
 
     dates: Array
+    weekdays: Rows
     sold: Array
     prices: Array
     costs: Array
@@ -59,7 +60,7 @@ def walk(
         return shop_of(forecasts.select([row]), forecasts.current_price[row], days_in_unit, expires)
 
     shop = shop_on(mornings[0])
-    start, weekdays = max(mornings[0], past.first - shop.lead), (past.dates.astype(int) - 1) % 7
+    start, weekdays = max(mornings[0], past.first - shop.lead), past.weekdays
     quantity, cycle = np.nan_to_num(fixed_plan)
     standing = FixedPlan(shop, quantity, cycle).amounts(
         len(past.dates) - start + 7, weekdays[start]

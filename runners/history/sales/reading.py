@@ -14,7 +14,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners.catalogue.faults import Faults
-from perishopt.runners.files.reading import read_table
+from perishopt.runners.files.reading import TableSource, table_of
 from perishopt.runners.history.causes import bulk_discounts
 from perishopt.runners.history.sales import stockouts, suspicions
 from perishopt.runners.history.sales.amounts import in_units
@@ -24,7 +24,7 @@ from perishopt.runners.tables.cells import Numbers, Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, hours_of, read_dates
 from perishopt.runners.tables.keys import loose_key, rounded_codes
 from perishopt.runners.tables.surplus import ONLY_TOTAL, note_repeats
-from perishopt.runners.tables.table import ReadOptions, Table, from_frame, text_column
+from perishopt.runners.tables.table import ReadOptions, Table, text_column
 
 log = logging.getLogger("perishopt")
 
@@ -67,15 +67,8 @@ class Sales(NamedTuple):
         return "price" in self.rows or {"quantity", "takings"} <= set(self.rows)
 
 
-def sales_table(
-    source: pd.DataFrame | str | Path, given: SalesColumns, options: ReadOptions
-) -> Table:
-    is_frame = isinstance(source, pd.DataFrame)
-    table = (
-        from_frame(source, "the sales", with_index=True)
-        if is_frame
-        else read_table(source, layout_for(given), options)
-    )
+def sales_table(source: TableSource, given: SalesColumns, options: ReadOptions) -> Table:
+    table = table_of(source, "the sales", layout_for(given), options)
     if not len(table):
         raise InputError(f"{table.source} has no sales: add rows under the header")
     return table

@@ -8,11 +8,12 @@ import pytest
 
 from perishopt.formulations.items.fields import Unit
 from perishopt.runners import InputError, Item, read_items
-from perishopt.runners.catalogue.columns import ITEM_LAYOUT
+from perishopt.runners.catalogue.columns import item_layout
 from perishopt.runners.files import size_limits
 from perishopt.runners.files.formats import delimited
 from perishopt.runners.files.formats.clean_csv import read_clean
 from perishopt.runners.tables.cells import read_value
+from perishopt.runners.tables.headers import STANDARD_FIELDS
 from perishopt.runners.tables.table import ReadOptions
 
 from support import item_of
@@ -312,9 +313,14 @@ class TestLargeFiles:
     TEXT = f"{HEADER},theta\n{BODY}"
 
     def test_the_fast_way_gives_what_the_careful_way_gives(self, read):
-        assert read_clean("x", self.TEXT.encode(), ITEM_LAYOUT, ReadOptions()) is not None
+        assert (
+            read_clean("x", self.TEXT.encode(), item_layout(STANDARD_FIELDS), ReadOptions())
+            is not None
+        )
         careful = self.TEXT.replace("\n", "\n\n", 1)
-        assert read_clean("x", careful.encode(), ITEM_LAYOUT, ReadOptions()) is None
+        assert (
+            read_clean("x", careful.encode(), item_layout(STANDARD_FIELDS), ReadOptions()) is None
+        )
         pd.testing.assert_frame_equal(read(self.TEXT), read(careful), rtol=1e-15)
 
     @pytest.mark.parametrize("last", ["nan", "inf", "True", "-1", "1,2"])
