@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import Cycle, cash_flows, unit_cycle
+from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
 from perishopt.formulations.economics.regimes import (
     STOCK_OUTLASTS_CREDIT,
-    Piece,
-    pieces_of,
+    Regime,
+    regimes_of,
 )
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.items.item import Item
+from perishopt.formulations.problem import Policy, Problem
 
 _SETTLED = 1e-9
 _MOST_ROUNDS = 100
@@ -31,17 +32,17 @@ class Step(NamedTuple):
 
 
 def runs(item: Item, region: Region[float], cycles: float, repaired: bool) -> Iterator[list[Step]]:
-    """The steps for one N, a list for each piece tried. The paper tries only case 1."""
-    for piece in pieces_of(item):
-        stockouts = piece.stockouts(item, region, item.span / cycles)
-        if stockouts and (repaired or piece.credit_case == STOCK_OUTLASTS_CREDIT):
+    """The steps for one N, a list for each regime tried. The paper tries only case 1."""
+    for regime in regimes_of(item):
+        stockouts = regime.stockouts(item, region, item.span / cycles)
+        if stockouts and (repaired or regime.credit_case == STOCK_OUTLASTS_CREDIT):
             with np.errstate(all="ignore"):
-                steps = list(_alternate(item, region, cycles, piece, stockouts))
+                steps = list(_alternate(item, region, cycles, regime, stockouts))
             yield steps
 
 
 def _alternate(
-    item: Item, region: Region[float], cycles: float, piece: Piece, stockouts: tuple[float, float]
+    item: Item, region: Region[float], cycles: float, regime: Regime, stockouts: tuple[float, float]
 ) -> Iterator[Step]:
     length = float(item.span / cycles)
     earliest, latest = stockouts
@@ -49,7 +50,7 @@ def _alternate(
 
     def cycle_at(t1: float) -> Cycle:
         # Each case's formula stays smooth just outside its range, so its ends have a slope.
-        return unit_cycle(item, t1, length - t1, *piece.used(item, t1))
+        return unit_cycle(item, t1, length - t1, regime)
 
     def slope(t1: float, price: float) -> float:
         """Has the sign of dTP/dt1."""
@@ -77,8 +78,8 @@ def _alternate(
             price,
             allowed(item.demand.best_price(cycle.costs / max(cycle.takings, 1e-300))),
         )
-        profit = cash_flows(item, cycle_length=length, price=price, stockout_time=t1).profit
-        yield Step(cycles, piece.credit_case, iteration, price, t1, profit)
+        profit = Problem(item).evaluate(Policy(length, price, t1)).profit
+        yield Step(cycles, regime.credit_case, iteration, price, t1, profit)
         if abs(price - previous) <= _SETTLED * (
             region.highest_price if item.demand.top_price < math.inf else price
         ):

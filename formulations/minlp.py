@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +12,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishopt.formulations.building.blocks import (
     Model,
-    add_flows,
+    add_outcome,
     add_price,
     money_scale,
     new_model,
@@ -19,26 +20,28 @@ from perishopt.formulations.building.blocks import (
     set_price,
     starting_point,
 )
-from perishopt.formulations.economics.cashflows import annuity, cash_flows
-from perishopt.formulations.economics.regimes import Piece, pieces_of
-from perishopt.formulations.economics.region import MAX_CYCLES, Region, is_open
+from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, Regime, regimes_of
+from perishopt.formulations.economics.region import MAX_CYCLES, Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.item import Item
+from perishopt.formulations.problem import Policy, Problem
 
 # For min(M, t1) and min(td, t1): the variable, its bound, the disjunction, and each disjunct with
 # its two constraints.
-_CREDIT = (
-    "covered", "credit_ends_first", "credit_case",
-    ("case_1", "stock_outlasts_credit", "all_credit_used"),
-    ("case_2", "credit_outlasts_stock", "no_stock_financed"),
-)  # fmt: skip
-_FRESH = (
-    "fresh", "freshness_ends_first", "freshness",
-    ("spoils", "stock_outlasts_freshness", "all_freshness_used"),
-    ("sells_fresh", "freshness_outlasts_stock", "no_stock_spoils"),
-)  # fmt: skip
+_NAMES = {
+    CREDIT: (
+        "covered", "credit_ends_first", "credit_case",
+        ("case_1", "stock_outlasts_credit", "all_credit_used"),
+        ("case_2", "credit_outlasts_stock", "no_stock_financed"),
+    ),
+    FRESHNESS: (
+        "fresh", "freshness_ends_first", "freshness",
+        ("spoils", "stock_outlasts_freshness", "all_freshness_used"),
+        ("sells_fresh", "freshness_outlasts_stock", "no_stock_spoils"),
+    ),
+}  # fmt: skip
 
 
 def build_minlp(
@@ -56,27 +59,29 @@ def build_minlp(
     return model_over(item, builder_region(item, min_cycles, max_cycles, prune))
 
 
-def model_over(item: Item, region: Region[float], piece: Piece | None = None) -> Model:
-    """With a `piece`, t1 stays on that, and the model needs no disjunction."""
-    if not is_open(region):
+def model_over(item: Item, region: Region[float], regime: Regime | None = None) -> Model:
+    """With a `regime`, t1 stays in that, and the model needs no disjunction."""
+    if not region.holds_any:
         raise InputError(
             f"item {item.name!r} has no policy that meets its limits and can pay: if you will add"
             " income to the model, build it with prune=False"
         )
     model = new_model(item)
-    add_policy(model, item, region, piece)
+    add_policy(model, item, region, regime)
     scale = money_scale(item, region, pyo.value(model.cycle_length))
     model.money_scale = pyo.Param(initialize=scale)
     model.objective = pyo.Objective(expr=model.profit / scale, sense=pyo.maximize)
     return model
 
 
-def add_policy(block: Model, item: Item, region: Region[float], piece: Piece | None = None) -> None:
+def add_policy(
+    block: Model, item: Item, region: Region[float], regime: Regime | None = None
+) -> None:
     """Add one item's variables, disjunctions, limits and profit, and give them a start."""
     first, last = region.first_cycles, region.last_cycles
-    block.region, block.piece = region, piece
+    block.region, block.regime = region, regime
     block.time_scale = scale = float(item.span / first)
-    low, high = piece.ends(item) if piece else (0.0, math.inf)
+    low, high = regime.ends(item) if regime else (0.0, math.inf)
     earliest = max(float(region.stockout_range(item.span / last)[0]), low) / scale
     latest = min(float(region.stockout_range(scale)[1]), high) / scale
     longest_wait = 1 - float(region.stockout_range(scale)[0]) / scale
@@ -103,22 +108,26 @@ def add_policy(block: Model, item: Item, region: Region[float], piece: Piece | N
     else:
         wait = 0.0
         block.phases = pyo.Constraint(expr=block.stocked == block.length)
-    if piece:
-        used = piece.used(item, block.stockout_time)
-    else:
-        credit = scale * _add_minimum(block, item.credit_period / scale, *_CREDIT)
-        fresh = item.fresh_period and scale * _add_minimum(
-            block, item.fresh_period / scale, *_FRESH
-        )
-        used = credit, fresh
-    add_flows(block, item, block.price, wait, used, annuity(item, block.cycle_length))
-    if not start_in(block, item, [piece] if piece else pieces_of(item)):
-        raise InputError(f"no stock-out time lies in credit {piece}: try the other case")
+    add_outcome(block, item, regime or _Disjunctions(block), wait=wait)
+    if not start_in(block, item, [regime] if regime else regimes_of(item)):
+        raise InputError(f"no stock-out time lies in credit {regime}: try the other case")
+
+
+class _Disjunctions(NamedTuple):
+    """Leaves the side of each kink to the solver."""
+
+    block: Model
+
+    def smaller(self, kink: str, limit: Value, time: Value) -> Value:
+        block, scale = self.block, self.block.time_scale
+        if block.component(_NAMES[kink][0]) is None:
+            _add_minimum(block, limit / scale, *_NAMES[kink])
+        return scale * block.component(_NAMES[kink][0])
 
 
 def _add_minimum(
     block: Model, limit: float, variable: str, bound: str, choice: str, *sides: tuple[str, str, str]
-) -> Value:
+) -> None:
     """min(limit, t1), by a disjunction. The flows see only that, so both disjuncts are linear."""
     stocked = block.stocked
     ends = min(limit, stocked.lb), min(limit, stocked.ub)
@@ -135,24 +144,23 @@ def _add_minimum(
             side.add_component(row, constraint := pyo.Constraint(expr=rule))
             block.BigM[constraint] = max(most, 0.0)
     block.add_component(choice, Disjunction(expr=[block.component(side[0]) for side in sides]))
-    return least
 
 
-def start_in(block: Model, item: Item, pieces: Sequence[Piece]) -> bool:
-    """Start from the best of a few coarse policies on these pieces. False if there are none."""
+def start_in(block: Model, item: Item, regimes: Sequence[Regime]) -> bool:
+    """Start from the best of a few coarse policies in these regimes. False if there are none."""
     region, starts = block.region, []
     counts = np.geomspace(region.first_cycles, region.last_cycles, 5)
-    if item.is_open_ended:  # a piece may lie between two of those
-        ends = [1 / end for piece in pieces for end in piece.ends(item) if 0 < end < math.inf]
+    if item.is_open_ended:  # a regime may lie between two of those
+        ends = [1 / end for regime in regimes for end in regime.ends(item) if 0 < end < math.inf]
         counts = np.append(counts, np.clip(np.multiply(ends, 1 - 1e-9), counts[0], counts[-1]))
     for cycles in np.unique(counts if item.is_open_ended else np.rint(counts)).tolist():
         length = float(item.span / cycles)
-        for piece in pieces:
-            if stockouts := piece.stockouts(item, region, length):
+        for regime in regimes:
+            if stockouts := regime.stockouts(item, region, length):
                 price, t1 = starting_point(item, region, length, stockouts)
                 with np.errstate(all="ignore"):
-                    flows = cash_flows(item, cycle_length=length, price=price, stockout_time=t1)
-                starts.append((np.nan_to_num(flows.profit, nan=-np.inf), cycles, price, t1))
+                    profit = Problem(item).evaluate(Policy(length, price, t1)).profit
+                starts.append((np.nan_to_num(profit, nan=-np.inf), cycles, price, t1))
     if starts:
         _set_policy(block, item, *max(starts)[1:])
     return bool(starts)
@@ -174,8 +182,8 @@ def _set_policy(block: Model, item: Item, cycles: float, price: float, t1: float
     length = item.span / cycles
     times = {"length": length, "stocked": t1, "waiting": length - t1}
     for limit, (variable, _, _, later, sooner) in (
-        (item.credit_period, _CREDIT),
-        (item.fresh_period, _FRESH),
+        (item.credit_period, _NAMES[CREDIT]),
+        (item.fresh_period, _NAMES[FRESHNESS]),
     ):
         if block.component(variable) is not None:
             times[variable] = min(limit, t1)

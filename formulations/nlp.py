@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from perishopt.formulations.building.blocks import (
     Model,
-    add_flows,
+    add_outcome,
     add_price,
     money_scale,
     new_model,
@@ -15,7 +15,7 @@ from perishopt.formulations.building.blocks import (
     starting_point,
 )
 from perishopt.formulations.economics.cashflows import annuity
-from perishopt.formulations.economics.regimes import CREDIT_CASES, Piece
+from perishopt.formulations.economics.regimes import CREDIT_CASES, Regime
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
@@ -52,18 +52,18 @@ def build_nlp(
             "cycles must be a whole number from 1 up, or None with an open horizon, and credit_case"
             " 1 or 2"
         )
-    region, piece = builder_region(item, prune=prune), Piece(credit_case, spoils)
+    region, regime = builder_region(item, prune=prune), Regime(credit_case, spoils)
     return (
-        model_over(item, region, piece)
+        model_over(item, region, regime)
         if cycles is None
-        else model_for(item, region, cycles, piece)
+        else model_for(item, region, cycles, regime)
     )
 
 
-def model_for(item: Item, region: Region[float], cycles: int, piece: Piece) -> Model:
+def model_for(item: Item, region: Region[float], cycles: int, regime: Regime) -> Model:
     model = new_model(item)
-    model.region, model.piece, model.built_for = region, piece, cycles
-    model.credit_case = piece.credit_case
+    model.region, model.regime, model.built_for = region, regime, cycles
+    model.credit_case = regime.credit_case
     model.cycles = pyo.Param(mutable=True, initialize=cycles, within=pyo.PositiveIntegers, doc="N")
     model.annuity = pyo.Param(mutable=True, initialize=1.0, doc="value of 1 in each cycle")
     model.money_scale = pyo.Param(mutable=True, initialize=1.0)
@@ -76,7 +76,7 @@ def model_for(item: Item, region: Region[float], cycles: int, piece: Piece) -> M
         expr=model.in_stock_share * model.cycle_length, doc="t1 [time]"
     )
     wait = (1 - model.in_stock_share) * model.cycle_length if model.region.stock_share < 1 else 0.0
-    add_flows(model, item, model.price, wait, piece.used(item, model.stockout_time), model.annuity)
+    add_outcome(model, item, regime, wait=wait, weight=model.annuity)
     model.objective = pyo.Objective(expr=model.profit / model.money_scale, sense=pyo.maximize)
     return model
 
@@ -88,10 +88,10 @@ def can_serve(model: Model, cycles: int) -> bool:
 def set_cycles(model: Model, cycles: int, cold: bool = False) -> None:
     """Move a model to another N that it can serve: its parameters, bounds and starting point."""
     item, length = model.item, model.item.horizon / cycles
-    stockouts = model.piece.stockouts(item, model.region, length)
+    stockouts = model.regime.stockouts(item, model.region, length)
     if stockouts is None:
         raise InputError(
-            f"with {cycles} cycles no stock-out time lies in credit {model.piece}:"
+            f"with {cycles} cycles no stock-out time lies in credit {model.regime}:"
             " try the other case"
         )
     if cold:

@@ -27,6 +27,7 @@ from .report.study_plots import plot_season as plot_season
 from .report.study_plots import plot_sensitivity as plot_sensitivity
 from .report.study_plots import plot_tornado as plot_tornado
 from .results.columns import Result as Result
+from .results.statuses import Status as Status
 from .season.planner import SeasonPlan as SeasonPlan
 from .season.planner import plan_season as plan_season
 from .shared_limits.export import export_model as export_model

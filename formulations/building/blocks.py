@@ -12,12 +12,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.economics.cashflows import annuity, priced, unit_cycle
+from perishopt.formulations.economics.cashflows import unit_cycle
+from perishopt.formulations.economics.limits import onto_price_steps
+from perishopt.formulations.economics.regimes import Sides
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fast_prover.prices import best_price, onto_price_steps, usable_prices
+from perishopt.formulations.fast_prover.prices import best_offer, best_price
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.item import Item
+from perishopt.formulations.problem import Policy, Problem
 
 Model: TypeAlias = Any
 """A Pyomo model or block."""
@@ -85,34 +88,21 @@ def set_price(block: Model, item: Item, price: float) -> None:
         block.price_steps.set_value(round(price / item.price_step), skip_validation=True)
 
 
-def add_flows(
-    block: Model,
-    item: Item,
-    price: Value,
-    wait: Value,
-    used: tuple[Value, Value],
-    weight: Value,
-    demand_level: Value = 1.0,
-) -> None:
-    """Add `profit`, the quantities and their limits to a block that has a `stockout_time`.
+def add_outcome(block: Model, item: Item, regime: Sides, **own: Value) -> None:
+    """Add `profit`, the quantities and their limits to a block that has a policy's expressions.
 
-    `used` is min(M, t1) and min(td, t1).
+    `own` are the keywords of `Problem.evaluate`.
     """
-    cycle = unit_cycle(item, block.stockout_time, wait, *used)
-    rate = demand_level * item.demand.rate(price)
-    block.peak_stock = pyo.Expression(expr=rate * cycle.stock, doc="I(0) [units]")
-    block.order_quantity = pyo.Expression(expr=rate * cycle.order, doc="Q [units]")
-    # Flows of one unit of weight and demand, factored: global solvers bound this form best.
-    block.profit = pyo.Expression(
-        expr=weight * (rate * (price * cycle.takings - cycle.costs) - item.order_cost),
-        doc="present value [money]",
+    policy = Policy(block.cycle_length, block.price, block.stockout_time)
+    outcome = Problem(item).evaluate(policy, regime, **own)
+    block.peak_stock = pyo.Expression(expr=outcome.quantities["peak_stock"], doc="I(0) [units]")
+    block.order_quantity = pyo.Expression(
+        expr=outcome.quantities["order_quantity"], doc="Q [units]"
     )
-    if math.isfinite(item.max_stock):
-        block.max_stock = pyo.Constraint(expr=block.peak_stock / item.max_stock <= 1)
-    if item.min_order_quantity:
-        block.min_order_quantity = pyo.Constraint(
-            expr=block.order_quantity / item.min_order_quantity >= 1
-        )
+    block.profit = pyo.Expression(expr=outcome.profit, doc="present value [money]")
+    for name, limit in outcome.constraints.items():
+        if (slack := limit.slack) is not None:
+            block.add_component(name, pyo.Constraint(expr=slack >= 0))
 
 
 def money_scale(item: Item, region: Region[float], cycle_length: float) -> float:
@@ -125,9 +115,9 @@ def money_scale(item: Item, region: Region[float], cycle_length: float) -> float
     )
     price = price or item.demand.best_price()
     price = price if item.demand.rate(price) else (1 - 1e-9) * top
-    weight = annuity(item, cycle_length)
     with np.errstate(all="ignore"):
-        return float(priced(item, unit_cycle(item, cycle_length, 0.0), price, weight).revenue)
+        outcome = Problem(item).evaluate(Policy(cycle_length, price, cycle_length))
+        return float(outcome.flows["revenue"])
 
 
 def plain_point(
@@ -153,18 +143,8 @@ def starting_point(
     """
     stockout = np.interp(_START_GRID, (0, 1), stockout_range)
     cycle = unit_cycle(item, stockout, cycle_length - stockout)
-    lowest, highest, feasible = usable_prices(
-        item, *finite_prices(item, region), cycle.stock, cycle.order
-    )
-    price = best_price(item, cycle.takings, cycle.costs, lowest, highest)
-    rate = item.demand.rate(price)
-    overstock = np.maximum(rate * cycle.stock / item.max_stock - 1, 0)
-    least = item.min_order_quantity
-    shortfall = np.maximum(1 - rate * cycle.order / least, 0) if least else 0.0
-    profit = np.where(feasible, priced(item, cycle, price, 1.0).profit, -np.inf)
-    best = (
-        np.argmax(np.nan_to_num(profit, nan=-np.inf))
-        if feasible.any()
-        else np.argmin(overstock + shortfall)
-    )
-    return float(price[best]), float(stockout[best])
+    price, earned = best_offer(item, cycle, finite_prices(item, region))
+    if earned.max() == -np.inf:
+        limits = Problem(item).evaluate(Policy(cycle_length, price, stockout)).constraints
+        earned = np.nan_to_num(sum(np.minimum(limit.slack, 0) for limit in limits.values()), nan=-2)
+    return float(price[earned.argmax()]), float(stockout[earned.argmax()])

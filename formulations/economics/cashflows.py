@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.exponentials import convolve, exp
+from perishopt.formulations.economics.exponentials import convolve, exp, is_numeric
 from perishopt.formulations.economics.phases import decay_shape, short_phase, stocked_phase
+from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, NATURAL, Sides
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.fields import Fields
@@ -53,7 +54,7 @@ class Cycle(NamedTuple):
 
 
 class CashFlows(NamedTuple):
-    """Present values. All are positive: the first two come in and the rest go out."""
+    """Present values. All are positive: revenue and interest earned come in, the rest go out."""
 
     revenue: Value
     interest_earned: Value
@@ -65,28 +66,30 @@ class CashFlows(NamedTuple):
     interest_charged: Value
 
     @property
+    def signed(self) -> dict[str, Value]:
+        return {name: SIGNS[name] * amount for name, amount in self._asdict().items()}
+
+    @property
     def profit(self) -> Value:
-        return sum(self[:2]) - sum(self[2:])
+        return sum(self.signed.values())
+
+
+SIGNS = {name: 1 if name in ("revenue", "interest_earned") else -1 for name in CashFlows._fields}
+
+
+def margin(rate: Value, price: Value, takings: Value, costs: Value) -> Value:
+    """What a cycle earns before its ordering cost."""
+    return rate * (price * takings - costs)
 
 
 def unit_cycle(
-    item: Fields[Any],
-    stockout_time: Value,
-    wait: Value,
-    credit_used: Value = None,
-    fresh_used: Value = None,
+    item: Fields[Any], stockout_time: Value, wait: Value, sides: Sides = NATURAL
 ) -> Cycle:
-    """A cycle with stock until `stockout_time` (t1) and none for a further `wait` (T - t1).
-
-    `credit_used` is m = min(M, t1), and `fresh_used` is min(td, t1). A Pyomo model must pass them,
-    since min is not smooth.
-    """
+    """A cycle with stock until `stockout_time` (t1) and none for a further `wait` (T - t1)."""
     discount = item.net_discount_rate
-    stocked = stocked_phase(item, stockout_time, credit_used, fresh_used)
+    stocked = stocked_phase(item, stockout_time, sides)
     backlog, waited, lost = short_phase(item, stockout_time, wait, discount)
-    unused = item.credit_period - (
-        np.minimum(item.credit_period, stockout_time) if credit_used is None else credit_used
-    )
+    unused = item.credit_period - sides.smaller(CREDIT, item.credit_period, stockout_time)
     banked = stocked.banked + unused * exp(-discount * stockout_time) * stocked.sold
     return Cycle(
         sold=stocked.sold,
@@ -113,11 +116,9 @@ def annuity(item: Fields[Any], cycle_length: Value) -> Value:
     return worth(item) / convolve(cycle_length, -item.net_discount_rate, 0.0)
 
 
-def priced(
-    item: Fields[Any], cycle: Cycle, price: Value, weight: Value, demand_level: Value = 1.0
-) -> CashFlows:
+def priced(item: Fields[Any], cycle: Cycle, rate: Value, price: Value, weight: Value) -> CashFlows:
     """The flows of a cycle at a price, times `weight`: a discount factor or an annuity."""
-    volume = weight * demand_level * item.demand.rate(price)
+    volume = weight * rate
     return CashFlows(
         revenue=volume * price * cycle.revenue,
         interest_earned=volume * price * cycle.interest_earned,
@@ -151,8 +152,19 @@ def cash_flows(
     ):
         raise InputError("give either cycles or, as an open horizon needs, cycle_length")
     length = item.horizon / cycles if cycle_length is None else cycle_length
-    cycle = unit_cycle(item, stockout_time, length - stockout_time, credit_used, fresh_used)
-    return priced(item, cycle, price, annuity(item, length))
+    sides = _Given({CREDIT: ("credit_used", credit_used), FRESHNESS: ("fresh_used", fresh_used)})
+    cycle = unit_cycle(item, stockout_time, length - stockout_time, sides)
+    return priced(item, cycle, item.demand.rate(price), price, annuity(item, length))
+
+
+class _Given(dict[str, tuple[str, Value]]):
+    """For each kink, the argument that may give its minimum."""
+
+    def smaller(self, kink: str, limit: Value, time: Value) -> Value:
+        argument, value = self[kink]
+        if value is None and not is_numeric(time):
+            raise InputError(f"min is not smooth: with a Pyomo stockout_time, pass {argument} too")
+        return NATURAL.smaller(kink, limit, time) if value is None else value
 
 
 def lost_units(item: Fields[Any], stockout_time: Value, wait: Value) -> Value:

@@ -23,6 +23,10 @@ _TINY = 1e-300
 _STEEP = 45.0  # an exponential this far below another is lost in rounding
 
 
+def is_numeric(value: Value) -> bool:
+    return isinstance(value, float | int | np.ndarray)
+
+
 def exp(x: Value) -> Value:
     if isinstance(x, float | int):
         return math.exp(min(x, SATURATION))
@@ -34,14 +38,13 @@ def exp(x: Value) -> Value:
 
 
 def convolve(length: Value, *rates: Value) -> Value:
-    """Convolve two or three exponentials over `length`. The rates must be numbers or arrays."""
-    if isinstance(length, float | int):
-        if np.ndarray not in map(type, rates):
-            return _of_floats(float(length), *rates)
-    elif not isinstance(length, np.ndarray):
+    """Convolve two or three exponentials over `length`."""
+    if not (is_numeric(length) and all(map(is_numeric, rates))):
         from perishopt.formulations.economics.symbolic import convolve_expression
 
         return convolve_expression(length, *rates)
+    if np.ndarray not in map(type, (length, *rates)):
+        return _of_floats(float(length), *rates)
     return _of_two(length, *rates) if len(rates) == 2 else _of_three(length, *rates)
 
 

@@ -1,84 +1,109 @@
-"""How a policy stands to an item's limits."""
+"""The limits of an item, each written once. Ranges, constraints and checks all follow from them."""
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable, Mapping
+from math import inf
+from typing import Any, NamedTuple, TypeAlias
+
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import unit_cycle
-from perishopt.formulations.economics.region import Region
-from perishopt.formulations.fast_prover.prices import limits_quantities, usable_prices
-from perishopt.formulations.items.columns import Array, Items, Value
-from perishopt.formulations.items.item import Item
-
-NOT_FOR_ALTERNATION = ("price_step", "max_stock", "min_order_quantity")
-"""These tie s to t1 or make it discrete, so alternation would stall short of the best policy."""
+from perishopt.formulations.economics.exponentials import is_numeric
+from perishopt.formulations.items.columns import Array, Value
+from perishopt.formulations.items.fields import FIELDS, Fields
 
 FEASIBLE = 1e-9
 """No reported policy misses a limit by more than this, relatively."""
+QUANTITY_SLACK = 1e-11
+"""A stock or an order that meets its limit exactly may seem to miss it by this share."""
 
-_SOLVER_SLOP = 1e-5
-_NUDGES = np.concatenate([[0], np.outer(10.0 ** np.arange(-11, -4), [-1, 1]).ravel()])
+_PRICE_SLACK = 1e-13  # likewise a price that lies on a step
+
+_Ends: TypeAlias = Callable[[Fields[Any]], tuple[Value, Value]]
 
 
-def slacks(
-    items: Items, length: Array, price: Array, t1: Array, stock: Array, order: Array
-) -> dict[str, Array]:
-    """For each limit and each bound of the model, the relative room left. Negative breaks it."""
-    steps = price / np.where(items.price_step > 0, items.price_step, np.inf)
+def _around_todays_price(item: Fields[Any]) -> tuple[Value, Value]:
+    with np.errstate(invalid="ignore"):  # fmin passes over the NaN of no price and no limit
+        change = np.fmin(item.current_price * item.max_price_change, inf)
+    return item.current_price - change, item.current_price + change
 
-    def room(smaller: Value, larger: Value) -> Array:
-        with np.errstate(all="ignore"):
-            left: Array = np.where(smaller > 0, larger / smaller - 1, np.where(larger < 0, -1, 1))
-        return left
 
+# What each one limits, and its least and largest value.
+_TABLE: dict[str, tuple[str, _Ends]] = {
+    "min_price": ("price", lambda item: (item.min_price, inf)),
+    "max_price": ("price", lambda item: (-inf, item.max_price)),
+    "price_step": ("steps", lambda item: (0.0, 0.0)),
+    "shelf_life": ("stockout_time", lambda item: (-inf, item.shelf_life)),
+    "min_cycle_length": ("cycle_length", lambda item: (item.min_cycle_length, inf)),
+    "max_cycle_length": ("cycle_length", lambda item: (-inf, item.max_cycle_length)),
+    "min_in_stock_share": ("in_stock_share", lambda item: (item.min_in_stock_share, inf)),
+    "max_stock": ("peak_stock", lambda item: (-inf, item.max_stock)),
+    "min_order_quantity": ("order_quantity", lambda item: (item.min_order_quantity, inf)),
+    "max_price_change": ("price", _around_todays_price),
+    "current_price": ("price", lambda item: (item.demand.bottom_price, inf)),
+    "s >= c": ("price", lambda item: (np.minimum(item.unit_cost, item.demand.top_price), inf)),
+    "s <= a/b": ("price", lambda item: (-inf, item.demand.top_price)),
+    "t1 <= T": ("in_stock_share", lambda item: (-inf, 1.0)),
+    "no shortages": ("in_stock_share", lambda item: (1.0 - item.allows_shortages, inf)),
+}
+LIMITS = tuple(name for name in _TABLE if name in FIELDS and name != "current_price")
+"""Those that a user sets."""
+
+
+class Between(NamedTuple):
+    low: Value
+    value: Value
+    high: Value
+
+    @property
+    def slack(self) -> Value:
+        """The relative room left. For an expression, None if there is no limit."""
+        if not is_numeric(self.value):
+            if self.high < inf:
+                return 1 - self.value / self.high
+            return self.value / self.low - 1 if self.low > 0 else None
+        return np.minimum(_room(self.low, self.value), _room(self.value, self.high))
+
+
+def on(item: Fields[Any], values: Mapping[str, Value]) -> dict[str, Between]:
+    """The limits on these named values."""
+    found = ((name, values[of], ends(item)) for name, (of, ends) in _TABLE.items() if of in values)
+    return {name: Between(low, value, high) for name, value, (low, high) in found}
+
+
+def range_of(item: Fields[Any], name: str) -> tuple[Value, Value]:
+    """The least and the largest value that all limits on it allow."""
+    lows, highs = zip(*((low, high) for low, _, high in on(item, {name: 0}).values()), strict=True)
+    return functools.reduce(np.maximum, lows), functools.reduce(np.minimum, highs)
+
+
+def step_slack(item: Fields[Any], price: Value) -> Value:
+    steps = price / np.where(item.price_step > 0, item.price_step, np.inf)
+    return -np.abs(steps - np.rint(steps)) / np.maximum(steps, 1)
+
+
+def _room(smaller: Value, larger: Value) -> Value:
     with np.errstate(all="ignore"):
-        change = np.fmin(items.max_price_change - np.abs(price / items.current_price - 1), 1.0)
-    return {
-        "min_price": room(items.min_price, price),
-        "max_price": room(price, items.max_price),
-        "price_step": -np.abs(steps - np.rint(steps)) / np.maximum(steps, 1),
-        "shelf_life": room(t1, items.shelf_life),
-        "min_cycle_length": room(items.min_cycle_length, length),
-        "max_cycle_length": room(length, items.max_cycle_length),
-        "min_in_stock_share": room(items.min_in_stock_share * length, t1),
-        "max_stock": room(stock, items.max_stock),
-        "min_order_quantity": room(items.min_order_quantity, order),
-        "max_price_change": change,
-        "current_price": room(items.demand.bottom_price, price),
-        "s >= c": room(np.minimum(items.unit_cost, items.demand.top_price), price),
-        "s <= a/b": room(price, items.demand.top_price),
-        "t1 <= T": room(t1, length),
-        "no shortages": room(np.where(items.allows_shortages, 0, length), t1),
-    }
+        no_size = np.where(larger >= smaller, 1, -1)
+        return np.where(smaller > 0, np.divide(larger, smaller) - 1, no_size)
 
 
-def snap(
-    item: Item,
-    region: Region[float],
-    length: float,
-    price: float,
-    t1: float,
-    demand_level: float = 1.0,
-) -> tuple[float, float] | None:
-    """A solver's price and t1 moved exactly within the limits, or None if they are not close."""
-    earliest, latest = region.stockout_range(length)
-    if not earliest - _SOLVER_SLOP * length <= t1 <= latest + _SOLVER_SLOP * length:
-        return None
-    stockouts = np.clip([t1], earliest, latest)
-    lowest, highest, usable = *region.prices, np.ones(1, bool)
-    if limits_quantities(item):
-        # Where the price has no room, only a slightly different t1 can meet a quantity limit.
-        stockouts = np.clip(t1 + _NUDGES * (t1 or length), earliest, latest)
-        cycle = unit_cycle(item, stockouts, length - stockouts)
-        stock, order = demand_level * cycle.stock, demand_level * cycle.order
-        lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
-    wanted = round(price / item.price_step) / (1 / item.price_step) if item.price_step else price
-    prices = np.clip([wanted], lowest, highest)
-    close = np.flatnonzero(
-        usable
-        & (
-            np.abs(prices - price)
-            <= _SOLVER_SLOP * min(region.highest_price, 1e3 * abs(price) or np.inf)
-        )
+def onto_price_steps(item: Fields[Any], lowest: Value, highest: Value) -> tuple[Array, Array]:
+    """Narrow a price range to the multiples of the price step that it holds."""
+    if "steps" not in item.traits:
+        return lowest, highest
+    slack = _PRICE_SLACK * (item.price_step > 0)
+    return (
+        on_step(item, lowest * (1 - slack), np.ceil),
+        np.minimum(on_step(item, highest * (1 + slack), np.floor), item.demand.top_price),
     )
-    return (float(prices[close[0]]), float(stockouts[close[0]])) if close.size else None
+
+
+def on_step(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:
+    step = np.where(item.price_step > 0, np.maximum(item.price_step, 1e-200), 1.0)
+    count = rounding(price / step)
+    # 37 / 20 is the float that prints as 1.85; 37 * 0.05 is not.
+    multiple = np.where(step < 1, count / (1 / step), count * step)
+    stepped: Array = np.where(item.price_step > 0, multiple, price)
+    return stepped

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.exponentials import convolve, exp
-from perishopt.formulations.errors import InputError
+from perishopt.formulations.economics.exponentials import convolve, exp, is_numeric
+from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, NATURAL, Sides
 from perishopt.formulations.items.columns import Value
 from perishopt.formulations.items.fields import Fields
 from perishopt.formulations.items.shapes import Shape, hyperbolic, on_arrays_too, weibull
@@ -37,15 +37,9 @@ class Short(NamedTuple):
     lost: Value
 
 
-def stocked_phase(
-    item: Fields[Any], t1: Value, credit: Value = None, fresh: Value = None
-) -> Stocked:
-    """`credit` is min(M, t1) and `fresh` is min(td, t1). A Pyomo model must pass them."""
-    credit = _smaller(item.credit_period, t1, "credit_used") if credit is None else credit
-    if "fresh" not in item.traits:
-        fresh = 0.0
-    elif fresh is None:
-        fresh = _smaller(item.fresh_period, t1, "fresh_used")
+def stocked_phase(item: Fields[Any], t1: Value, sides: Sides = NATURAL) -> Stocked:
+    credit = sides.smaller(CREDIT, item.credit_period, t1)
+    fresh = sides.smaller(FRESHNESS, item.fresh_period, t1) if "fresh" in item.traits else 0.0
     own = item.shapes.demand or item.shapes.decay
     if not (own or "weibull" in item.traits):
         return _stocked_in_closed_form(item, t1, credit, fresh)
@@ -200,15 +194,13 @@ _OUTER, _INNER = _rule(16), _rule(10)
 
 def _integrator(item: Fields[Any], time: Value) -> Callable[..., Value]:
     """A function that integrates from 0 to a length, in the algebra that `time` is in."""
-    is_numeric = isinstance(time, float | int | np.ndarray)
-    zero = (
-        np.zeros(np.broadcast_shapes(np.shape(time), np.shape(item.horizon))) if is_numeric else 0
-    )
+    in_numbers = is_numeric(time)
+    zero = in_numbers and np.zeros(np.broadcast_shapes(np.shape(time), np.shape(item.horizon)))
 
     def integral(function: Shape, length: Value, rule: tuple[Any, Any] = _OUTER) -> Value:
         if isinstance(length, float) and not length:
             return 0.0
-        if not is_numeric:
+        if not in_numbers:
             pairs = zip(*(part.tolist() for part in rule), strict=True)
             return length * sum(weight * function(node * length) for node, weight in pairs)
         length = length + zero
@@ -223,14 +215,6 @@ def _since(start: Value, end: Value) -> Value:
     if start is end:
         return 0.0
     return end if isinstance(start, float) and not start else end - start
-
-
-def _smaller(limit: Value, t1: Value, argument: str) -> Value:
-    if isinstance(t1, float) and isinstance(limit, float):
-        return min(limit, t1)
-    if not isinstance(t1, float | int | np.ndarray):
-        raise InputError(f"min is not smooth: with a Pyomo stockout_time, pass {argument} too")
-    return np.minimum(limit, t1)
 
 
 def _in_order(item: Fields[Any], credit: Value, fresh: Value) -> tuple[Value, Value]:

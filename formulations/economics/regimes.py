@@ -1,4 +1,4 @@
-"""The ranges of t1 on which the cash flows are smooth.
+"""Regimes: the ranges of t1 on which the cash flows are smooth.
 
 Credit case 1 is M <= t1, and 2 is t1 < M. A fresh period can cut either in two.
 """
@@ -6,7 +6,9 @@ Credit case 1 is M <= t1, and 2 is t1 < M. A fresh period can cut either in two.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.items.columns import Value
@@ -14,9 +16,29 @@ from perishopt.formulations.items.item import Item
 
 CREDIT_CASES = (1, 2)
 STOCK_OUTLASTS_CREDIT = 1
+CREDIT, FRESHNESS = "credit", "freshness"
+"""The kinks at t1 = M and t1 = td."""
 
 
-class Piece(NamedTuple):
+class Sides(Protocol):
+    """Decides each minimum in the cash flows, which is where they are not smooth."""
+
+    def smaller(self, kink: str, limit: Value, time: Value) -> Value: ...
+
+
+class _Natural:
+    """By comparing the numbers."""
+
+    def smaller(self, kink: str, limit: Value, time: Value) -> Value:
+        if isinstance(time, float) and isinstance(limit, float):
+            return min(limit, time)
+        return np.minimum(limit, time)
+
+
+NATURAL = _Natural()
+
+
+class Regime(NamedTuple):
     credit_case: int
     spoils: bool = True
     """Whether stock outlasts the fresh period."""
@@ -34,7 +56,7 @@ class Piece(NamedTuple):
     def stockouts(
         self, item: Item, region: Region[float], cycle_length: float
     ) -> tuple[float, float] | None:
-        """The range of t1, or None if it is empty. A piece has its start, but not its end."""
+        """The range of t1, or None if it is empty. A regime has its start, but not its end."""
         (low, high), (earliest, latest) = (
             self.ends(item),
             map(float, region.stockout_range(cycle_length)),
@@ -43,16 +65,15 @@ class Piece(NamedTuple):
             (max(earliest, low), min(latest, high)) if low <= latest and earliest < high else None
         )
 
-    def used(self, item: Item, t1: Value) -> tuple[Value, Value]:
-        """min(M, t1) and min(td, t1), as they are on this piece."""
-        credit = item.credit_period if self.credit_case == STOCK_OUTLASTS_CREDIT else t1
-        return credit, item.fresh_period if self.spoils else t1
+    def smaller(self, kink: str, limit: Value, time: Value) -> Value:
+        is_past = {CREDIT: self.credit_case == STOCK_OUTLASTS_CREDIT, FRESHNESS: self.spoils}
+        return limit if is_past[kink] else time
 
 
-def pieces_of(item: Item) -> list[Piece]:
-    every = (Piece(case, spoils) for case in CREDIT_CASES for spoils in (True, False))
-    return [piece for piece in every if piece.ends(item)[0] < piece.ends(item)[1]]
+def regimes_of(item: Item) -> list[Regime]:
+    every = (Regime(case, spoils) for case in CREDIT_CASES for spoils in (True, False))
+    return [regime for regime in every if regime.ends(item)[0] < regime.ends(item)[1]]
 
 
-def piece_at(item: Item, t1: float) -> Piece:
-    return Piece(1 if item.credit_period <= t1 else 2, item.fresh_period <= t1)
+def regime_at(item: Item, t1: float) -> Regime:
+    return Regime(1 if item.credit_period <= t1 else 2, item.fresh_period <= t1)

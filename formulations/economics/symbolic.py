@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -22,27 +23,52 @@ def exp_expression(x: Value) -> Value:
     return 1.0 if isinstance(factor, float) and not factor else pyo.exp(x)
 
 
-def convolve_expression(length: Value, *rates: float) -> Value:
-    """The convolution, valid within the present bounds of `length`.
+class _Rate(NamedTuple):
+    low: float
+    high: float
+    value: Value
 
-    The rates are known numbers, so the choice between a difference quotient and a weighted mean is
-    made here, once. The solver sees only sums, products and exp, which global solvers can bound.
+
+def convolve_expression(length: Value, *rates: Value) -> Value:
+    """The convolution, valid within the present bounds of `length` and of the rates.
+
+    The bounds decide, once, between a difference quotient and a weighted mean. The solver sees only
+    sums, products and exp, which global solvers can bound.
     """
-    low, high = compute_bounds_on_expr(length)
+    longest = max(map(abs, bounds_of(length)))
+    return _convolve(length, longest, [_Rate(*bounds_of(r), r) for r in rates]) if longest else 0.0
+
+
+def bounds_of(value: Value) -> tuple[float, float]:
+    low, high = (value, value) if isinstance(value, float | int) else compute_bounds_on_expr(value)
     if low is None or high is None:
-        raise InputError(f"the time {length} has no bounds: give its variables finite bounds")
-    longest = max(abs(low), abs(high))
-    return _convolve(length, longest, sorted(rates)) if longest else 0.0
+        raise InputError(f"{value} has no bounds: give its variables finite bounds")
+    return low, high
 
 
-def _convolve(length: Value, longest: float, rates: list[float]) -> Value:
+def _convolve(length: Value, longest: float, rates: list[_Rate]) -> Value:
+    first, last = min(rates, key=lambda rate: rate.high), max(rates, key=lambda rate: rate.low)
     if len(rates) == 1:
-        return pyo.exp(rates[0] * length) if abs(rates[0]) * longest > _ERROR else 1.0
-    spread = rates[-1] - rates[0]
-    if spread * longest > _CLUSTERED:
-        upper, lower = (_convolve(length, longest, part) for part in (rates[1:], rates[:-1]))
-        return (upper - lower) / spread
-    mean = sum(w * _convolve(length, longest, [rate]) for rate, w in _gauss_rule(rates, longest))
+        matters = max(-first.low, first.high) * longest > _ERROR
+        return pyo.exp(first.value * length) if matters else 1.0
+
+    def without(rate: _Rate, share: float = 1.0) -> Value:
+        at = next(k for k, each in enumerate(rates) if each is rate)
+        part = length if share == 1 else share * length
+        return _convolve(part, share * longest, rates[:at] + rates[at + 1 :])
+
+    if (last.low - first.high) * longest > _CLUSTERED:
+        return (without(first) - without(last)) / (last.value - first.value)
+    if varying := next((rate for rate in rates if not isinstance(rate.value, float | int)), None):
+        # It may meet another rate, so the defining integral is taken, on enough nodes.
+        spread = (max(r.high for r in rates) - min(r.low for r in rates)) * longest
+        nodes, weights = np.polynomial.legendre.leggauss(math.ceil(5 + 3 * min(spread, 200) ** 0.5))
+        return length * sum(
+            w * pyo.exp((1 - u) * varying.value * length) * without(varying, u)
+            for u, w in zip(((nodes + 1) / 2).tolist(), (weights / 2).tolist(), strict=True)
+        )
+    rule = _gauss_rule(sorted(rate.low for rate in rates), longest)
+    mean = sum(w * _convolve(length, longest, [_Rate(rate, rate, rate)]) for rate, w in rule)
     return length * mean if len(rates) == 2 else length**2 * (mean / 2)
 
 

@@ -1,1 +1,1 @@
-"""Searches on NumPy arrays that need no solver."""
+"""A closed-form price, pruning and a proof in bulk, for cycles that earn d(s) (s A - B) - K."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.cashflows import annuity, unit_cycle
-from perishopt.formulations.economics.region import Policy, Region, is_open, tail_bound, take
+from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import Boxes, join, stockout_at
 from perishopt.formulations.fast_prover.objective import (
     Charges,
@@ -24,10 +24,15 @@ from perishopt.formulations.fast_prover.objective import (
     Point,
     Verdict,
 )
-from perishopt.formulations.fast_prover.prices import best_price, limits_quantities, usable_prices
+from perishopt.formulations.fast_prover.prices import (
+    best_offer,
+    limits_quantities,
+)
+from perishopt.formulations.fast_prover.pruning import tail_bound
 from perishopt.formulations.fast_prover.reach import within_reach
 from perishopt.formulations.fast_prover.scan import scan
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows, Value
+from perishopt.formulations.problem import Policy
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
@@ -44,13 +49,18 @@ _Frontier = tuple[Boxes, list[Boxes]]  # the live bands and segments
 
 
 class Optimum(NamedTuple):
-    """Per item. Where nothing beats not stocking, `cycles` and `profit` are 0."""
+    """Per item. Where nothing beats not stocking, `profit` is 0."""
 
     policy: Policy[Array]
     profit: Array
     bound: Array
     gave_up: Mask
     """Where the bound is loose because the search ran out of boxes."""
+
+
+def knows(items: Items) -> Mask:
+    """The items that this prover has curvatures for. For the others it only looks for a policy."""
+    return np.asarray(~items.is_shaped)
 
 
 def search(
@@ -71,15 +81,15 @@ def search(
         ConstrainedObjective(charges or Charges()),
     )
     with np.errstate(all="ignore"):
-        for rows in _blocks(items, is_open(region)):
-            some, where = items.select(rows), take(region, rows)
+        for rows in _blocks(items, region.holds_any):
+            some, where = items.select(rows), region.take(rows)
             quick = Objective() if np.isfinite(some.demand.top_price).all() else CurvedObjective()
             objective = careful if charges or limits_quantities(some).any() else quick
             found[:, rows], gave_up[rows] = _search_block(
                 some, where, objective, gap, to_beat[rows]
             )
             if objective is quick and (again := rows[gave_up[rows]]).size:
-                some, where = items.select(again), take(region, again)
+                some, where = items.select(again), region.take(again)
                 found[:, again], gave_up[again] = _search_block(
                     some, where, careful, gap, to_beat[again]
                 )
@@ -95,7 +105,7 @@ def _search_block(
     if "open" in items.traits:
         searched, beyond, by_waiting = within_reach(items, region, objective)
         gap = max(gap, _OPEN_GAP)
-    if items.is_shaped[0]:
+    if not knows(items)[0]:
         loose = tail_bound(items, searched, searched.first_cycles)
         bound = np.full(len(items), np.inf) if items.shapes else np.maximum(loose, beyond)
         return (*scan(items, searched, objective), bound), np.zeros(len(items), bool)
@@ -115,11 +125,11 @@ def _search_block(
 
 def has_feasible_policy(items: Items, region: Region[Array]) -> Mask:
     """False only where it is proven that no policy, profitable or not, meets an item's limits."""
-    feasible: Mask = is_open(region)
+    feasible: Mask = region.holds_any
     with np.errstate(all="ignore"):
-        for rows in _blocks(items, feasible & limits_quantities(items) & ~items.is_shaped):
+        for rows in _blocks(items, feasible & limits_quantities(items) & knows(items)):
             tree = _Tree(
-                items.select(rows), take(region, rows), Feasibility(), 0.0, _MOST_BOXES // 10
+                items.select(rows), region.take(rows), Feasibility(), 0.0, _MOST_BOXES // 10
             )
             tree.exhaust()
             feasible[rows] = (tree.best > 0) | (tree.left_open > 0)
@@ -133,13 +143,12 @@ def _priced(
     length = items.span / cycles
     cycle, weight = unit_cycle(items, t1, length - t1), annuity(items, length)
     on_stock, on_order = charges.tolls(items, cycles, weight)
-    costs = cycle.costs + on_stock * cycle.stock + on_order * cycle.order
-    lowest, highest, usable = usable_prices(items, *region.prices, cycle.stock, cycle.order)
-    price = best_price(items, cycle.takings, costs, lowest, highest)
-    margin = items.demand.rate(price) * (price * cycle.takings - costs)
-    profit = weight * (margin - items.order_cost)
-    kept = np.where(usable & (cycles > 0) & (profit > 0), [cycles, price, t1, profit], 0.0)
-    return Policy(*kept[:3]), kept[3]
+    toll = on_stock * cycle.stock + on_order * cycle.order
+    price, earned = best_offer(items, cycle, region.prices, toll=toll)
+    profit = weight * (earned - items.order_cost)
+    pays = (cycles > 0) & (profit > 0)
+    length, price, t1 = np.where(pays, [length, price, t1], np.nan)
+    return Policy(length, price, t1, pays), np.where(pays, profit, 0.0)
 
 
 @functools.cache
@@ -224,7 +233,7 @@ class _Tree:
     def polish(self, sharp: bool) -> None:
         """The profit is already within the gap; this gives t1, and a free T, their last digits."""
         rows = np.flatnonzero(self.cycles > 0)
-        item, region = self.items.gather(rows), take(self.region, rows)
+        item, region = self.items.gather(rows), self.region.take(rows)
         sides = np.array([[-1.0], [1.0]])
 
         def visit(cycles: Array, t1: Array) -> Array:
@@ -288,7 +297,7 @@ class _Tree:
 
         def judge(part: slice) -> Verdict:
             some = Boxes._make(array[..., part] for array in boxes)
-            item, region = self.items.gather(some.row), take(self.region, some.row)
+            item, region = self.items.gather(some.row), self.region.take(some.row)
             return self.objective.judge(item, region, some, target[part])
 
         verdict = Verdict(*_in_slices(judge, len(rows), boxes.cycles.size))
@@ -336,7 +345,7 @@ class _Tree:
 
     def _corners(self, rows: Rows, cycles: Array, position: Array) -> Array:
         def evaluate(part: slice) -> tuple[Array, ...]:
-            item, region = self.items.gather(rows[part]), take(self.region, rows[part])
+            item, region = self.items.gather(rows[part]), self.region.take(rows[part])
             t1 = stockout_at(region, item.span / cycles[..., part], position[..., part])
             return t1, *self.objective.at(item, region, cycles[..., part], t1)
 

@@ -6,18 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import unit_cycle
-from perishopt.formulations.economics.limits import slacks
-from perishopt.formulations.economics.region import (
-    ANY_CYCLES,
-    Policy,
-    allowed_region,
-    profitable_region,
-)
+from perishopt.formulations.economics.limits import LIMITS
+from perishopt.formulations.economics.region import ANY_CYCLES, allowed_region
 from perishopt.formulations.fast_prover.branch import GAP, has_feasible_policy, search
 from perishopt.formulations.fast_prover.objective import Charges
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.items.columns import Array, Items, Mask
-from perishopt.formulations.items.fields import LIMITS
+from perishopt.formulations.problem import Policy, Problem
 
 CYCLE_RANGE = "cycles"
 """Stands for the range of N that the user asked for, among the names of limits."""
@@ -37,16 +32,12 @@ def binding(
 
     The second test is needed because N and stepped prices cannot close in on a limit.
     """
-    limits = {name: items.is_set(name) & (policy.cycles > 0) for name in LIMITS}
-    limits = {name: is_set for name, is_set in limits.items() if is_set.any()}
-    if not limits:
+    answered = policy.stocked & (policy.cycle_length > 0)
+    limits = {name: items.is_set(name) & answered for name in LIMITS}
+    if not (limits := {name: is_set for name, is_set in limits.items() if is_set.any()}):
         return {}
-    # An item that is not stocked has no price, and at a price of 0 demand can be infinite.
-    cycles, price, t1 = (np.where(policy.cycles > 0, values, np.nan) for values in policy)
     with np.errstate(all="ignore"):
-        length, rate = items.span / cycles, items.demand.rate(price)
-        cycle = unit_cycle(items, t1, length - t1)
-        room = slacks(items, length, price, t1, rate * cycle.stock, rate * cycle.order)
+        room = Problem(items).evaluate(policy).slacks
     if best is None:
         best = search(items, profitable_region(items, *cycle_range), charges).profit
     binds = {n: given & (room[n] <= _TOUCHING) & (n != "price_step") for n, given in limits.items()}

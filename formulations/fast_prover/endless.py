@@ -7,12 +7,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.economics.region import allowed_region, is_open, profitable_region
+from perishopt.formulations.economics.cashflows import margin
+from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.fast_prover.branch import Optimum
 from perishopt.formulations.fast_prover.objective import Charges, ConstrainedObjective
 from perishopt.formulations.fast_prover.prices import best_price
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.fast_prover.reach import is_longest
 from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.formulations.problem import Policy
 
 _LEVEL = 1e-9  # profits this close count as equal
 
@@ -21,16 +24,16 @@ def endless_beyond(items: Items, optimum: Optimum) -> Array:
     """Where no cycle beats the longest that can be computed, that length. NaN elsewhere."""
     edges = np.full(len(items), np.nan)
     if (rows := np.flatnonzero(items.is_open_ended)).size:
-        some, (cycles, _, t1) = items.select(rows), (x[rows] for x in optimum.policy)
+        some, policy = items.select(rows), optimum.policy.each(lambda part: part[rows])
         with np.errstate(all="ignore"):
-            rising, edge = _rises_to_the_edge(some, 1 / cycles, t1, optimum.profit[rows])
+            rising, edge = _rises_to_the_edge(some, policy, optimum.profit[rows])
             edges[rows] = np.where(rising | waiting_pays_for_ever(some), edge, np.nan)
     return edges
 
 
-def _rises_to_the_edge(items: Items, length: Array, t1: Array, best: Array) -> tuple[Mask, Array]:
+def _rises_to_the_edge(items: Items, policy: Policy[Array], best: Array) -> tuple[Mask, Array]:
     """Whether the best policy earns no less when it is stretched to the longest cycle searched."""
-    region = profitable_region(items)
+    region, length, t1 = profitable_region(items), policy.cycle_length, policy.stockout_time
 
     def stretched(cycles: Array) -> Array:
         new = 1 / cycles
@@ -51,12 +54,12 @@ def waiting_pays_for_ever(items: Items) -> Mask:
     region, inflation = allowed_region(items), -items.net_discount_rate
     with np.errstate(all="ignore"):
         price = best_price(items, inflation, items.backorder_cost, *region.prices)
-        pays = items.demand.rate(price) * (price * inflation - items.backorder_cost) > 0
+        pays = margin(items.demand.rate(price), price, inflation, items.backorder_cost) > 0
     queue_grows = (items.demand_decay == 0) & ((items.backlog_decay == 0) | items.is_hyperbolic)
     share = region.stock_share
     stock_fades = (share < 1) & (share * items.deterioration_rate < inflation) & ~items.is_weibull
     stock_fades &= ~items.is_set("shelf_life") & ~items.is_set("max_stock")
-    endless = is_open(region) & items.is_open_ended & ~items.is_set("max_cycle_length")
+    endless = region.holds_any & items.is_open_ended & ~items.is_set("max_cycle_length")
     return np.asarray(
         endless
         & (not items.shapes)

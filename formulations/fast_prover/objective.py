@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.economics import cashflows
 from perishopt.formulations.economics.cashflows import annuity, unit_cycle, worth
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import Boxes, Extent, arch_peak, arch_top
@@ -66,10 +67,10 @@ class Objective:
         cycle = unit_cycle(item, t1, length - t1)
         takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
         price = best_price(item, takings, costs, *region.prices)
-        margin = item.demand.rate(price) * (price * takings - costs)
-        weight = np.broadcast_to(annuity(item, length), margin.shape)
-        record = np.stack([weight, margin, takings, costs][: self.recorded])
-        return Point(weight * (margin - item.order_cost), record)
+        earned = cashflows.margin(item.demand.rate(price), price, takings, costs)
+        weight = np.broadcast_to(annuity(item, length), earned.shape)
+        record = np.stack([weight, earned, takings, costs][: self.recorded])
+        return Point(weight * (earned - item.order_cost), record)
 
     def judge(
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
@@ -238,8 +239,7 @@ def _widest_prices(
 
 def _best_margin(item: Fields[Array], takings: Value, costs: Value, prices: PriceRange) -> Array:
     price, rate = best_sale(item, takings, costs, prices)
-    margin: Array = rate * (price * takings - costs)
-    return margin
+    return np.asarray(cashflows.margin(rate, price, takings, costs))
 
 
 def _excess(

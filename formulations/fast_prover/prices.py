@@ -1,4 +1,4 @@
-"""The prices that an item's limits allow, and the best of them.
+"""The best price in closed form, for a cycle that earns d(s) (s A - B) - K.
 
 Each limit is judged in its own units. Close to the top price, doubles cannot tell apart prices
 whose rates of demand differ many times over, so a range of prices carries its rates too.
@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.economics.cashflows import Cycle, margin, unit_cycle
+from perishopt.formulations.economics.limits import QUANTITY_SLACK, on_step, onto_price_steps
+from perishopt.formulations.economics.region import Region
 from perishopt.formulations.items.columns import Array, Mask, Value
 from perishopt.formulations.items.fields import Fields
 
-QUANTITY_SLACK = 1e-11
-"""A stock or an order that meets its limit exactly may seem to miss it by this share."""
-
-_PRICE_SLACK = 1e-13  # likewise a price that lies on a step
 _REPORTED_SLACK = 2e-10  # what rounding the price to a double may add to a quantity
+_SOLVER_SLOP = 1e-5
+_NUDGES = np.concatenate([[0], np.outer(10.0 ** np.arange(-11, -4), [-1, 1]).ravel()])
 
 
 class PriceRange(NamedTuple):
@@ -65,9 +66,9 @@ def price_range(
             np.where(needy, np.maximum(item.demand.price_for(loose_need), 0.0), highest),
         )
         # Finding the step can round to the wrong side of a limit.
-        low = _stepped(item, low + item.price_step * (item.demand.rate(low) > loose_cap), np.rint)
+        low = on_step(item, low + item.price_step * (item.demand.rate(low) > loose_cap), np.rint)
         high -= item.price_step * (item.demand.rate(high) < loose_need)
-        high = _stepped(item, high, np.rint)
+        high = on_step(item, high, np.rint)
         holds = holds & (low <= high)
         low, high = np.clip(low, lowest, highest), np.clip(high, lowest, highest)
         stepped = low, high, item.demand.rate(low), item.demand.rate(high), holds
@@ -100,6 +101,24 @@ def best_price(
     return _best_allowed(item, _peak(item, takings, costs), takings, costs, lowest, highest)
 
 
+def best_offer(
+    item: Fields[Any],
+    cycle: Cycle,
+    prices: tuple[Value, Value],
+    level: Value = 1.0,
+    toll: Value = 0.0,
+) -> tuple[Array, Array]:
+    """The best price that the limits allow, and its margin, which is -inf if they allow none.
+
+    `level` multiplies demand, and `toll` adds to the cycle's costs.
+    """
+    lowest, highest, usable = usable_prices(item, *prices, level * cycle.stock, level * cycle.order)
+    takings, costs = cycle.takings, cycle.costs + toll
+    price = best_price(item, takings, costs, lowest, highest)
+    earned = margin(level * item.demand.rate(price), price, takings, costs)
+    return price, np.where(usable & ~np.isnan(earned), earned, -np.inf)
+
+
 def best_sale(
     item: Fields[Any], takings: Value, costs: Value, prices: PriceRange
 ) -> tuple[Array, Array]:
@@ -108,17 +127,6 @@ def best_sale(
     price = _best_allowed(item, peak, takings, costs, prices.lowest, prices.highest)
     inside = np.where(peak < prices.lowest, prices.most, item.demand.rate(price))
     return price, np.where(peak >= prices.highest, prices.least, inside)
-
-
-def onto_price_steps(item: Fields[Any], lowest: Value, highest: Value) -> tuple[Array, Array]:
-    """Narrow a price range to the multiples of the price step that it holds."""
-    if "steps" not in item.traits:
-        return lowest, highest
-    slack = _PRICE_SLACK * (item.price_step > 0)
-    return (
-        _stepped(item, lowest * (1 - slack), np.ceil),
-        np.minimum(_stepped(item, highest * (1 + slack), np.floor), item.demand.top_price),
-    )
 
 
 def _peak(item: Fields[Any], takings: Value, costs: Value) -> Array:
@@ -135,17 +143,40 @@ def _best_allowed(
     if "steps" not in item.traits:
         return price
     below, above = (
-        np.clip(_stepped(item, price, way), lowest, highest) for way in (np.floor, np.ceil)
+        np.clip(on_step(item, price, way), lowest, highest) for way in (np.floor, np.ceil)
     )
     with np.errstate(all="ignore"):
-        low, high = (item.demand.rate(s) * (s * takings - costs) for s in (below, above))
+        low, high = (margin(item.demand.rate(s), s, takings, costs) for s in (below, above))
     return np.where(high > low, above, below)
 
 
-def _stepped(item: Fields[Any], price: Value, rounding: np.ufunc) -> Array:
-    step = np.where(item.price_step > 0, np.maximum(item.price_step, 1e-200), 1.0)
-    count = rounding(price / step)
-    # 37 / 20 is the float that prints as 1.85; 37 * 0.05 is not.
-    multiple = np.where(step < 1, count / (1 / step), count * step)
-    stepped: Array = np.where(item.price_step > 0, multiple, price)
-    return stepped
+def snap(
+    item: Fields[float],
+    region: Region[float],
+    length: float,
+    price: float,
+    t1: float,
+    demand_level: float = 1.0,
+) -> tuple[float, float] | None:
+    """A solver's price and t1 moved exactly within the limits, or None if they are not close."""
+    earliest, latest = region.stockout_range(length)
+    if not earliest - _SOLVER_SLOP * length <= t1 <= latest + _SOLVER_SLOP * length:
+        return None
+    stockouts = np.clip([t1], earliest, latest)
+    lowest, highest, usable = *region.prices, np.ones(1, bool)
+    if limits_quantities(item):
+        # Where the price has no room, only a slightly different t1 can meet a quantity limit.
+        stockouts = np.clip(t1 + _NUDGES * (t1 or length), earliest, latest)
+        cycle = unit_cycle(item, stockouts, length - stockouts)
+        stock, order = demand_level * cycle.stock, demand_level * cycle.order
+        lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
+    wanted = round(price / item.price_step) / (1 / item.price_step) if item.price_step else price
+    prices = np.clip([wanted], lowest, highest)
+    close = np.flatnonzero(
+        usable
+        & (
+            np.abs(prices - price)
+            <= _SOLVER_SLOP * min(region.highest_price, 1e3 * abs(price) or np.inf)
+        )
+    )
+    return (float(prices[close[0]]), float(stockouts[close[0]])) if close.size else None

@@ -7,20 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from perishopt.formulations.economics import cashflows
 from perishopt.formulations.economics.cashflows import unit_cycle
 from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.phases import patience
-from perishopt.formulations.economics.region import (
-    MAX_CYCLES,
-    Region,
-    allowed_region,
-    profitable_region,
-    take,
-)
+from perishopt.formulations.economics.region import MAX_CYCLES, Region, allowed_region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.boxes import stockout_at
 from perishopt.formulations.fast_prover.objective import Charges, ConstrainedObjective, Objective
 from perishopt.formulations.fast_prover.prices import best_price, limits_quantities
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.formulations.items.item import Item, as_columns
 
@@ -38,7 +34,7 @@ def region_of(item: Item, first: int = 1, last: int = MAX_CYCLES) -> Region[floa
         with np.errstate(all="ignore"):
             careful = ConstrainedObjective(Charges()) if limits_quantities(item) else Objective()
             region = within_reach(items, region, careful)[0]
-    return Region(*(float(x[0]) for x in region))
+    return region.of_one()
 
 
 def builder_region(
@@ -46,7 +42,7 @@ def builder_region(
 ) -> Region[float]:
     """The region of a model that is handed out: with `prune`, only where the item can pay."""
     items = as_columns(item)
-    allowed = Region(*(float(x[0]) for x in allowed_region(items, first, last)))
+    allowed = allowed_region(items, first, last).of_one()
     region = region_of(item, first, last) if prune else allowed
     if not item.is_open_ended:
         return region
@@ -72,7 +68,7 @@ def within_reach(
     first, tail, waiting, _ = _cut(items, near, objective, _TRIED)
     rows = np.flatnonzero((first == near.first_cycles) & (first > region.first_cycles))
     if rows.size:
-        *further, best = _cut(items.select(rows), take(region, rows), objective, slice(None))
+        *further, best = _cut(items.select(rows), region.take(rows), objective, slice(None))
         promising = best * first[rows] > 0.1
         for values, others in zip((first, tail, waiting), further, strict=True):
             values[rows[promising]] = others[promising]
@@ -121,7 +117,9 @@ def _tails(items: Items, lengths: Array) -> tuple[Array, Array]:
 
     def margin(takings: Array | float, costs: Array) -> Array:
         price = best_price(items, takings, costs, *prices)
-        return np.asarray(np.fmax(items.demand.rate(price) * (price * takings - costs), 0.0))
+        return np.asarray(
+            np.fmax(cashflows.margin(items.demand.rate(price), price, takings, costs), 0.0)
+        )
 
     # What a customer at this time or later adds to a cycle, in the money of that time.
     grown = spoilage * np.maximum(starts - items.fresh_period, 0.0) + discount * starts

@@ -20,6 +20,8 @@ Value: TypeAlias = Any
 """A float, a NumPy array or a Pyomo expression."""
 
 CURVE_FIELDS = ("demand_intercept", "price_sensitivity")
+PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
+"""These matter only where the price is to be chosen."""
 
 
 class Items(Fields[Array]):
@@ -102,6 +104,12 @@ class Items(Fields[Array]):
             name: np.full(self.size, values, dtype=float) for name, values in changes.items()
         }
         return Items(overridden(self.given, columns), self.size, self.shapes)
+
+    def at_prices(self, prices: Array) -> Items:
+        """With these prices fixed, whatever the limits on them."""
+        unset = dict.fromkeys((*CURVE_FIELDS, *PRICE_FIELDS), np.nan)
+        rates = np.maximum(self.demand.rate(prices), 0.0)
+        return self.replace(current_price=prices, current_demand=rates, **unset)
 
     def _value_of(self, field: Field) -> Array:
         default: float | Array = np.nan if field.default is None else field.default

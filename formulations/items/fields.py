@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from enum import Enum
-from functools import cached_property
+from enum import Enum, auto
+from functools import cached_property, partial
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -51,6 +51,15 @@ class Range(Enum):
     ANY = "any number"
 
 
+class Group(Enum):
+    PAPER = auto()
+    """The paper's model and its limits."""
+    WIDER = auto()
+    """An old file may have a column of the user's own that looks like one of these, or the next."""
+    DAILY = auto()
+    """Only the daily model reads these."""
+
+
 @dataclass
 class Field:
     """What is known of a field."""
@@ -70,6 +79,7 @@ class Field:
     """For a field that takes words and not numbers."""
     infinite: bool = False
     """Whether inf is a value, as it is of any field whose default it is."""
+    group: Group = Group.PAPER
 
     @property
     def may_be_infinite(self) -> bool:
@@ -108,9 +118,12 @@ class _Row(Field):
         return value
 
 
+_Wider, _Daily = partial(_Row, group=Group.WIDER), partial(_Row, group=Group.DAILY)
+
+
 def _weekday_row(day: int) -> _Row:
     about = f"{DAY_NAMES[day]}'s demand beside the other days'; 0 if closed"
-    return _Row(
+    return _Daily(
         None,
         Unit.SHARE,
         about,
@@ -201,47 +214,47 @@ class Fields(Generic[V]):
     season_decay = _Row(
         "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
         aliases=("μ",), plain="Fading over the season")
-    current_price = _Row(
+    current_price = _Wider(
         None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, Range.POSITIVE, plain="Today's price")
-    current_demand = _Row(
+    current_demand = _Wider(
         None, Unit.UNITS_PER_TIME, "Demand just after a delivery, at today's price", 0.0,
         Range.POSITIVE, plain="Today's demand")
-    elasticity = _Row(
+    elasticity = _Wider(
         None, Unit.NUMBER, "Of demand at today's price, with either sign; 0 fixes the price", 0.0,
         Range.ANY, aliases=("price_elasticity",))
-    max_price_change = _Row(
+    max_price_change = _Wider(
         None, Unit.SHARE, "The price stays within this share of today's", math.inf,
         plain="Largest change of price")
-    demand_curve = _Row(
+    demand_curve = _Wider(
         None, Unit.NUMBER, "a - b s, a exp(-b s) or a s^-b", 0.0, words=OneOf(*CURVES))
-    fresh_period = _Row(
+    fresh_period = _Wider(
         "td", Unit.TIME, "Time after delivery in which nothing spoils", 0.0)
-    deterioration_shape = _Row(
+    deterioration_shape = _Wider(
         "beta", Unit.NUMBER, "Weibull shape: the decay is (theta * age)^beta", 1.0, Range.POSITIVE,
         aliases=("β",), plain="Shape of spoilage")
-    backlog_curve = _Row(
+    backlog_curve = _Wider(
         None, Unit.NUMBER, "The share that waits: exp(-delta * wait) or 1/(1 + delta * wait)", 0.0,
         words=OneOf("exponential", "hyperbolic"), plain="Shape of impatience")
-    max_cycle_length = _Row(
+    max_cycle_length = _Wider(
         None, Unit.TIME, "Longest time between deliveries", math.inf, Range.POSITIVE,
         aliases=("maximum_cycle_length",), plain="Longest time between orders")
-    lead_time = _Row(
+    lead_time = _Daily(
         None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
-    delivery_days = _Row(
+    delivery_days = _Daily(
         None, Unit.NUMBER, "Weekdays on which goods arrive", EVERY_DAY, words=Weekdays())
-    pack_size = _Row(
+    pack_size = _Daily(
         None, Unit.UNITS, "Orders are multiples of it; 0 or a fraction if weighed", 1.0,
         aliases=("case_size", "case_pack"), plain="Case size")
-    demand_cv = _Row(
+    demand_cv = _Daily(
         None, Unit.SHARE, "Standard deviation of a day's demand over its mean", math.nan,
         plain="Spread of daily demand")
     demand_mon, demand_tue, demand_wed, demand_thu, demand_fri, demand_sat, demand_sun = (
         _weekday_row(0), _weekday_row(1), _weekday_row(2), _weekday_row(3), _weekday_row(4),
         _weekday_row(5), _weekday_row(6))
-    fifo_share = _Row(
+    fifo_share = _Daily(
         None, Unit.SHARE, "Share of demand that takes the oldest unit; the rest takes the freshest",
         1.0, Range.FRACTION, plain="Share sold oldest first")
-    waste_cost = _Row(
+    waste_cost = _Daily(
         None, Unit.MONEY_PER_UNIT, "Cost of throwing a unit away; negative is salvage", 0.0,
         Range.ANY, aliases=("disposal_cost",), plain="Cost of waste")
     # fmt: on
@@ -283,6 +296,10 @@ class Fields(Generic[V]):
         """What any of these items has beyond the paper's model, so that the rest do not pay."""
         raise NotImplementedError
 
+    @property
+    def allows_shortages(self) -> Any:
+        return self._derived("allows_shortages")
+
     def _derived(self, name: str) -> Any:
         """An attribute that `Items` works out from several fields."""
         raise NotImplementedError
@@ -300,21 +317,7 @@ SPELLINGS = {
     for spelling in (field.name, field.symbol, *field.aliases)
     if spelling
 }
-LATER_FIELDS = tuple(FIELDS)[tuple(FIELDS).index("current_price") :]
-"""To the first release, a column of such a name was the user's own."""
-DAILY_FIELDS = tuple(FIELDS)[tuple(FIELDS).index("lead_time") :]
-"""Only the daily model reads these."""
+LATER_FIELDS = tuple(name for name, field in FIELDS.items() if field.group is not Group.PAPER)
+DAILY_FIELDS = tuple(name for name, field in FIELDS.items() if field.group is Group.DAILY)
 WEEKDAY_FIELDS = tuple(f"demand_{name[:3].lower()}" for name in DAY_NAMES)
 SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
-LIMITS = (
-    "min_price",
-    "max_price",
-    "price_step",
-    "shelf_life",
-    "min_cycle_length",
-    "max_cycle_length",
-    "min_in_stock_share",
-    "max_stock",
-    "min_order_quantity",
-    "max_price_change",
-)

@@ -14,7 +14,7 @@ import numpy as np
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Items, overridden
-from perishopt.formulations.items.fields import FIELDS, SHORTAGE_FIELDS, SPELLINGS, Field, Fields
+from perishopt.formulations.items.fields import FIELDS, SPELLINGS, Field, Fields
 from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
 
@@ -51,10 +51,6 @@ class Item(Fields[float]):
         faults = [f"{FIELDS[b.field].label} {b.explain(0)}" for b in breaches(as_columns(self))]
         if faults:
             raise InputError("\n".join(faults))
-
-    @property
-    def allows_shortages(self) -> bool:
-        return any(name in self._given for name in SHORTAGE_FIELDS) or bool(self.shapes.waiting)
 
     def to_dict(self) -> dict[str, Any]:
         """The name and the values that were given; ``Item(**item.to_dict())`` equals the item."""

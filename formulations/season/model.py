@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.building.blocks import Model, add_flows, add_price, set_price
-from perishopt.formulations.economics.regimes import piece_at
+from perishopt.formulations.building.blocks import Model, add_outcome, add_price, set_price
+from perishopt.formulations.economics.regimes import regime_at
 from perishopt.formulations.season.plan import Schedule, Season
 
 _REACH = 3.0  # a cycle may grow to this many times its starting length
@@ -14,7 +14,7 @@ _MOST_SPOILAGE = 10.0  # and its order by at most this exponent
 
 
 def build_season_model(season: Season, start: Schedule) -> Model:
-    """An unsolved model near `start`, which sets the number of cycles and the piece of each.
+    """An unsolved model near `start`, which sets the number of cycles and the regime of each.
 
     Prices on a price step stay as they are in `start`.
     """
@@ -41,9 +41,8 @@ def build_season_model(season: Season, start: Schedule) -> Model:
         model.horizon = pyo.Constraint(expr=elapsed / unit == count)
 
     model.profit = pyo.Expression(expr=sum(block.profit for block in model.cycle.values()))
-    outcomes = season.outcomes(start)
     # One cycle's worth, so that each variable's gradient is about 1 however many there are.
-    scale = float(np.abs(outcomes.profit).mean()) + item.order_cost
+    scale = float(np.abs(season.outcomes(start).profit).mean()) + item.order_cost
     model.money_scale = pyo.Param(initialize=scale or 1.0)
     model.objective = pyo.Objective(expr=model.profit / model.money_scale, sense=pyo.maximize)
     return model
@@ -66,12 +65,12 @@ def _add_cycle(
     block: Model, season: Season, count: int, length: float, price: float, t1: float
 ) -> None:
     item, region = season.item, season.region
-    piece, idle = piece_at(item, t1), not item.demand.rate(price)
+    regime, idle = regime_at(item, t1), not item.demand.rate(price)
     swell = item.deterioration_rate - item.demand_decay
     latest = min(region.longest_stock, _REACH * length)
     if swell > 0 and not idle:
         latest = min(latest, t1 + _MOST_SPOILAGE / swell)
-    low, high = piece.ends(item)
+    low, high = regime.ends(item)
     stocked = low, min(max(latest, low), high)
     block.stocked = pyo.Var(bounds=[end / length for end in stocked], initialize=t1 / length)
     block.stockout_time = pyo.Expression(expr=length * block.stocked, doc="t1 [time]")
@@ -102,5 +101,4 @@ def _add_cycle(
     if idle:  # nothing is sold, and the flows of so long a cycle might overflow
         block.profit = pyo.Expression(expr=-weight * item.order_cost)
     else:
-        used = piece.used(item, block.stockout_time)
-        add_flows(block, item, block.price, wait, used, weight, level)
+        add_outcome(block, item, regime, wait=wait, weight=weight, demand_level=level)

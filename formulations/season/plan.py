@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import priced, unit_cycle
 from perishopt.formulations.economics.exponentials import convolve, exp
-from perishopt.formulations.economics.limits import FEASIBLE, slacks
-from perishopt.formulations.economics.region import Region, allowed_region, margin_rate
+from perishopt.formulations.economics.limits import FEASIBLE
+from perishopt.formulations.economics.region import Region, allowed_region
+from perishopt.formulations.fast_prover.pruning import margin_rate
 from perishopt.formulations.fast_prover.reach import region_of
 from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.problem import Outcome, Policy, Problem
 
 MAX_SEASON_CYCLES = 2000
 
@@ -35,13 +36,6 @@ class Schedule(NamedTuple):
         return starts_of(self.length)
 
 
-class Outcomes(NamedTuple):
-    profit: Array
-    """Present value at time 0."""
-    order_quantity: Array
-    peak_stock: Array
-
-
 @dataclass(frozen=True)
 class Season:
     original: Item
@@ -57,8 +51,7 @@ class Season:
 
     @cached_property
     def region(self) -> Region[float]:
-        allowed = allowed_region(as_columns(self.item), last=self.most_cycles)
-        region = Region(*(float(column[0]) for column in allowed))
+        region = allowed_region(as_columns(self.item), last=self.most_cycles).of_one()
         if region.stock_share or self.item.min_order_quantity:
             return region  # the limits may force a cycle that makes a loss
         return region._replace(longest_stock=region_of(self.item).longest_stock)
@@ -69,20 +62,17 @@ class Season:
     def discount(self, start: Value) -> Value:
         return exp(-self.item.net_discount_rate * start)
 
-    def outcomes(self, schedule: Schedule) -> Outcomes:
-        length, price, t1 = schedule
-        cycle, level = unit_cycle(self.item, t1, length - t1), self.demand_level(schedule.start)
-        flows = priced(self.item, cycle, price, self.discount(schedule.start), level)
-        rate = level * self.item.demand.rate(price)
-        return Outcomes(flows.profit, rate * cycle.order, rate * cycle.stock)
+    def outcomes(self, schedule: Schedule) -> Outcome:
+        """Of each cycle, with money valued at time 0."""
+        weight, level = self.discount(schedule.start), self.demand_level(schedule.start)
+        return Problem(self.item).evaluate(Policy(*schedule), weight=weight, demand_level=level)
 
     def profit(self, schedule: Schedule) -> float:
         """Minus infinity for a schedule that breaks a limit or does not fill the horizon."""
-        profit, order, stock = self.outcomes(schedule)
-        room = slacks(as_columns(self.item), *schedule, stock, order)
+        outcome = self.outcomes(schedule)
         fills = abs(schedule.length.sum() / self.item.horizon - 1) <= FEASIBLE
-        feasible = fills and all((left >= -FEASIBLE).all() for left in room.values())
-        return float(profit.sum()) if feasible else -np.inf
+        feasible = fills and not any(cycles.any() for cycles in outcome.broken.values())
+        return float(outcome.profit.sum()) if feasible else -np.inf
 
     def inherits(self, conflict: list[str]) -> bool:
         """Whether limits that rule out all equal cycles also rule out every season plan."""

@@ -7,7 +7,10 @@ import numpy as np
 from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
-from perishopt.formulations.fast_prover.prices import best_price, limits_quantities, usable_prices
+from perishopt.formulations.fast_prover.prices import (
+    best_offer,
+    limits_quantities,
+)
 from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
 
@@ -28,11 +31,6 @@ class Choices:
         self.region = region
         self.stockout = stockout_at(region, length[:, None], _POSITIONS)
         self.cycle: Cycle = unit_cycle(self.item, self.stockout, length[:, None] - self.stockout)
-        self.takings, self.costs, self.order = (
-            self.cycle.takings,
-            self.cycle.costs,
-            self.cycle.order,
-        )
         self.allowed = (
             (length >= self.item.min_cycle_length * (1 - SLACK))
             & (length <= self.item.max_cycle_length * (1 + SLACK))
@@ -41,16 +39,11 @@ class Choices:
 
     def best(self, level: Value, rows: Value = slice(None)) -> tuple[Array, Array, Array]:
         """The margin before the ordering cost (-inf if infeasible), the price and t1."""
-        item, level = self.item, np.asarray(level)[..., None]
-        takings, costs = self.takings[rows], self.costs[rows]
-        (lowest, highest), feasible = self.region.prices, self.allowed[rows, None]
-        if limits_quantities(item):
-            stock, order = level * self.cycle.stock[rows], level * self.order[rows]
-            lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
-            feasible = feasible & usable
-        price = best_price(item, takings, costs, lowest, highest)
-        margin = level * item.demand.rate(price) * (price * takings - costs)
-        margin = np.where(feasible & ~np.isnan(margin), margin, -np.inf)
+        cycle = Cycle._make(part[rows] if np.ndim(part) else part for part in self.cycle)
+        price, margin = best_offer(
+            self.item, cycle, self.region.prices, np.asarray(level)[..., None]
+        )
+        margin = np.where(self.allowed[rows, None], margin, -np.inf)
         at = np.arange(len(margin)), margin.argmax(axis=1)
         price, stockout = (np.broadcast_to(x, margin.shape) for x in (price, self.stockout[rows]))
         return margin[at], price[at], stockout[at]

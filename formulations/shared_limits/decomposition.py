@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.region import Policy, Region
+from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
 from perishopt.formulations.fast_prover.branch import Optimum
 from perishopt.formulations.fast_prover.objective import Charges
 from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.formulations.problem import Policy
 from perishopt.formulations.shared_limits.clearing import Clearing, clear
-from perishopt.formulations.shared_limits.menu import Menu, Plan
+from perishopt.formulations.shared_limits.menu import Menu, Picks, Plan
 
 _MOST_ROUNDS = 25
 _CLOSE = 3e-7
@@ -48,7 +49,7 @@ def allocate(
     search_at: Callable[[Charges], Optimum],
 ) -> Allocation:
     """`free` is each item's optimum on its own; `limits` is [capacity, budget], inf if none."""
-    found = [free.policy]
+    found = [Picks.of(items, free.policy)]
     menu = _menu(items, region, found)
     if (menu.respond(np.zeros(2), menu.usable).total_use <= limits).all():
         return Allocation(free.policy, float(free.bound.sum()), Charges(), Charges())
@@ -66,7 +67,7 @@ def allocate(
         proven = float(optimum.bound.sum() + root.charges[limited] @ limits[limited])
         if proven < bound:
             bound, charges = proven, root.charges
-        found.append(optimum.policy)
+        found.append(Picks.of(items, optimum.policy))
         menu = _menu(items, region, found)
         root = clear_from(menu, menu.usable, root.charges)
         if bound - root.value <= (_CLOSE if small else _CLOSE_WHEN_LARGE) * bound:
@@ -76,7 +77,7 @@ def allocate(
     slopes = charges
     if small and "open" in items.traits:  # no whole numbers of cycles to branch on
         for width in (0.3, 0.03, 3e-3, 3e-4):
-            menu = _menu_stretched(items, region, plan.policy, free.policy, width)
+            menu = _menu_stretched(items, region, plan.policy, found[0], width)
             local = clear_from(menu, menu.usable, charges)
             plan = max(menu.fill(plan, aim), menu.fill(local.within or plan, aim), key=_total)
     elif small:
@@ -96,7 +97,8 @@ def allocate(
     elif menu.fill(plan, aim * (1 + _LITTLE)).total <= plan.total:
         slopes = np.zeros(2)
     slopes = np.where(plan.total_use * (1 + _LITTLE) >= limits, slopes, 0.0)
-    return Allocation(plan.policy, bound, Charges(*charges.tolist()), Charges(*slopes.tolist()))
+    policy = Policy.ordering(items, *plan.policy)
+    return Allocation(policy, bound, Charges(*charges.tolist()), Charges(*slopes.tolist()))
 
 
 def _measured_slopes(menu: Menu, plan: Plan, limits: Array) -> Array:
@@ -117,12 +119,12 @@ def _empty(menu: Menu) -> Plan:
     return menu.respond(np.zeros(2), menu.cycles == 0)
 
 
-def _menu(items: Items, region: Region[Array], policies: list[Policy[Array]]) -> Menu:
+def _menu(items: Items, region: Region[Array], policies: list[Picks]) -> Menu:
     cycles, _, stockouts = np.stack(policies, axis=1)
     return Menu(items, region, cycles, stockouts)
 
 
-def _wide_menu(items: Items, region: Region[Array], policies: list[Policy[Array]]) -> Menu:
+def _wide_menu(items: Items, region: Region[Array], policies: list[Picks]) -> Menu:
     """The policies found, and a grid of t1 for a spread of N around theirs."""
     cycles, _, stockouts = np.stack(policies, axis=1)
     last_stocked = len(cycles) - 1 - (cycles[::-1] > 0).argmax(axis=0)
@@ -139,14 +141,14 @@ def _wide_menu(items: Items, region: Region[Array], policies: list[Policy[Array]
     )
 
 
-def _menu_around(items: Items, region: Region[Array], policy: Policy[Array], width: float) -> Menu:
+def _menu_around(items: Items, region: Region[Array], policy: Picks, width: float) -> Menu:
     length = items.span / np.maximum(policy.cycles, 1)
     stockouts = policy.stockout_time + width * length * np.linspace(-1, 1, 21)[:, None]
     return Menu(items, region, np.broadcast_to(policy.cycles, stockouts.shape), stockouts)
 
 
 def _menu_stretched(
-    items: Items, region: Region[Array], policy: Policy[Array], alone: Policy[Array], width: float
+    items: Items, region: Region[Array], policy: Picks, alone: Picks, width: float
 ) -> Menu:
     """Around each policy in both T and t1, or around the item's own if it is dropped."""
     cycles, _, t1 = np.where(policy.cycles > 0, policy, alone)

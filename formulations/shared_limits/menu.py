@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, unit_cycle
-from perishopt.formulations.economics.region import Policy, Region
-from perishopt.formulations.fast_prover.prices import best_price, onto_price_steps, usable_prices
+from perishopt.formulations.economics.cashflows import annuity, margin, unit_cycle
+from perishopt.formulations.economics.limits import onto_price_steps
+from perishopt.formulations.economics.region import SLACK, Region
+from perishopt.formulations.fast_prover.prices import best_price, usable_prices
 from perishopt.formulations.items.columns import Array, Items, Mask, Rows
+from perishopt.formulations.problem import Policy
 
 # Each item sees slightly different charges, so that identical items do not all switch at once.
 _TIE_BREAK = 3e-4
@@ -17,10 +19,20 @@ _MOST_FILLS = 30
 _OVERHEAD = 5000  # a call costs about as much as pricing this many choices
 
 
-class Plan(NamedTuple):
-    """A policy for each item. Zero cycles drops the item."""
+class Picks(NamedTuple):
+    """Each item's choice, in the terms of a menu. An item that never orders is dropped."""
 
-    policy: Policy[Array]
+    cycles: Array
+    price: Array
+    stockout_time: Array
+
+    @staticmethod
+    def of(items: Items, policy: Policy[Array]) -> Picks:
+        return Picks(*np.nan_to_num([policy.cycles(items), policy.price, policy.stockout_time]))
+
+
+class Plan(NamedTuple):
+    policy: Picks
     profit: Array
     use: Array
     """[resource, item]: space, then spend."""
@@ -38,7 +50,7 @@ class Plan(NamedTuple):
         """This plan, with the policies of `other` in some rows."""
         mine, theirs = (np.vstack([*p.policy, p.profit, p.use]) for p in (self, other))
         mine[:, rows] = theirs[:, rows]
-        return Plan(Policy(*mine[:3]), mine[3], mine[4:])
+        return Plan(Picks(*mine[:3]), mine[3], mine[4:])
 
 
 class Menu:
@@ -61,7 +73,8 @@ class Menu:
         self.lowest, self.highest, priced = usable_prices(
             items, *region.prices, cycle.stock, cycle.order
         )
-        in_range = (self.cycles >= region.first_cycles) & (self.cycles <= region.last_cycles)
+        in_range = self.cycles >= region.first_cycles * (1 - SLACK)
+        in_range &= self.cycles <= region.last_cycles * (1 + SLACK)
         self.usable: Mask = ~stocked | (in_range & priced)
         self._tie_break = 1 + _TIE_BREAK * np.random.default_rng(0).uniform(-1, 1, (2, len(items)))
 
@@ -70,7 +83,7 @@ class Menu:
         space, spend = charges[:, None] * self._tie_break
         costs = self.costs + space * self.use[0] + spend * self.use[1]
         price = best_price(self.items, self.takings, costs, self.lowest, self.highest)
-        value = self.items.demand.rate(price) * (price * self.takings - costs) - self.ordering
+        value = margin(self.items.demand.rate(price), price, self.takings, costs) - self.ordering
         return self._pick(np.where(allowed, value, -np.inf), price)
 
     def fill(self, plan: Plan, limits: Array) -> Plan:
@@ -94,7 +107,7 @@ class Menu:
         wanted = np.maximum(self.lowest, items.demand.price_for(rate))
         lowest = onto_price_steps(items, wanted, self.highest)[0]
         price = best_price(items, self.takings, self.costs, lowest, self.highest)
-        profit = items.demand.rate(price) * (price * self.takings - self.costs) - self.ordering
+        profit = margin(items.demand.rate(price), price, self.takings, self.costs) - self.ordering
         # Judged by the rate too, since the price that was solved for is rounded.
         within = (lowest <= self.highest) & (items.demand.rate(price) <= rate * (1 + 1e-12))
         fits = self.usable & (within | (self.cycles == 0))
@@ -104,6 +117,6 @@ class Menu:
         self.work += value.size + _OVERHEAD
         at = value.argmax(axis=0), np.arange(len(self.items))
         rate = self.items.demand.rate(price[at])
-        profit = rate * (price[at] * self.takings[at] - self.costs[at]) - self.ordering[at]
-        policy = Policy(self.cycles[at], price[at], self.stockout[at])
+        profit = margin(rate, price[at], self.takings[at], self.costs[at]) - self.ordering[at]
+        policy = Picks(self.cycles[at], price[at], self.stockout[at])
         return Plan(policy, profit, rate * self.use[:, at[0], at[1]])

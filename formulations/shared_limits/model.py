@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from perishopt.formulations.building.blocks import Model, money_scale, reject_season
-from perishopt.formulations.economics.region import MAX_CYCLES, is_open
+from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
 from perishopt.formulations.items.item import Item
@@ -31,7 +31,7 @@ def build_shared_model(
     check_shared_limits(capacity, budget)
     check_same_kind_of_horizon([item.horizon for item in items])
     regions = {k: builder_region(item, min_cycles, max_cycles) for k, item in enumerate(items)}
-    kept = [k for k, region in regions.items() if is_open(region)]
+    kept = [k for k, region in regions.items() if region.holds_any]
     if not kept:
         raise InputError("no item has a policy that meets its limits and can pay")
     model = pyo.ConcreteModel(name="perishopt")

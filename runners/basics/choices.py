@@ -1,6 +1,5 @@
 """Names and defaults that the command line needs before anything heavy is imported."""
 
-METHODS = ("auto", "nlp", "minlp", "alternating", "alternating-repaired", "vectorized")
 DAILY_METHODS = ("auto", "rule", "exact")
 REFORMULATIONS = ("bigm", "hull")
 MOST_ITEMS_FOR_PYOMO = 20

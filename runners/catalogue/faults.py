@@ -14,6 +14,7 @@ from perishopt.formulations.items.columns import Mask, Rows
 from perishopt.runners.tables.table import Table
 
 SHOWN = 20
+SKIP_ADVICE = "--skip-invalid (skip_invalid=True) solves the other rows."
 
 
 def some_of(names: Sequence[str], most: int = 8) -> str:

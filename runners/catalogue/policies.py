@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.region import MAX_CYCLES, Policy
+from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.formulations.items.demand import FIXED
 from perishopt.formulations.items.validation import LARGEST_EXPONENT
+from perishopt.formulations.problem import Policy
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.matching import matching_rows
@@ -40,7 +41,7 @@ def read_policy(
     source: pd.DataFrame | str | Path | None,
     typed: Mapping[str, float | str | None],
 ) -> Policy[Array]:
-    """NaN cycles where an item has no policy. Faults are added to the catalogue's."""
+    """Faults are added to the catalogue's."""
     options, table, rows = catalogue.options, catalogue.table, np.arange(len(catalogue))
     if source is not None:
         options = ReadOptions(options.unit, options.decimal, encoding=options.encoding)
@@ -115,7 +116,7 @@ def read_policy(
     )
     with np.errstate(all="ignore"):
         values["cycles"] = np.where(is_open & ~dropped, 1 / length, values["cycles"])
-    return _checked(catalogue, Policy(**values), reject)
+    return _checked(catalogue, reject, **values)
 
 
 def _unit_of_plan(catalogue: Catalogue, table: Table, rows: Rows) -> str | None:
@@ -153,10 +154,12 @@ def _via(rows: Rows, explain: Callable[[int], str]) -> Callable[[int], str]:
 
 def _checked(
     catalogue: Catalogue,
-    policy: Policy[Array],
     reject: Callable[[str, Mask, Callable[[int], str]], None],
+    cycles: Array,
+    price: Array,
+    stockout_time: Array,
 ) -> Policy[Array]:
-    items, (cycles, price, t1) = catalogue.items, policy
+    items, t1 = catalogue.items, stockout_time
     sound, fixed = ~catalogue.faults.rows, items.demand_kind == FIXED
     price = np.where(
         np.isnan(price) & (cycles > 0) & items.has("current_price"), items.current_price, price
@@ -198,4 +201,4 @@ def _checked(
         stocked & ((t1 < 0) | (t1 > length * (1 + _ROUNDED))),
         lambda row: f"is {t1[row]:g}: it must be from 0 to the cycle length, {length[row]:g}",
     )
-    return Policy(np.where(catalogue.faults.rows, np.nan, cycles), price, np.fmin(t1, length))
+    return Policy.ordering(items, cycles, price, np.fmin(t1, length))

@@ -17,7 +17,7 @@ from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.cli.console import Page, note
 from perishopt.runners.cli.options import Output
 from perishopt.runners.files.writing import FORMATS, check_format, write_file, write_stream
-from perishopt.runners.results.columns import ANSWERED
+from perishopt.runners.results.statuses import ANSWERED
 from perishopt.runners.workers.batches import run_tasks
 
 _NOT_WRITTEN = (".toml", ".xls", ".xlsb", ".ods", ".html", ".yaml", ".yml", ".gz", ".zip")

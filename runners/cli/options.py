@@ -16,10 +16,10 @@ from perishopt.runners.basics.choices import (
     DAILY_METHODS,
     DAYS_IN,
     DEFAULT_TIME_LIMIT,
-    METHODS,
     MOST_ITEMS_FOR_PYOMO,
     REFORMULATIONS,
 )
+from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.cli.console import progress_bar
 
 if TYPE_CHECKING:
@@ -50,8 +50,8 @@ SalesFile = Annotated[
 Method = Annotated[
     str,
     option(
-        f"{', '.join(METHODS)}. Default: auto, which is nlp for up to {MOST_ITEMS_FOR_PYOMO} items"
-        " or with --solver, else vectorized.",
+        f"auto, {', '.join(METHODS)}. Default: auto, which is nlp for up to"
+        f" {MOST_ITEMS_FOR_PYOMO} items or with --solver, else vectorized.",
         "NAME",
     ),
 ]

@@ -10,8 +10,9 @@ import pandas as pd
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.cli.console import Page
 from perishopt.runners.results import wording
-from perishopt.runners.results.columns import ANSWERED, as_result, is_rate
-from perishopt.runners.results.wording import FLOW_LABELS, FLOW_SIGNS, amount, count, percent
+from perishopt.runners.results.columns import FLOW_SIGNS, as_result, is_rate
+from perishopt.runners.results.statuses import ANSWERED
+from perishopt.runners.results.wording import FLOW_LABELS, amount, count, percent
 
 _MOST_ROWS = 1000
 _PRINTED_DECIMALS = {"N": 0, "s": 2, "t1": 4, "T": 4, "TP": 2, "Q": 2}

@@ -22,10 +22,10 @@ from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.words import WEEKDAYS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
+from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.daily.counting import UNCOUNTED, count_stock
 from perishopt.runners.daily.planning import DailyOptions, Plan, checked, plan_for
 from perishopt.runners.daily.shops import Shops
-from perishopt.runners.equal_cycles.planner import indexed_like, with_extras
 from perishopt.runners.results import numerals
 from perishopt.runners.tables.headers import squash
 from perishopt.runners.tables.table import text_column

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from perishopt.formulations.daily.simulation import Performance, Purpose, judge
 from perishopt.formulations.daily.tuning import tune
 from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import DAILY_METHODS
-from perishopt.runners.results.columns import PROVEN
+from perishopt.runners.results.statuses import Facts, Status, joined, verdict
 
 _NEAR_MISS = 0.002
 _QUICK_CELLS = 2e5  # about as long as it takes to tune a rule
@@ -43,15 +43,25 @@ class DailyOptions:
 class Plan(NamedTuple):
     policy: Rule | exact.Table | Mixture | None
     method: str
-    status: str = "feasible"
-    message: str = ""
-    profit: float = np.nan
-    """A day, where it is known exactly, as are the next two."""
-    bound: float = np.nan
+    facts: Facts = Facts(profit=-np.inf)
+    """Of the profit a day. One that only a simulation can tell is -inf here."""
     fill_rate: float = np.nan
+    remarks: str = ""
+
+    @property
+    def status(self) -> str:
+        return str(verdict(self.facts)["status"])
+
+    @property
+    def message(self) -> str:
+        return str(joined(verdict(self.facts)["message"], self.remarks))
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.facts.profit > -np.inf)
 
     def profit_or(self, run: Performance) -> float:
-        return run.profit if np.isnan(self.profit) else self.profit
+        return float(self.facts.profit) if self.is_exact else run.profit
 
 
 def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_CELLS) -> str:
@@ -86,7 +96,7 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
     if method == "auto":
         method = "rule" if target or refusal(shop, None, _QUICK_CELLS) else "exact"
     if target and (reason := _out_of_reach(shop, target)):
-        return (Plan(None, method, "infeasible", reason),) * 2
+        return (Plan(None, method, Facts(conflict=reason)),) * 2
     free = _exact(shop) if method == "exact" else _rule(shop, options.seed)
     plan = _serving(shop, target, free, options.seed) if target and shop.mean.any() else free
     if shop.room < shop.least:
@@ -98,18 +108,19 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
 
 def checked(shop: Shop, plan: Plan, run: Performance, fill_rate: float | None) -> Plan:
     """With what a simulation shows to be amiss."""
-    if plan.status == "feasible" and plan.profit_or(run) <= 0:
+    if plan.status == Status.FEASIBLE and plan.profit_or(run) <= 0:
         nothing = "no rule that earns anything was found"
         plan = _remarked(plan, "this loses money" if run.orders_per_week else nothing)
     if fill_rate and run.fill_rate < fill_rate and np.isnan(plan.fill_rate):
-        plan = _remarked(plan, f"the best rule found fills only {run.fill_rate:.2%} of demand")
+        short = f"the best rule found fills only {run.fill_rate:.2%} of demand"
         if run.fill_rate < fill_rate - _NEAR_MISS:
-            plan = _remarked(plan, _remedy(shop))._replace(status="failed")
+            return plan._replace(facts=replace(plan.facts, failure=joined(short, _remedy(shop))))
+        plan = _remarked(plan, short)
     return plan
 
 
 def _remarked(plan: Plan, remark: str) -> Plan:
-    return plan._replace(message="; ".join(filter(None, [plan.message, remark])))
+    return plan._replace(remarks=joined(plan.remarks, remark))
 
 
 def _out_of_reach(shop: Shop, fill_rate: float) -> str:
@@ -145,31 +156,33 @@ def _serving(shop: Shop, target: float, free: Plan, seed: int) -> Plan:
             return free._replace(fill_rate=filled)
     served = service.serving_table(shop, target, free.policy, seed)
     if served is None:
-        return Plan(None, "exact", "failed", f"no policy found meets the rate: {_remedy(shop)}")
-    plan = Plan(served.policy, "exact", "feasible", "", served.profit, served.bound)
-    plan = _graded(plan, "another way of meeting the fill rate may earn more: see upper_bound")
-    return plan._replace(fill_rate=served.fill_rate)
+        return Plan(
+            None, "exact", Facts(failure=f"no policy found meets the rate: {_remedy(shop)}")
+        )
+    facts = Facts(
+        profit=np.nan_to_num(served.profit, nan=-np.inf), bound=served.bound, must_stock=True
+    )
+    doubt = "another way of meeting the fill rate may earn more: see upper_bound"
+    return Plan(served.policy, "exact", facts, served.fill_rate, doubt * int(not facts.is_proven))
 
 
 def _exact(shop: Shop) -> Plan:
     solution = exact.Process(shop, exact.largest_order(shop)).solve()
     if solution.upper > 1e-9 * (shop.price + shop.lost_sale_cost) * shop.mean.mean():
-        plan = Plan(solution.table, "exact", profit=solution.lower, bound=solution.upper)
-        return _graded(plan, "value iteration did not settle: see upper_bound")
+        facts = Facts(profit=solution.lower, bound=solution.upper)
+        doubt = "value iteration did not settle: see upper_bound" * int(not facts.is_proven)
+        return Plan(solution.table, "exact", facts, remarks=doubt)
     best = min(solution.upper, 0.0) if shop.lost_sale_cost else 0.0
-    return Plan(solution.table, "exact", "unprofitable", _no_profit(shop), best, best)
-
-
-def _graded(plan: Plan, doubt: str) -> Plan:
-    proven = plan.bound - plan.profit <= PROVEN * abs(plan.profit)
-    return plan._replace(status="optimal") if proven else plan._replace(message=doubt)
+    return Plan(
+        solution.table, "exact", Facts(profit=best, bound=best, unprofitable=_no_profit(shop))
+    )
 
 
 def _rule(shop: Shop, seed: int) -> Plan:
     if shop.margin > 0 and shop.mean.any():
         return Plan(tune(shop, seed), "rule")
     rule = tune(shop, seed) if shop.lost_sale_cost else NEVER
-    return Plan(rule, "rule", "unprofitable", _no_profit(shop))
+    return Plan(rule, "rule", Facts(profit=-np.inf, bound=0.0, unprofitable=_no_profit(shop)))
 
 
 def _no_profit(shop: Shop) -> str:

@@ -9,15 +9,15 @@ import pandas as pd
 
 from perishopt.formulations.daily.shop import shop_of
 from perishopt.formulations.daily.simulation import Purpose, judge
+from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.economics.region import allowed_region
-from perishopt.formulations.fast_prover.prices import best_price, onto_price_steps
-from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items
+from perishopt.formulations.fast_prover.prices import best_price
+from perishopt.formulations.items.columns import Array, Items
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.daily.planning import DailyOptions, plan_for
 from perishopt.runners.equal_cycles.planner import solve
 
-PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
 CYCLE_LIMITS = ("min_cycle_length", "max_cycle_length")
 
 _VOLUMES = np.array([4, 2, 1.5, 1.2, 1, 0.85, 0.7, 0.5, 0.25, 0.1])
@@ -45,10 +45,7 @@ def with_one_order_a_day(items: Items, time_unit: str) -> Items:
 def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
     """What `solve` advises with no end in sight, at these prices if any."""
     items = with_one_order_a_day(items.replace(horizon=np.inf, season_decay=np.nan), time_unit)
-    if prices is not None:
-        unset = dict.fromkeys((*CURVE_FIELDS, *PRICE_FIELDS), np.nan)
-        rates = items.demand.rate(prices)
-        items = items.replace(current_price=prices, current_demand=rates, **unset)
+    items = items if prices is None else items.at_prices(prices)
     return solve(from_items(items, time_unit), method="vectorized", skip_invalid=True)
 
 

@@ -13,12 +13,12 @@ from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import BAD_MONTH, OrderPolicy, judge
 from perishopt.formulations.items.columns import Array
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
+from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.daily.cards import Card, cards_of
 from perishopt.runners.daily.planning import DailyOptions, checked, plan_for
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.rules import in_words
 from perishopt.runners.daily.shops import Shops
-from perishopt.runners.equal_cycles.planner import indexed_like, with_extras
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress
 
@@ -123,8 +123,8 @@ def _assess(
     profit, cards = plan.profit_or(run), cards_of(shop, plan.policy)
     row |= {
         "profit_rate": profit,
-        "profit_rate_se": run.profit_se if np.isnan(plan.profit) else 0.0,
-        "upper_bound": plan.bound,
+        "profit_rate_se": 0.0 if plan.is_exact else run.profit_se,
+        "upper_bound": plan.facts.bound if plan.method == "exact" else np.nan,
         "fill_rate": run.fill_rate if np.isnan(plan.fill_rate) else plan.fill_rate,
         "waste_share": run.waste_share,
         "orders_per_week": run.orders_per_week,

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.daily.shop import LONGEST_LIFE, Shop, shop_of
-from perishopt.formulations.items.columns import Array, Items, Mask, Rows
+from perishopt.formulations.items.columns import PRICE_FIELDS, Array, Items, Mask, Rows
 from perishopt.formulations.items.fields import SHORTAGE_FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
-from perishopt.runners.catalogue.faults import and_more
+from perishopt.runners.catalogue.faults import SKIP_ADVICE, and_more
 from perishopt.runners.daily.planning import DailyOptions, refusal
-from perishopt.runners.daily.pricing import CYCLE_LIMITS, PRICE_FIELDS, prices_for
-from perishopt.runners.equal_cycles.planner import SKIP_ADVICE
+from perishopt.runners.daily.pricing import CYCLE_LIMITS, prices_for
 from perishopt.runners.results.columns import name_lists
+from perishopt.runners.results.statuses import Facts, verdict
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress, run_tasks
 
@@ -48,7 +48,7 @@ class Shops:
         if not skip_invalid:
             catalogue.faults.raise_any(SKIP_ADVICE)
         for row, message in catalogue.faults.by_row().items():
-            self.unplanned[row] = {"status": "invalid", "message": message}
+            self.unplanned[row] = verdict(Facts(fault=message))
 
     @property
     def rows(self) -> Rows:
@@ -138,7 +138,7 @@ class Shops:
             self.prices[rows] = prices_for(self.items.select(rows), self.catalogue.options.unit)
         for row in rows[np.isnan(self.prices[rows])].tolist():
             reason = "no price meets min_price, max_price and price_step: relax one of them"
-            self.unplanned[row] = {"status": "infeasible", "message": reason}
+            self.unplanned[row] = verdict(Facts(conflict=reason))
 
     def _refuse_large_items(self, options: DailyOptions) -> None:
         reasons = {

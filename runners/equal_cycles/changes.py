@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 from perishopt.formulations.building.blocks import Model, finite_prices
-from perishopt.formulations.economics.region import Region, allowed_region
+from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.minlp import model_over
@@ -40,9 +40,9 @@ class Changes:
     def __init__(self, model: Model) -> None:
         self.model = model
         if model.cycles.is_parameter_type():
-            self.built = model_for(model.item, model.region, model.built_for, model.piece)
+            self.built = model_for(model.item, model.region, model.built_for, model.regime)
         else:
-            self.built = model_over(model.item, model.region, model.piece)
+            self.built = model_over(model.item, model.region, model.regime)
 
     @property
     def keep_the_bound(self) -> bool:
@@ -81,7 +81,7 @@ class Changes:
 def builders_limits_met(model: Model) -> list[str]:
     """The ends of the model's ranges that its point sits on, and that are no limit of the item."""
     item, region = model.item, model.region
-    allowed = Region(*(float(x[0]) for x in allowed_region(as_columns(item), 1, math.inf)))
+    allowed = allowed_region(as_columns(item), 1, math.inf).of_one()
     ends = [
         ("stockout_time <=", model.stockout_time, region.longest_stock, allowed.longest_stock),
         ("price <=", model.price, finite_prices(item, region)[1], allowed.highest_price),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 
@@ -11,30 +12,35 @@ from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import (
     DEFAULT_TIME_LIMIT,
-    METHODS,
     MOST_ITEMS_FOR_PYOMO,
     REFORMULATIONS,
 )
+from perishopt.runners.basics.methods import METHODS, Method
 from perishopt.runners.solvers.base import Deadline, Options, Request
+from perishopt.runners.workers.batches import Progress
 
-DEFAULT_SOLVERS = {"nlp": "ipopt", "minlp": "bonmin"}
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SolveOptions:
+    """The keywords of `solve`, which explains them."""
+
     method: str = "auto"
     solver: str | Path | None = None
-    solver_options: Options = field(default_factory=dict)
+    solver_options: Options | None = None
     time_limit: float | None = None
     cycles: int | None = None
     max_cycles: int | None = None
     solver_log: str | Path | None = None
     cold_start: bool = False
     reformulation: str | None = None
+    time_unit: str | None = None
+    skip_invalid: bool = False
+    executor: Executor | None = None
+    progress: Progress | None = None
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"there is no method {self.method!r}: use {', '.join(METHODS)}")
+        if self.method not in ("auto", *METHODS):
+            raise InputError(f"there is no method {self.method!r}: use auto, {', '.join(METHODS)}")
         for name, count in (("cycles", self.cycles), ("max_cycles", self.max_cycles)):
             if count is not None and not (isinstance(count, Integral) and 1 <= count <= MAX_CYCLES):
                 raise InputError(f"{name} is {count}: use a whole number from 1 to {MAX_CYCLES:,}")
@@ -45,13 +51,18 @@ class SolveOptions:
         if self.reformulation not in (None, *REFORMULATIONS):
             known = " or ".join(REFORMULATIONS)
             raise InputError(f"there is no reformulation {self.reformulation!r}: use {known}")
-        if self.reformulation and self.method not in ("auto", "minlp"):
+        if self.reformulation and not self.chosen.is_disjunctive:
             raise InputError("only the minlp method has a disjunction to reformulate: use it")
-        if self.asks_for_solver and self.method not in ("auto", *DEFAULT_SOLVERS):
+        if self.asks_for_solver and not self.chosen.solver:
             raise InputError(
                 f"the {self.method} method uses no solver: leave out the solver, its options, log"
                 " and start, or use the nlp or minlp method"
             )
+
+    @property
+    def chosen(self) -> Method:
+        """For auto, the one that a few items get."""
+        return METHODS.get(self.method) or METHODS["minlp" if self.reformulation else "nlp"]
 
     @property
     def asks_for_solver(self) -> bool:
@@ -65,7 +76,7 @@ class SolveOptions:
     def request(self) -> Request:
         """For one item, whose time starts now."""
         logged = bool(self.solver_log)
-        return Request(Deadline(self.seconds), self.solver_options, logged, self.cold_start)
+        return Request(Deadline(self.seconds), self.solver_options or {}, logged, self.cold_start)
 
     @property
     def cycle_range(self) -> tuple[int, int]:
@@ -77,11 +88,9 @@ class SolveOptions:
         return min(self.time_limit or DEFAULT_TIME_LIMIT, 1e6)
 
     def settled(self, item_count: int) -> SolveOptions:
-        """With the method and the solver's name decided."""
-        method = self.method
-        if self.reformulation:
-            method = "minlp"
-        elif method == "auto":
-            few = item_count <= MOST_ITEMS_FOR_PYOMO
-            method = "nlp" if few or self.asks_for_solver else "vectorized"
-        return replace(self, method=method, solver=self.solver or DEFAULT_SOLVERS.get(method))
+        """With the method and the solver's name decided, and fit to send to a worker."""
+        in_bulk = item_count > MOST_ITEMS_FOR_PYOMO and self.method == "auto"
+        in_bulk &= not (self.asks_for_solver or self.reformulation)
+        method = METHODS["vectorized"] if in_bulk else self.chosen
+        solver = self.solver or method.solver
+        return replace(self, method=method.name, solver=solver, executor=None, progress=None)

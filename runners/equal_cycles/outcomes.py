@@ -2,58 +2,57 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from perishopt.formulations.economics.cashflows import (
-    annuity,
-    lost_units,
-    priced,
-    unit_cycle,
+    SIGNS,
     worth,
 )
-from perishopt.formulations.economics.limits import FEASIBLE, slacks
-from perishopt.formulations.economics.region import Policy, profitable_region
 from perishopt.formulations.fast_prover.branch import search
-from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items, Mask
+from perishopt.formulations.fast_prover.pruning import profitable_region
+from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.formulations.items.demand import FIXED
-from perishopt.runners.results.columns import FLOW_COLUMNS, Columns
+from perishopt.formulations.problem import Policy, Problem
+from perishopt.runners.results.columns import Columns
 
 
 def policy_columns(items: Items, policy: Policy[Array]) -> tuple[Columns, dict[str, Mask]]:
-    """What each policy yields, and which limits it breaks.
-
-    Zero cycles means "do not stock", and NaN cycles means that there is no policy.
-    """
-    stocked = policy.cycles > 0
-    cycles, price, t1 = (np.where(stocked, values, np.nan) for values in policy)
+    """What each policy yields, and which limits it breaks."""
+    answered = policy.stocked & (policy.cycle_length > 0)
+    point = policy.each(lambda part: np.where(answered, part, np.nan))
     with np.errstate(all="ignore"):
-        length = items.span / cycles
-        cycle, rate = unit_cycle(items, t1, length - t1), items.demand.rate(price)
-        flows = priced(items, cycle, price, annuity(items, length))
-        amounts = {
-            "cycles": np.where(items.is_open_ended, np.nan, cycles),
-            "order_quantity": rate * cycle.order,
-            "profit": flows.profit,
-            "profit_rate": flows.profit / worth(items),
-            "peak_stock": rate * cycle.stock,
-            "spoiled_units": rate * np.maximum(cycle.stock - cycle.sold, 0.0),
-            "backlogged_units": rate * cycle.backlog,
-            "lost_units": rate * lost_units(items, t1, length - t1),
-            **dict(zip(FLOW_COLUMNS, flows, strict=True)),
+        outcome = Problem(items).evaluate(point)
+        amounts = outcome.quantities | {
+            "cycles": np.where(items.is_open_ended, np.nan, policy.cycles(items)),
+            "profit": outcome.profit,
+            "profit_rate": outcome.profit / worth(items),
+            "spoiled_units": np.maximum(outcome.quantities["spoiled_units"], 0.0),
+            "lost_units": outcome.lost_units,
+            **{f"pv_{name}": SIGNS[name] * flow for name, flow in outcome.flows.items()},
         }
-    room = slacks(items, length, price, t1, amounts["peak_stock"], amounts["order_quantity"])
+        broken = {name: answered & rows for name, rows in outcome.broken.items()}
     # Adding 0.0 turns -0.0 into 0.0.
-    columns = {name: np.where(policy.cycles == 0, 0, x + 0.0) for name, x in amounts.items()}
+    columns = {name: np.where(policy.stocked, x + 0.0, 0) for name, x in amounts.items()}
     today = np.where(items.has("current_price"), items.current_price, np.nan)
-    columns |= {
-        "price": price,
+    return columns | {
+        "price": point.price,
         "current_price": today,
-        "price_change": price / today - 1,
-        "stockout_time": t1,
-        "cycle_length": length,
-        "credit_case": np.where(stocked, 1.0 + (t1 < items.credit_period), np.nan),
-    }
-    return columns, {name: stocked & ~(left >= -FEASIBLE) for name, left in room.items()}
+        "price_change": point.price / today - 1,
+        "stockout_time": point.stockout_time,
+        "cycle_length": point.cycle_length,
+        "credit_case": np.where(
+            answered, 1.0 + (point.stockout_time < items.credit_period), np.nan
+        ),
+    }, broken
+
+
+def policy_in(results: Any) -> Policy[Array]:
+    """That of each row of results."""
+    parts = ("cycle_length", "price", "stockout_time", "profit")
+    length, price, t1, profit = (np.asarray(results[name], float) for name in parts)
+    return Policy(length, price, t1, ~(np.isnan(length) & (profit == 0)))
 
 
 def best_at_todays_price(items: Items, cycle_range: tuple[int, int]) -> Array:
@@ -61,9 +60,6 @@ def best_at_todays_price(items: Items, cycle_range: tuple[int, int]) -> Array:
     profit = np.full(len(items), np.nan)
     rows = np.flatnonzero(items.has("current_price") & (items.demand_kind != FIXED))
     if rows.size:
-        some = items.select(rows)
-        rate = np.maximum(some.demand.rate(some.current_price), 0.0)
-        unset = dict.fromkeys((*CURVE_FIELDS, "elasticity", "min_price", "max_price"), np.nan)
-        fixed = some.replace(current_demand=rate, **unset)
+        fixed = items.select(rows).at_prices(items.current_price[rows])
         profit[rows] = search(fixed, profitable_region(fixed, *cycle_range)).profit
     return profit

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,10 @@ from pyomo.gdp import Disjunction
 
 from perishopt.formulations.building.blocks import Model
 from perishopt.formulations.economics.cashflows import annuity, worth
-from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.problem import Policy
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal_cycles.changes import (
     Changes,
@@ -22,15 +21,16 @@ from perishopt.runners.equal_cycles.changes import (
     builders_limits_met,
     money_per_objective,
 )
-from perishopt.runners.equal_cycles.grading import grade, note_tally
+from perishopt.runners.equal_cycles.grading import give_verdict, grade, note_tally
 from perishopt.runners.equal_cycles.methods.minlp import reformulate
 from perishopt.runners.equal_cycles.methods.ranges import subject_of
-from perishopt.runners.equal_cycles.methods.run import new_tally, solver_for
+from perishopt.runners.equal_cycles.methods.run import new_tally
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.outcomes import policy_columns
 from perishopt.runners.equal_cycles.planner import result_frame
 from perishopt.runners.equal_cycles.proof import prove
 from perishopt.runners.results.columns import Columns, Result, as_result, blank_columns
+from perishopt.runners.results.statuses import Facts, Status, joined
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solvers.points import broken_constraints
@@ -69,22 +69,20 @@ def solve_model(
     method = "minlp" if integers or disjunctive else "nlp"
     fixed = int(model.cycles.value) if model.cycles.is_parameter_type() else None
     options = SolveOptions(
-        method,
-        solver,
-        solver_options or {},
-        time_limit,
-        fixed,
-        None,
-        solver_log,
-        False,
-        reformulation,
+        method=method,
+        solver=solver,
+        solver_options=solver_options,
+        solver_log=solver_log,
+        reformulation=reformulation,
+        time_limit=time_limit,
+        cycles=fixed,
     ).settled(1)
-    chosen = solver_for(options)
+    tally = new_tally(item, options)
+    chosen = tally.solver
     assert chosen
     if disjunctive and not chosen.takes_disjunctions:
         reformulate(model, reformulation)
 
-    started, tally = time.perf_counter(), new_tally(item, options)
     with open_log(solver_log) as write_log:
         has_point = tally.solve(model, chosen.load(model, tally.request), subject_of(model))
         write_log(item.name, chosen.name, tally.log)
@@ -96,21 +94,21 @@ def solve_model(
     if has_point and keeps_bound and (keeps_bound := _earns_what_it_says(model)):
         tally.offer_model(model)
 
-    items, columns, policy = as_columns(item), blank_columns(1), Policy(*np.full((3, 1), np.nan))
-    columns["method"][0], columns["solver"][0] = method, chosen.name
-    columns["seconds"][0] = time.perf_counter() - started
+    items, columns, policy = as_columns(item), blank_columns(1), Policy.unanswered(1)
+    columns["method"][0] = method
     note_tally(tally, 0, policy, columns)
     # The solver's bound is for the model with the user's changes, which the proof cannot check.
     own_bound, columns["solver_bound"][0] = columns["solver_bound"][0], np.nan
     if keeps_bound:
         proof = prove(items, options)
-        if proof.endless and restricted:  # the added constraints may give it a best cycle
+        if np.isnan(proof.bound[0]) and not proof.conflict[0] and restricted:
+            # the added constraints may give it a best cycle
             keeps_bound = False
         else:
             grade(items, policy, proof, options, columns)
     if not keeps_bound:
         _grade_by_its_objective(model if has_point else None, items, columns)
-    if columns["status"][0] in ("locally_optimal", "feasible") and has_point:
+    if columns["status"][0] in (Status.LOCALLY_OPTIMAL, Status.FEASIBLE) and has_point:
         _note_limits(model, columns)
     own_bound *= money_per_objective(model) / model.money_scale.value
     columns["solver_bound"][0] = own_bound if chosen.is_global else np.nan
@@ -122,8 +120,8 @@ def solve_model(
 
 
 def _policy_in(model: Model) -> Policy[Array]:
-    values = model.item.span / model.cycle_length, model.price, model.stockout_time
-    return Policy(*np.array([[pyo.value(value)] for value in values], float))
+    values = model.cycle_length, model.price, model.stockout_time
+    return Policy(*values).each(lambda part: np.array([pyo.value(part)]))
 
 
 def _earns_what_it_says(model: Model) -> bool:
@@ -136,29 +134,28 @@ def _earns_what_it_says(model: Model) -> bool:
 def _grade_by_its_objective(model: Model | None, items: Items, columns: Columns) -> None:
     trouble = columns["message"][0]
     if model is None:
-        columns["status"][0], columns["message"][0] = (
-            "failed",
-            trouble or "the solver found no feasible policy",
-        )
+        columns["message"][0] = trouble or "the solver found no feasible policy"
+        give_verdict(columns, Facts(profit=columns["profit"], notes=columns["message"]))
         return
     objective = active_objective(model)
     columns |= policy_columns(items, _policy_in(model))[0]
-    cycles = columns["cycles"][0]
-    columns["cycles"][0] = np.rint(cycles) if abs(cycles - np.rint(cycles)) < 1e-4 else np.nan
+    if abs(columns["cycles"][0] - pyo.value(model.cycles)) >= 1e-4:
+        columns["cycles"][0] = np.nan
     for name in ("order_quantity", "peak_stock"):
         columns[name][0] = pyo.value(model.component(name))
     columns["profit"][0] = pyo.value(objective) * money_per_objective(model)
     columns["profit_rate"] = columns["profit"] / worth(items)
-    columns["status"][0] = "feasible" if trouble else "locally_optimal"
     changed = (
         f"profit is the value of the model's objective {objective.name!r}, for which there is no"
         " proof; the pv_ columns are the item's own cash flows"
     )
-    columns["message"][0] = "; ".join(filter(None, [trouble, changed]))
+    notes = joined(trouble, changed)
+    give_verdict(columns, Facts(profit=columns["profit"], converged=not trouble, notes=notes))
 
 
 def _note_limits(model: Model, columns: Columns) -> None:
     if met := builders_limits_met(model):
         note = f"the answer sits on {' and '.join(met)}, a limit that the builder added; {_PRUNED}"
-        columns["status"][0] = "feasible"
-        columns["message"][0] = "; ".join(filter(None, [columns["message"][0], note]))
+        give_verdict(
+            columns, Facts(profit=columns["profit"], notes=joined(columns["message"], note))
+        )

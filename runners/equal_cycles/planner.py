@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Executor
-from pathlib import Path
-from typing import Any, TypedDict, Unpack, overload
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, overload
 
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
+from perishopt.formulations.fast_prover.branch import knows
 from perishopt.formulations.items.columns import Rows
 from perishopt.formulations.items.item import Item
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
+from perishopt.runners.catalogue.faults import SKIP_ADVICE
+from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.equal_cycles.grading import solve_block
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.results.columns import (
@@ -23,52 +26,40 @@ from perishopt.runners.results.columns import (
     as_result,
     blank_columns,
 )
-from perishopt.runners.solvers.base import Options
+from perishopt.runners.results.statuses import Facts, verdict
 from perishopt.runners.solvers.logs import open_log
-from perishopt.runners.workers.batches import Progress, run_tasks
-
-SKIP_ADVICE = "--skip-invalid (skip_invalid=True) solves the other rows."
+from perishopt.runners.workers.batches import run_tasks
 
 VECTORIZED_BLOCK = 8192
 
-
-class _Keywords(TypedDict, total=False):
-    method: str
-    solver: str | Path | None
-    solver_options: Options | None
-    solver_log: str | Path | None
-    cold_start: bool
-    reformulation: str | None
-    time_limit: float | None
-    cycles: int | None
-    max_cycles: int | None
-    time_unit: str | None
-    skip_invalid: bool
-    executor: Executor | None
-    progress: Progress | None
+P = ParamSpec("P")
 
 
-@overload
-def solve(items: Item, **keywords: Unpack[_Keywords]) -> Result: ...
-@overload
-def solve(items: Source, **keywords: Unpack[_Keywords]) -> pd.DataFrame: ...
-def solve(
-    items: Source,
-    *,
-    method: str = "auto",
-    solver: str | Path | None = None,
-    solver_options: Options | None = None,
-    solver_log: str | Path | None = None,
-    cold_start: bool = False,
-    reformulation: str | None = None,
-    time_limit: float | None = None,
-    cycles: int | None = None,
-    max_cycles: int | None = None,
-    time_unit: str | None = None,
-    skip_invalid: bool = False,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Result | pd.DataFrame:
+class _Solve(Protocol[P]):
+    @overload
+    def __call__(self, items: Item, *_: P.args, **keywords: P.kwargs) -> Result: ...
+    @overload
+    def __call__(self, items: Source, *_: P.args, **keywords: P.kwargs) -> pd.DataFrame: ...
+
+
+def _with_keywords_of(options: Callable[P, SolveOptions]) -> Callable[[Any], _Solve[P]]:
+    """Callers, editors and `help` see the fields of `options` as keywords."""
+
+    def decorate(function: Any) -> Any:
+        @functools.wraps(function)
+        def with_keywords(items: Source, **keywords: Any) -> Any:
+            return function(items, SolveOptions(**keywords))
+
+        own = inspect.signature(function)
+        shown = [own.parameters["items"], *inspect.signature(options).parameters.values()]
+        vars(with_keywords)["__signature__"] = own.replace(parameters=shown)
+        return with_keywords
+
+    return decorate
+
+
+@_with_keywords_of(SolveOptions)
+def solve(items: Source, options: SolveOptions) -> Result | pd.DataFrame:
     """Find the best price, number of orders and stock-out time.
 
     Args:
@@ -88,25 +79,13 @@ def solve(
         executor: spreads the work. The results do not depend on it.
         progress: called with the number of items done and the number in all.
     """
-    options = SolveOptions(
-        method,
-        solver,
-        solver_options or {},
-        time_limit,
-        cycles,
-        max_cycles,
-        solver_log,
-        cold_start,
-        reformulation,
-    )
-    catalogue = as_catalogue(items, time_unit)
-    for_shapes, options = options.settled(1), options.settled(len(catalogue))
-    admit(catalogue, options, skip_invalid)
-    frame = result_frame(catalogue, solve_rows(catalogue, options, executor, progress, for_shapes))
+    catalogue = as_catalogue(items, options.time_unit)
+    admit(catalogue, options)
+    frame = result_frame(catalogue, solve_rows(catalogue, options))
     return as_result(frame) if isinstance(items, Item) else indexed_like(items, frame)
 
 
-def admit(catalogue: Catalogue, options: SolveOptions, skip_invalid: bool) -> None:
+def admit(catalogue: Catalogue, options: SolveOptions) -> None:
     """Mark the rows that this run cannot take, and raise unless they may be skipped."""
     items = catalogue.items
     catalogue.reject(
@@ -121,11 +100,10 @@ def admit(catalogue: Catalogue, options: SolveOptions, skip_invalid: bool) -> No
             items.is_open_ended,
             "is inf, so there is no number of cycles to fix: leave out --cycles",
         )
-    if options.method.startswith("alternating"):
-        for limit in NOT_FOR_ALTERNATION:
-            reason = f"is a limit that {options.method} cannot honour: use another method"
-            catalogue.reject(limit, items.is_set(limit), reason)
-    if not skip_invalid:
+    for limit in options.chosen.refuses:
+        reason = f"is a limit that {options.method} cannot honour: use another method"
+        catalogue.reject(limit, items.is_set(limit), reason)
+    if not options.skip_invalid:
         catalogue.faults.raise_any(SKIP_ADVICE)
 
 
@@ -141,20 +119,15 @@ def reject_unbounded(catalogue: Catalogue, options: SolveOptions) -> None:
     )
 
 
-def solve_rows(
-    catalogue: Catalogue,
-    options: SolveOptions,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-    for_shapes: SolveOptions | None = None,
-) -> Columns:
-    """The rows whose shapes have no closed form may get options of their own."""
+def solve_rows(catalogue: Catalogue, asked: SolveOptions) -> Columns:
+    """By default, the rows that the fast prover does not know get a solver, however many."""
+    options, for_others = asked.settled(len(catalogue)), asked.settled(1)
     columns = columns_with_faults(catalogue)
     valid = np.flatnonzero(~catalogue.faults.rows)
-    shaped = catalogue.items.is_shaped[valid] & (for_shapes not in (None, options))
+    others = ~knows(catalogue.items)[valid] & (for_others != options)
     work: list[tuple[Rows, SolveOptions]] = []
-    for rows, chosen in ((valid[~shaped], options), (valid[shaped], for_shapes or options)):
-        size = VECTORIZED_BLOCK if chosen.method == "vectorized" else 1
+    for rows, chosen in ((valid[~others], options), (valid[others], for_others)):
+        size = 1 if chosen.chosen.runner else VECTORIZED_BLOCK
         work += [(rows[start : start + size], chosen) for start in range(0, len(rows), size)]
         if chosen.solver and (rows.size or chosen is options):
             from perishopt.runners.equal_cycles.methods.run import solver_for
@@ -165,21 +138,22 @@ def solve_rows(
     done = 0
     with open_log(options.solver_log) as write_log:
         for rows, (solved, log) in zip(
-            blocks, run_tasks(solve_block, tasks, executor), strict=True
+            blocks, run_tasks(solve_block, tasks, asked.executor), strict=True
         ):
             for name, values in solved.items():
                 columns[name][rows] = values
             write_log(catalogue.names[rows[0]], solved["solver"][0], log)
             done += len(rows)
-            if progress:
-                progress(done, len(valid))
+            if asked.progress:
+                asked.progress(done, len(valid))
     return columns
 
 
 def columns_with_faults(catalogue: Catalogue) -> Columns:
     columns = blank_columns(len(catalogue))
     for row, message in catalogue.faults.by_row().items():
-        columns["status"][row], columns["message"][row] = "invalid", message
+        for name, text in verdict(Facts(fault=message)).items():
+            columns[name][row] = text
     return columns
 
 
@@ -190,19 +164,3 @@ def result_frame(catalogue: Catalogue, columns: Columns) -> pd.DataFrame:
     frame = pd.DataFrame(data, copy=False).assign(time_unit=catalogue.options.unit)
     frame = with_extras(frame, catalogue.extras)
     return frame[[*frame.columns.drop(list(LAST_COLUMNS)), *LAST_COLUMNS]]
-
-
-def with_extras(frame: pd.DataFrame, extras: pd.DataFrame) -> pd.DataFrame:
-    """Append the user's other columns. One that shares a result's name becomes input_NAME."""
-    renamed = {}
-    for name in extras:
-        renamed[name] = name
-        while renamed[name] in frame or (renamed[name] != name and renamed[name] in extras):
-            renamed[name] = f"input_{renamed[name]}"
-    return pd.concat([frame, extras.rename(columns=renamed)], axis=1) if renamed else frame
-
-
-def indexed_like(source: Source, frame: pd.DataFrame) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        frame.index = source.index
-    return frame

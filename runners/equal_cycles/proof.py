@@ -6,20 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.region import (
-    ANY_CYCLES,
-    allowed_region,
-    is_open,
-    profitable_region,
-    tail_bound,
-    take,
-)
+from perishopt.formulations.economics.limits import range_of
+from perishopt.formulations.economics.region import ANY_CYCLES
 from perishopt.formulations.fast_prover.branch import GAP, Optimum, search
 from perishopt.formulations.fast_prover.conflicts import CYCLE_RANGE, conflicts
 from perishopt.formulations.fast_prover.endless import endless_beyond, waiting_pays_for_ever
 from perishopt.formulations.fast_prover.objective import Charges
-from perishopt.formulations.items.columns import Array, Items
+from perishopt.formulations.fast_prover.pruning import profitable_region, tail_bound
+from perishopt.formulations.items.columns import Array, Items, Mask
 from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.results.statuses import Texts
 
 _LAST_SEARCHED = 1e15  # doubles still count in whole numbers here
 
@@ -29,39 +25,46 @@ class Proof(NamedTuple):
     """Within the range of N that was asked for."""
     bound: Array
     """Over every N, unless the user fixed N."""
-    infeasible: dict[int, str]
-    needs_more_cycles: dict[int, str]
-    """Items whose limits can be met, but only beyond the most cycles that perishopt plans."""
-    endless: dict[int, tuple[str, str]]
-    """The status and the message of items whose profit rises as far as cycles can be searched."""
+    conflict: Texts
+    """The limits that no policy meets together."""
+    endless: Texts
+    """For items whose profit rises for ever with the cycle."""
+    failure: Texts
+    """For items whose best policy lies beyond what perishopt can plan."""
+
+    @property
+    def has_a_best_policy(self) -> Mask:
+        return np.asarray((self.conflict == "") & (self.endless == "") & (self.failure == ""))
 
 
 def prove(items: Items, options: SolveOptions) -> Proof:
     optimum, bound = bounded_optimum(items, options)
+    proof = Proof(optimum, bound, *np.full((3, len(items)), "", object))
     empty = np.flatnonzero(optimum.profit == 0)
-    infeasible: dict[int, str] = {}
-    needs_more: dict[int, str] = {}
     for k, names in conflicts(items.select(empty), *options.cycle_range).items():
-        found = needs_more if is_past_the_cap(names, options) else infeasible
-        found[int(empty[k])] = describe_conflict(items, empty[k], names, options)
-    edges = endless_beyond(items, optimum)
-    endless = {
-        row: _describe_endless(items, row, edges[row]) for row in np.flatnonzero(edges > 0).tolist()
-    }
-    return Proof(optimum, bound, infeasible, needs_more, endless)
-
-
-def _describe_endless(items: Items, row: int, edge: float) -> tuple[str, str]:
-    always_stocked = allowed_region(items).stock_share[row] > 0
-    if items.max_cycle_length[row] < np.inf or (always_stocked and items.shelf_life[row] < np.inf):
-        return "failed", (
-            f"the profit still rises at a cycle of {edge:.4g}, the longest that can be computed:"
-            " give a max_cycle_length below that"
-        )
-    limits = "horizon, shelf_life or" if always_stocked else "horizon or"
-    return "unbounded", (
-        f"ever longer cycles earn more, so none is the best: give a {limits} max_cycle_length"
-    )
+        row, reason = empty[k], describe_conflict(items, empty[k], names, options)
+        if not is_past_the_cap(names, options):
+            proof.conflict[row], bound[row] = reason, np.nan
+        elif bound[row] > 0:
+            proof.failure[row] = reason
+    edges, always_stocked = endless_beyond(items, optimum), range_of(items, "in_stock_share")[0] > 0
+    bound[edges > 0] = np.nan
+    for row in np.flatnonzero(edges > 0):
+        if (
+            items.max_cycle_length[row] < np.inf
+            or (always_stocked & items.is_set("shelf_life"))[row]
+        ):
+            proof.failure[row] = (
+                f"the profit still rises at a cycle of {edges[row]:.4g}, the longest that can be"
+                " computed: give a max_cycle_length below that"
+            )
+        else:
+            limits = "horizon, shelf_life or" if always_stocked[row] else "horizon or"
+            proof.endless[row] = (
+                f"ever longer cycles earn more, so none is the best: give a {limits}"
+                " max_cycle_length"
+            )
+    return proof
 
 
 def bounded_optimum(
@@ -77,10 +80,10 @@ def bounded_optimum(
         return optimum, bound
     region = profitable_region(items, last + 1, ANY_CYCLES)
     with np.errstate(all="ignore"):
-        hopeful = is_open(region) & ~items.is_open_ended
+        hopeful = region.holds_any & ~items.is_open_ended
         hopeful &= ~(tail_bound(items, region, region.first_cycles) <= bound)
     if (rows := np.flatnonzero(hopeful)).size:
-        some, region = items.select(rows), take(region, rows)
+        some, region = items.select(rows), region.take(rows)
         near = region._replace(last_cycles=np.minimum(region.last_cycles, _LAST_SEARCHED))
         beyond = search(some, near, charges, GAP, optimum.profit[rows]).bound
         far = np.where(

@@ -9,12 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from perishopt.formulations.economics.cashflows import cash_flows, position
-from perishopt.formulations.economics.region import MAX_CYCLES, profitable_region
+from perishopt.formulations.economics.cashflows import position
+from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.branch import search
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.items.columns import Array
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.problem import Policy, Problem
 from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,
@@ -26,8 +28,8 @@ from perishopt.runners.report.canvas import (
     one_plot,
     time_scale,
 )
-from perishopt.runners.results.columns import Result
-from perishopt.runners.results.wording import FLOW_LABELS, FLOW_SIGNS, amount
+from perishopt.runners.results.columns import FLOW_SIGNS, Result
+from perishopt.runners.results.wording import FLOW_LABELS, amount
 
 _BEST: dict[str, Any] = {
     "marker": "*",
@@ -101,7 +103,7 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
     prices = np.linspace(lowest, top_price if top_price < 10 * price else 2.5 * price, 70)
     if item.demand.bottom_price:  # the price is fixed, so only t1 is free
         times = np.linspace(0, length, 70)
-        profit = cash_flows(item, cycle_length=length, price=price, stockout_time=times).profit
+        profit = Problem(item).evaluate(Policy(length, price, times)).profit
         axes.plot(times * factor, profit, color=BLUE)
         axes.plot(t1 * factor, result.profit or 0.0, label="Advice (the price is fixed)", **_BEST)
         axes.set(ylabel=label)
@@ -109,9 +111,7 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
             axes.plot([], [], " ", label="Only t1 = T is allowed")
     elif item.allows_shortages:
         times = np.linspace(0, length, 70)
-        profit = cash_flows(
-            item, cycle_length=length, price=prices[:, None], stockout_time=times
-        ).profit
+        profit = Problem(item).evaluate(Policy(length, prices[:, None], times)).profit
         top = max(np.nanmax(profit), 1e-300)
         levels = top * np.array([0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1])
         bands = axes.contourf(
@@ -125,7 +125,7 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
             axes.plot([], [], " ", label="t1 = M lies beyond the cycle")
         axes.grid(visible=False)
     else:  # t1 = T, so only the price is free
-        profit = cash_flows(item, cycle_length=length, price=prices, stockout_time=length).profit
+        profit = Problem(item).evaluate(Policy(length, prices, length)).profit
         axes.plot(prices, profit, color=BLUE)
         axes.plot(price, result.profit or 0.0, label="Advice (no shortages, so t1 = T)", **_BEST)
         axes.set(xlabel="Price (money per unit)", ylabel=label)

@@ -11,7 +11,8 @@ from perishopt.formulations.items.columns import Items
 from perishopt.runners.report.tables import LONGEST_NAME, sortable
 from perishopt.runners.report.trust import WEAK_FIT
 from perishopt.runners.results import shop_wording, wording
-from perishopt.runners.results.columns import ANSWERED, is_rate
+from perishopt.runners.results.columns import is_rate
+from perishopt.runners.results.statuses import ANSWERED
 
 _TABLE_ROWS = 20_000
 _LISTED = 25

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal_cycles.planner import solve
 from perishopt.runners.report import item_plots, study_plots
@@ -89,7 +89,7 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
         most = wording.percent(moves.drop(shown).max())
         section.flat_note = f"No other input moves the profit by more than {most}."
 
-    if refused := [limit for limit in NOT_FOR_ALTERNATION if alone.is_set(limit)[0]]:
+    if refused := [limit for limit in METHODS["alternating"].refuses if alone.is_set(limit)[0]]:
         section.comparison_note = wording.plainly(
             f"The paper's algorithm cannot honour the {' or '.join(refused)}."
         )

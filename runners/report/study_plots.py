@@ -25,7 +25,7 @@ from perishopt.runners.report.canvas import (
     time_scale,
 )
 from perishopt.runners.report.item_plots import draw_cycle
-from perishopt.runners.results.columns import PROVEN
+from perishopt.runners.results.statuses import PROVEN
 from perishopt.runners.results.wording import unit_of
 
 _LINES = ("-", "--", "-.", ":")

@@ -1,4 +1,4 @@
-"""What a solve gives back: its columns and statuses."""
+"""What a solve gives back: its columns."""
 
 from __future__ import annotations
 
@@ -9,17 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from perishopt.formulations.economics.cashflows import CashFlows
+from perishopt.formulations.economics.cashflows import SIGNS
 from perishopt.formulations.items.columns import Mask
+from perishopt.runners.results.statuses import Status
 from perishopt.runners.tables.table import records
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
-PROVEN = 1e-6
-"""`optimal` means that a valid upper bound is this close to the profit, relatively."""
-
-ANSWERED = ("optimal", "locally_optimal", "feasible", "unprofitable")
-FLOW_COLUMNS = tuple(f"pv_{name}" for name in CashFlows._fields)
+FLOW_SIGNS = {f"pv_{name}": sign for name, sign in SIGNS.items()}
 COUNT_COLUMNS = ("cycles", "credit_case", "iterations")
 TEXT_COLUMNS = ("status", "method", "solver", "message", "binding_limits")
 
@@ -29,7 +26,7 @@ class Result:
     """One item's answer; docs/results.md explains each field. None means "does not apply"."""
 
     name: str
-    status: str
+    status: Status
     cycles: int | None
     price: float | None
     stockout_time: float | None
@@ -65,7 +62,7 @@ class Result:
 
 
 RESULT_COLUMNS = tuple(field.name for field in fields(Result))
-LAST_COLUMNS = RESULT_COLUMNS[RESULT_COLUMNS.index("time_unit") :]
+LAST_COLUMNS = ("time_unit", "profit_rate", "current_price", "price_change", "price_gain")
 """These follow the user's own columns, which so stay where the first release put them."""
 
 
@@ -77,18 +74,20 @@ def blank_columns(size: int) -> Columns:
     }
 
 
-def name_lists(flags: dict[str, Mask], size: int) -> NDArray[np.object_]:
+def name_lists(flags: dict[str, Mask], size: int, comma: str = ", ") -> NDArray[np.object_]:
     """For each row, the names whose flag is set, as text. Equal rows share one string."""
     codes = np.zeros(size, np.int64)
     for bit, flagged in enumerate(flags.values()):
         codes |= flagged.astype(np.int64) << bit
     distinct, which = np.unique(codes, return_inverse=True)
-    texts = [", ".join(n for bit, n in enumerate(flags) if code >> bit & 1) for code in distinct]
+    texts = [comma.join(n for bit, n in enumerate(flags) if code >> bit & 1) for code in distinct]
     return np.array(texts, object)[which]
 
 
 def as_result(frame: pd.DataFrame, row: int = 0) -> Result:
-    return Result(**next(records(frame.iloc[row : row + 1][list(RESULT_COLUMNS)])))
+    record = next(records(frame.iloc[row : row + 1][list(RESULT_COLUMNS)]))
+    record["status"] = Status(record["status"])
+    return Result(**record)
 
 
 def is_rate(results: Any, prefix: str = "") -> Any:

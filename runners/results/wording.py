@@ -8,25 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from perishopt.formulations.economics.limits import LIMITS
 from perishopt.formulations.items.columns import CURVE_FIELDS
-from perishopt.formulations.items.fields import (
-    FIELDS,
-    LATER_FIELDS,
-    LIMITS,
-    SHORTAGE_FIELDS,
-    Field,
-    Unit,
-)
+from perishopt.formulations.items.fields import FIELDS, LATER_FIELDS, SHORTAGE_FIELDS, Field, Unit
 from perishopt.formulations.items.item import Item
 from perishopt.runners.basics.choices import DAYS_IN
-from perishopt.runners.results.columns import ANSWERED, FLOW_COLUMNS, Result, is_rate
+from perishopt.runners.results.columns import FLOW_SIGNS, Result, is_rate
 from perishopt.runners.results.numerals import MISSING as MISSING
 from perishopt.runners.results.numerals import amount as amount
+from perishopt.runners.results.statuses import ANSWERED
 
 ROUTINE = ("", "price_step")
 """Binding limits that need no one's attention: a price step nearly always binds."""
-FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_COLUMNS}
-FLOW_SIGNS = {name: 1 if k < 2 else -1 for k, name in enumerate(FLOW_COLUMNS)}
+FLOW_LABELS = {name: name[3:].replace("_", " ").capitalize() for name in FLOW_SIGNS}
 
 _SHORT_DAYS = 120
 _NOT_ECONOMICS = (*LIMITS, "discount_rate", "inflation_rate", "space_per_unit", "season_decay")

@@ -6,7 +6,7 @@ import datetime
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,20 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.economics.cashflows import worth
-from perishopt.formulations.economics.region import is_open
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fast_prover.branch import knows
 from perishopt.formulations.fast_prover.conflicts import conflicts
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.season.plan import MAX_SEASON_CYCLES, Schedule, Season
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.equal_cycles.grading import NOT_WORTH_STOCKING
+from perishopt.runners.catalogue.faults import SKIP_ADVICE
+from perishopt.runners.catalogue.passing_on import with_extras
 from perishopt.runners.equal_cycles.methods.run import solver_for
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import SKIP_ADVICE, reject_unbounded, with_extras
+from perishopt.runners.equal_cycles.planner import reject_unbounded
 from perishopt.runners.equal_cycles.proof import describe_conflict, is_past_the_cap, prove
-from perishopt.runners.results.columns import ANSWERED, PROVEN
+from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
 from perishopt.runners.season.polishing import Candidate, Planner
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
@@ -78,9 +79,13 @@ def plan_season(
     in `time_unit`. The arguments after it are those of `solve`.
     """
     options = SolveOptions(
-        "nlp", solver, solver_options or {}, time_limit, None, max_cycles, solver_log
-    )
-    options, first_day = options.settled(1), _as_date(start_date)
+        solver=solver,
+        solver_options=solver_options,
+        solver_log=solver_log,
+        time_limit=time_limit,
+        max_cycles=max_cycles,
+    ).settled(1)
+    first_day = _as_date(start_date)
     catalogue = as_catalogue(items, time_unit)
     reject_unbounded(catalogue, options)
     catalogue.reject(
@@ -94,7 +99,7 @@ def plan_season(
     valid = np.flatnonzero(~catalogue.faults.rows).tolist()
     tasks = ((Season(catalogue.item(row), one_price, equal_cycles, most), options) for row in valid)
     plans: dict[int, tuple[dict[str, Any], dict[str, Any]]] = {
-        row: ({"status": "invalid", "message": message}, {})
+        row: (verdict(Facts(fault=message)), {})
         for row, message in catalogue.faults.by_row().items()
     }
     with open_log(solver_log) as write_log:
@@ -129,12 +134,12 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     reason = describe_conflict(items, 0, conflict, options) if conflict else ""
     nothing = {"cycles": 0, "profit": 0.0, "profit_rate": 0.0}
     if conflict and season.inherits(conflict) and not is_past_the_cap(conflict, options):
-        return summary | {"status": "infeasible", "message": reason}, {}
+        return summary | verdict(Facts(conflict=reason)), {}
     if not conflict and season.cannot_pay():
-        return summary | nothing | {"status": "unprofitable", "message": NOT_WORTH_STOCKING}, {}
-    if not is_open(season.region):
+        return summary | nothing | verdict(Facts(bound=0.0)), {}
+    if not season.region.holds_any:
         message = reason or f"the limits need more than the {MAX_SEASON_CYCLES} cycles of a season"
-        return summary | {"status": "failed", "message": message}, {}
+        return summary | verdict(Facts(failure=message)), {}
 
     planner = Planner(season, solver, options.request())
     with np.errstate(all="ignore"):
@@ -143,8 +148,13 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     if best.profit == -np.inf:
         message = "no plan was found that meets the limits in every cycle"
         message += f"; with equal cycles {reason}" if reason else ": relax one"
-        return summary | {"status": "failed", "message": message}, {}
-    summary |= _grade(season, best, planner, options)
+        return summary | verdict(Facts(failure=message)), {}
+    facts = _facts(season, best, planner, options)
+    summary |= verdict(facts)
+    if summary["status"] not in ANSWERED:
+        return summary, {}
+    if facts.is_proven or facts.bound <= 0:
+        summary["upper_bound"] = facts.bound
     if best.profit <= 0:
         return summary | nothing, {}
     summary |= {
@@ -158,26 +168,21 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     return summary, _cycle_columns(season, best.schedule)
 
 
-def _grade(
-    season: Season, best: Candidate, planner: Planner, options: SolveOptions
-) -> dict[str, Any]:
-    if season.equal_cycles and not (
-        season.original.season_decay or season.item.is_shaped
-    ):  # the model that `solve` proves
-        bound = float(prove(as_columns(season.item), options).bound[0])
-        if bound <= 0:
-            return {"status": "unprofitable", "message": NOT_WORTH_STOCKING, "upper_bound": 0.0}
-        if bound - best.profit <= PROVEN * best.profit:
-            return {"status": "optimal", "message": "", "upper_bound": bound}
+def _facts(season: Season, best: Candidate, planner: Planner, options: SolveOptions) -> Facts:
+    facts, items = Facts(profit=max(best.profit, 0.0)), as_columns(season.item)
+    if season.equal_cycles and not season.original.season_decay and knows(items)[0]:
+        facts = replace(facts, bound=prove(items, options).bound[0])  # it is the model of `solve`
+    if facts.is_proven:
+        return facts
     if best.profit <= 0:
-        message = "no plan that earns anything was found: do not stock"
+        note = "no plan that earns anything was found: do not stock"
     elif best.cycles >= 0.95 * season.most_cycles:
-        message = f"the cap of {season.most_cycles} cycles cut the search short"
+        note = f"the cap of {season.most_cycles} cycles cut the search short"
     elif planner.deadline.passed or not best.converged:
-        message = planner.trouble or "the solver did not improve on the best plan of the grid"
+        note = planner.trouble or "the solver did not improve on the best plan of the grid"
     else:
-        return {"status": "locally_optimal", "message": ""}
-    return {"status": "feasible", "message": message}
+        return replace(facts, converged=True)
+    return replace(facts, notes=note)
 
 
 def _cycle_columns(season: Season, schedule: Schedule) -> dict[str, Any]:
@@ -188,7 +193,8 @@ def _cycle_columns(season: Season, schedule: Schedule) -> dict[str, Any]:
         "stockout_time": schedule.stockout_time,
         "price": schedule.price,
         "credit_case": 1 + (schedule.stockout_time < season.item.credit_period),
-        **season.outcomes(schedule)._asdict(),
+        "profit": (outcome := season.outcomes(schedule)).profit,
+        **outcome.quantities,
     }
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.limits import snap
-from perishopt.formulations.economics.region import profitable_region
+from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.fast_prover.branch import search
-from perishopt.formulations.fast_prover.prices import onto_price_steps
+from perishopt.formulations.fast_prover.prices import snap
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.season.model import build_season_model, read_schedule
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
@@ -48,12 +48,12 @@ class Planner:
         """The best plan found, and the best with equal cycles. A profit of -inf means none."""
         season, items = self.season, as_columns(self.season.item)
         steady = search(items, profitable_region(items, last=season.most_cycles)).policy
-        typical = int(max(steady.cycles[0], season.region.first_cycles))
+        typical = int(max(steady.cycles(items)[0], season.region.first_cycles))
 
         equal_season = replace(season, equal_cycles=True)
         prices = self._prices_to_try(typical)
         starts = [best_equal(equal_season, typical, price) for price in prices]
-        if steady.cycles[0]:
+        if steady.stocked[0]:
             policy = season.item.horizon / typical, steady.price[0], steady.stockout_time[0]
             starts.append(Schedule(*(np.full(typical, value) for value in policy)))
         equal = self._climb(equal_season, starts)

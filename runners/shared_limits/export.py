@@ -43,12 +43,14 @@ def export_model(
         raise InputError(f"{path}: the name must end in .nl or .gms")
     check_target(path)
     options = SolveOptions(
-        "minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
+        method="minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
     )
-    admit(catalogue, options, skip_invalid=False)
+    admit(catalogue, options)
     if "open" in catalogue.items.traits:
-        for row, (_, reason) in prove(catalogue.items, options).endless.items():
-            log.warning("%s: the model cuts the cycle short, but %s", catalogue.names[row], reason)
+        proof = prove(catalogue.items, options)
+        for name, reason in zip(catalogue.names, proof.endless + proof.failure, strict=True):
+            if reason:
+                log.warning("%s: the model cuts the cycle short, but %s", name, reason)
     if len(catalogue) == 1 and capacity is None and budget is None:
         model = build_minlp(catalogue.item(0), *options.cycle_range)
     else:

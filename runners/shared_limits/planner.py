@@ -13,26 +13,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.region import Policy, profitable_region
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.fast_prover.branch import Optimum, search
 from perishopt.formulations.fast_prover.conflicts import binding
 from perishopt.formulations.fast_prover.objective import Charges
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.items.columns import Array, Items, Rows
 from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
+from perishopt.formulations.problem import Policy
+from perishopt.formulations.shared_limits.menu import Picks
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
+from perishopt.runners.catalogue.passing_on import indexed_like
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.outcomes import policy_columns
+from perishopt.runners.equal_cycles.outcomes import policy_columns, policy_in
 from perishopt.runners.equal_cycles.planner import (
     VECTORIZED_BLOCK,
     admit,
-    indexed_like,
     result_frame,
     solve,
     solve_rows,
 )
 from perishopt.runners.equal_cycles.proof import bounded_optimum
-from perishopt.runners.results.columns import PROVEN, Columns, name_lists
+from perishopt.runners.results.columns import Columns, name_lists
+from perishopt.runners.results.statuses import PROVEN, Facts, verdict
 from perishopt.runners.workers.batches import Progress, run_tasks
 
 _FOR_A_SOLVER = (
@@ -87,29 +90,31 @@ def solve_shared(
     from perishopt.formulations.shared_limits.decomposition import allocate
 
     check_shared_limits(capacity, budget)
-    options = SolveOptions("vectorized", cycles=cycles, max_cycles=max_cycles)
+    options = SolveOptions(
+        method="vectorized", cycles=cycles, max_cycles=max_cycles, skip_invalid=skip_invalid
+    )
     catalogue = as_catalogue(items, time_unit)
-    admit(catalogue, options, skip_invalid)
+    admit(catalogue, options)
     check_same_kind_of_horizon(catalogue.items.horizon[~catalogue.faults.rows])
     report = progress and (lambda n, of: progress(n, of + 1))
-    columns = solve_rows(catalogue, options, executor, report)
+    alone = dataclasses.replace(options, executor=executor, progress=report)
+    columns = solve_rows(catalogue, alone)
     if capacity and (endless := columns["status"] == "unbounded").any():
         # The capacity ends these cycles. Twice as much keeps them finite, and never binds.
         with np.errstate(divide="ignore"):
             room = np.where(endless, 2 * capacity / catalogue.items.space_per_unit, np.inf)
         bounded = catalogue.items.replace(max_stock=np.minimum(catalogue.items.max_stock, room))
         catalogue = dataclasses.replace(catalogue, items=bounded)
-        columns = solve_rows(catalogue, options, executor, report)
+        columns = solve_rows(catalogue, alone)
 
     started = time.perf_counter()
     rows = np.flatnonzero(columns["profit"] > 0)
     paying = catalogue.items.select(rows)
-    alone = Policy(
-        *(x[rows] for x in (_orders(columns), columns["price"], columns["stockout_time"]))
-    )
     # With no proof for an item's shapes, its profit must stand in for its bound until the end.
     bounds = np.where(catalogue.items.is_shaped, columns["profit"], columns["upper_bound"])
-    free = Optimum(alone, columns["profit"][rows], bounds[rows], rows < 0)
+    free = Optimum(
+        policy_in(columns).each(lambda x: x[rows]), columns["profit"][rows], bounds[rows], rows < 0
+    )
     limits = np.array([capacity or np.inf, budget or np.inf], float)
     rounds = itertools.count(1)
 
@@ -120,7 +125,7 @@ def solve_shared(
         found = np.hstack(list(run_tasks(_search_block, tasks, executor)))
         if progress:
             progress(done := next(rounds), done + 1)
-        return Optimum(Policy(*found[:3]), found[3], found[4], free.gave_up)
+        return Optimum(Policy.ordering(paying, *found[:3]), found[3], found[4], free.gave_up)
 
     bound, shadow = 0.0, Charges()
     if rows.size:
@@ -134,7 +139,7 @@ def solve_shared(
                 charge * limit for charge, limit in zip(charges, limits, strict=True) if charge
             )
             bound = min(bounded_optimum(paying, options, charges)[1].sum() + owed, free.bound.sum())
-        if policy is not alone:
+        if policy is not free.policy:
             _adopt(columns, rows, paying, policy, charges, options)
             columns["seconds"][rows] += (time.perf_counter() - started) / rows.size
 
@@ -147,7 +152,11 @@ def solve_shared(
         bound = math.nan
     gap = max(1 - total / bound, 0.0) if bound else 0.0
     space = float(np.nansum(catalogue.items.space_per_unit * columns["peak_stock"]))
-    spend = catalogue.items.unit_cost * columns["order_quantity"] * _orders(columns)
+    spend = (
+        catalogue.items.unit_cost
+        * columns["order_quantity"]
+        * policy_in(columns).cycles(catalogue.items)
+    )
     return SharedPlan(
         indexed_like(items, result_frame(catalogue, columns)),
         total,
@@ -174,15 +183,10 @@ def solve_catalogue(
     return plan.results, plan
 
 
-def _orders(columns: Columns) -> Array:
-    """Over the horizon, or per unit of time if it is open."""
-    return np.where(np.isnan(columns["cycles"]), 1 / columns["cycle_length"], columns["cycles"])
-
-
 def _search_block(items: Items, options: SolveOptions, charges: Charges) -> Array:
     optimum = search(items, profitable_region(items, *options.cycle_range), charges, gap=1e-7)
     bound = np.where(items.is_shaped, optimum.profit, optimum.bound)
-    return np.vstack([*optimum.policy, optimum.profit, bound])
+    return np.vstack([*Picks.of(items, optimum.policy), optimum.profit, bound])
 
 
 def _adopt(
@@ -202,10 +206,10 @@ def _adopt(
     for name, values in figures.items():
         columns[name][rows] = values
     columns["price_gain"][rows[held_back]] = np.nan
-    dropped = policy.cycles == 0
-    columns["status"][rows[held_back]] = "feasible"
-    columns["message"][rows[held_back]] = "held back by the shared limits"
-    columns["message"][rows[dropped]] = "dropped: the shared limits are better spent elsewhere"
+    dropped = "dropped: the shared limits are better spent elsewhere"
+    notes = np.where(policy.stocked, "held back by the shared limits", dropped)
+    for name, texts in verdict(Facts(profit=figures["profit"], notes=notes)).items():
+        columns[name][rows[held_back]] = texts[held_back]
     binds = binding(items, policy, options.cycle_range, charges=charges)
     binds["capacity"] = held_back & (charges.space * items.space_per_unit > 0)
     binds["budget"] = held_back & (charges.spend * items.unit_cost > 0)

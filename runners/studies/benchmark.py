@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.limits import NOT_FOR_ALTERNATION
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.runners.basics.choices import FAMILIES, METHODS
+from perishopt.runners.basics.choices import FAMILIES
+from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal_cycles.grading import solve_block
 from perishopt.runners.equal_cycles.methods.run import solver_for
-from perishopt.runners.equal_cycles.options import DEFAULT_SOLVERS, SolveOptions
+from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.planner import admit
 from perishopt.runners.equal_cycles.proof import prove
-from perishopt.runners.results.columns import PROVEN
+from perishopt.runners.results.statuses import PROVEN, Facts, verdict
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.studies.families import family
@@ -48,7 +48,7 @@ class Benchmark:
 def benchmark(
     items: Source | None = None,
     *,
-    methods: Sequence[str] = METHODS[1:],
+    methods: Sequence[str] = tuple(METHODS),
     solvers: Sequence[str | Path] = (),
     families: Sequence[str] = FAMILIES,
     count: int = 5,
@@ -69,10 +69,10 @@ def benchmark(
     of the best known profit that a run gives up; a run with no answer gives up all of it.
     The solvers' options, log, start and reformulation are those of `solve`.
     """
-    base = SolveOptions(time_limit=time_limit, max_cycles=max_cycles)
+    base = SolveOptions(time_limit=time_limit, max_cycles=max_cycles, skip_invalid=skip_invalid)
     for_solvers = replace(
         base,
-        solver_options=solver_options or {},
+        solver_options=solver_options,
         solver_log=solver_log,
         cold_start=cold_start,
         reformulation=reformulation,
@@ -85,7 +85,7 @@ def benchmark(
         parts = [family(name, count, seed).assign(family=name) for name in dict.fromkeys(families)]
         items = pd.concat(parts, ignore_index=True)
     catalogue = as_catalogue(items)
-    admit(catalogue, base, skip_invalid)
+    admit(catalogue, base)
     rows = np.flatnonzero(~catalogue.faults.rows)
     if not rows.size:
         raise InputError("no item is valid")
@@ -116,7 +116,9 @@ def benchmark(
         (runs["solver_bound"] / runs["profit"] - 1).where(runs["profit"] > 0).clip(0)
     )
     runs["start"] = np.where(
-        runs["method"].isin(DEFAULT_SOLVERS), "cold" if cold_start else "warm", ""
+        [bool(METHODS[name].solver) for name in runs["method"]],
+        "cold" if cold_start else "warm",
+        "",
     )
     runs["seed"] = pd.array([seed if generated else None] * len(runs), "Int64")
     runs["versions"] = _versions()
@@ -133,11 +135,11 @@ def _contenders(
     contenders = {}
     for entry in methods:
         method, _, named = entry.partition(":")
-        if method not in DEFAULT_SOLVERS:
+        if method not in METHODS or not (default := METHODS[method].solver):
             contenders[method] = replace(base, method=method, solver=named or None).settled(1)
             continue
-        for solver in [named] if named else solvers or [DEFAULT_SOLVERS[method]]:
-            reformulation = for_solvers.reformulation if method == "minlp" else None
+        for solver in [named] if named else solvers or [default]:
+            reformulation = for_solvers.reformulation if METHODS[method].is_disjunctive else None
             chosen = replace(for_solvers, method=method, solver=solver, reformulation=reformulation)
             contenders[f"{method}:{solver}"] = chosen
     if not contenders:
@@ -146,15 +148,14 @@ def _contenders(
 
 
 def _run(items: Items, options: SolveOptions) -> dict[str, Any]:
-    if options.method.startswith("alternating"):
-        for limit in NOT_FOR_ALTERNATION:
-            if items.is_set(limit)[0]:
-                return {"status": "invalid", "message": f"the method cannot honour {limit}"}
+    for limit in options.chosen.refuses:
+        if items.is_set(limit)[0]:
+            return verdict(Facts(fault=f"the method cannot honour {limit}"))
     try:
         solver_version = _warm_up(options)
         columns, log = solve_block(items, options)
     except PerishoptError as error:
-        return {"status": "failed", "message": str(error)}
+        return verdict(Facts(failure=str(error)))
     run = {name: columns[name][0] for name in (*_KEPT, "solver_bound")}
     return run | {"solver_version": solver_version, "log": log}
 

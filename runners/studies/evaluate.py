@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.problem import Policy
 from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.catalogue.passing_on import indexed_like
 from perishopt.runners.catalogue.policies import read_policy
 from perishopt.runners.equal_cycles.outcomes import policy_columns
-from perishopt.runners.equal_cycles.planner import indexed_like, solve
-from perishopt.runners.results.columns import FLOW_COLUMNS, name_lists
+from perishopt.runners.equal_cycles.planner import solve
+from perishopt.runners.results.columns import FLOW_SIGNS, name_lists
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 
@@ -44,14 +47,13 @@ def evaluate(
     }
     present = read_policy(catalogue, policy, typed)
     best = solve(catalogue, **solve_options)
-    present = present._replace(cycles=np.where(catalogue.faults.rows, np.nan, present.cycles))
-    with np.errstate(all="ignore"):
-        figures, broken = policy_columns(catalogue.items, present)
+    present.put(catalogue.faults.rows, Policy(np.nan, np.nan, np.nan))
+    figures, broken = policy_columns(catalogue.items, present)
 
-    def side_by_side(names: tuple[str, ...]) -> dict[str, Any]:
+    def side_by_side(names: Iterable[str]) -> dict[str, Any]:
         return {n: figures[n] for n in names} | {f"optimal_{n}": best[n] for n in names}
 
-    no_policy = np.isnan(present.cycles) & (best["message"] == "")
+    no_policy = present.stocked & np.isnan(present.cycle_length) & (best["message"] == "")
     frame = pd.DataFrame(
         {
             "name": best["name"],
@@ -59,7 +61,7 @@ def evaluate(
             **side_by_side(COMPARED),
             "gain": best["profit"] - figures["profit"],
             "broken_limits": name_lists(broken, len(best)),
-            **side_by_side(FLOW_COLUMNS),
+            **side_by_side(FLOW_SIGNS),
             "method": best["method"],
             "solver": best["solver"],
             "message": best["message"].mask(no_policy, "no policy was given for this item"),

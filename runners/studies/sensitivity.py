@@ -11,18 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Items, Rows
 from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field, Range
+from perishopt.formulations.problem import Policy
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.catalogue.settings import field_for_option, option_value
 from perishopt.runners.catalogue.slips import FREE_WAITING, waits_for_free
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.outcomes import policy_columns
+from perishopt.runners.equal_cycles.outcomes import policy_columns, policy_in
 from perishopt.runners.equal_cycles.planner import admit, solve
 from perishopt.runners.files import size_limits
 from perishopt.runners.results.columns import name_lists
+from perishopt.runners.results.statuses import Facts, Status, verdict
 from perishopt.runners.workers.batches import Progress
 
 log = logging.getLogger("perishopt")
@@ -71,11 +72,14 @@ def sensitivity(
 
     `kept_profit` is what the base optimum earns in the scenario, and `regret` is what that loses.
     """
-    catalogue, options = as_catalogue(items, time_unit), SolveOptions(**solve_options)
+    catalogue, options = (
+        as_catalogue(items, time_unit),
+        SolveOptions(skip_invalid=skip_invalid, **solve_options),
+    )
     if complete_backlog:
         reason = "is missing, so no customer ever waits: give it, or leave out --complete-backlog"
         catalogue.reject("backlog_decay", ~catalogue.items.allows_shortages, reason)
-    admit(catalogue, options, skip_invalid)
+    admit(catalogue, options)
     valid = np.flatnonzero(~catalogue.faults.rows)
     base = catalogue.items.select(valid)
     if (nobody_waits := np.isinf(base.backlog_decay)).any():  # and a backorder cost changes nothing
@@ -110,7 +114,7 @@ def sensitivity(
     table = table.assign(**_against_base(varied, solved, np.asarray(origin)))
     table = table.join(solved[["method", "solver", "message"]])
     skipped = [
-        {"name": catalogue.names[row], "field": "base", "status": "invalid", "message": message}
+        {"name": catalogue.names[row], "field": "base", **verdict(Facts(fault=message))}
         for row, message in catalogue.faults.by_row().items()
     ]
     table = pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
@@ -180,29 +184,21 @@ def _apply(
 
 
 def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str, Any]:
-    def of_base(name: str) -> Array:
-        column: Array = solved[name].to_numpy(float, na_value=np.nan)[origin]
-        return column
-
-    cycles = np.where(solved["status"] == "invalid", np.nan, of_base("cycles"))
+    base, alike = (
+        policy_in(solved).each(lambda part: part[origin]),
+        items.is_open_ended == items.is_open_ended[origin],
+    )
     with np.errstate(all="ignore"):
-        # Where either horizon is open, the kept policy keeps its length of cycle.
-        by_length = items.span / of_base("cycle_length")
-        by_length = np.where(items.is_open_ended, by_length, np.maximum(np.rint(by_length), 1))
-        alike = items.is_open_ended == items.is_open_ended[origin]
-        cycles = np.where(
-            (items.is_open_ended | ~alike) & (cycles != 0) & (solved["status"] != "invalid"),
-            by_length,
-            cycles,
-        )
-        # A changed horizon stretches the cycles, and a price above the top simply sells nothing.
-        t1 = of_base("stockout_time") / of_base("cycle_length") * items.span / cycles
-        kept = Policy(
-            cycles, np.clip(of_base("price"), items.demand.bottom_price, items.demand.top_price), t1
-        )
-        figures, broken = policy_columns(items, kept)
+        # A changed horizon stretches the cycles. Where either is open, their length is kept.
+        cycles: Any = np.where(alike, base.cycles(items.gather(origin)), base.cycles(items))
+        cycles = np.where(items.is_open_ended | ~base.stocked, cycles, np.maximum(cycles, 1))
+        cycles[solved["status"] == Status.INVALID] = np.nan
+        t1 = base.stockout_time / base.cycle_length * items.span / cycles
+        # A price above the top simply sells nothing.
+        price = np.clip(base.price, items.demand.bottom_price, items.demand.top_price)
+        figures, broken = policy_columns(items, Policy.ordering(items, cycles, price, t1))
     return {
-        "profit_change": (solved["profit"] - of_base("profit")).where(alike),
+        "profit_change": (solved["profit"] - solved["profit"].to_numpy()[origin]).where(alike),
         "kept_profit": figures["profit"],
         "regret": solved["profit"] - figures["profit"],
         "kept_breaks": name_lists(broken, len(items)),

@@ -5,9 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from perishopt.formulations.alternating import Step
-from perishopt.formulations.economics.region import is_open
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.equal_cycles.methods.alternating import solve_by_alternating
+from perishopt.runners.equal_cycles.methods.alternating import as_printed
 from perishopt.runners.equal_cycles.methods.run import new_tally
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.planner import admit
@@ -23,14 +22,16 @@ def alternating_trace(
 ) -> pd.DataFrame:
     """One row for each iteration, with the price, stock-out time and profit after it."""
     catalogue = as_catalogue(items)
-    options = SolveOptions("alternating", cycles=cycles, max_cycles=max_cycles)
-    admit(catalogue, options, skip_invalid)
+    options = SolveOptions(
+        method="alternating", cycles=cycles, max_cycles=max_cycles, skip_invalid=skip_invalid
+    )
+    admit(catalogue, options)
     rows = []
     for row in (~catalogue.faults.rows).nonzero()[0].tolist():
         tally = new_tally(catalogue.item(row), options)
-        if is_open(tally.region):
+        if tally.region.holds_any:
             item = tally.item
-            for cycles_tried, *rest in solve_by_alternating(tally, repaired):
+            for cycles_tried, *rest in as_printed(tally, repaired):
                 rows.append(
                     (
                         item.name,

@@ -3,15 +3,11 @@ import pytest
 from hypothesis import given, settings
 
 from perishopt.formulations.economics.cashflows import annuity, cash_flows, unit_cycle
-from perishopt.formulations.economics.region import (
-    allowed_region,
-    cycles_bound,
-    profitable_region,
-    tail_bound,
-)
+from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.fast_prover.branch import has_feasible_policy, search
 from perishopt.formulations.fast_prover.curvature import Patch
 from perishopt.formulations.fast_prover.objective import Charges
+from perishopt.formulations.fast_prover.pruning import cycles_bound, profitable_region, tail_bound
 from perishopt.formulations.fast_prover.reach import region_of
 
 import oracle

@@ -4,7 +4,8 @@ from typing import Annotated
 from typer import Argument
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.basics.choices import ALL_FAMILIES, FAMILIES, METHODS
+from perishopt.runners.basics.choices import ALL_FAMILIES, FAMILIES
+from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.options import option
@@ -45,7 +46,7 @@ def benchmark(
     with work.started("Benchmarking") as keywords:
         outcome = runners.benchmark(
             items,
-            methods=_listed(method) or METHODS[1:],
+            methods=_listed(method) or list(METHODS),
             solvers=_listed(solver),
             families=_listed(family) or FAMILIES,
             count=count,

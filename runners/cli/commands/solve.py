@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import Annotated
 
 from perishopt.formulations.errors import InputError
+from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import note
 from perishopt.runners.cli.options import option
@@ -35,7 +36,7 @@ def solve(
     from perishopt.runners.shared_limits.planner import solve_catalogue
 
     destination = delivery.Destination(output, file, also=(trace, solver_log))
-    if trace and not method.startswith("alternating"):
+    if trace and not (method in METHODS and METHODS[method].is_heuristic):
         raise InputError("--trace needs --method alternating or alternating-repaired")
     steps = delivery.Destination(o.Output(path=trace)) if trace else None
     catalogue = reading.catalogue(file)

@@ -8,11 +8,15 @@ from collections.abc import Callable
 import numpy as np
 
 from perishopt.formulations.alternating import Step, runs
-from perishopt.formulations.economics.region import cycles_bound
+from perishopt.formulations.fast_prover.pruning import cycles_bound
 from perishopt.runners.equal_cycles.methods.tally import Tally
 
 
-def solve_by_alternating(tally: Tally, repaired: bool) -> list[Step]:
+def repaired(tally: Tally) -> list[Step]:
+    return as_printed(tally, repaired=True)
+
+
+def as_printed(tally: Tally, repaired: bool = False) -> list[Step]:
     """Returns every step that was taken."""
     item, region, trace = tally.item, tally.region, list[Step]()
 

@@ -9,10 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from perishopt.formulations.building.blocks import Model, finite_prices
-from perishopt.formulations.economics.regimes import Piece, pieces_of
-from perishopt.formulations.economics.region import cycles_bound, profitable_region
+from perishopt.formulations.economics.limits import onto_price_steps
+from perishopt.formulations.economics.regimes import Regime, regimes_of
 from perishopt.formulations.fast_prover.branch import search
-from perishopt.formulations.fast_prover.prices import onto_price_steps
+from perishopt.formulations.fast_prover.pruning import cycles_bound, profitable_region
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.minlp import model_over, start_plainly
 from perishopt.formulations.nlp import build_nlp, can_serve, set_cycles
@@ -24,36 +24,38 @@ _MOST_IN_TURN = 30
 _PARTS = 16
 
 
-def solve_by_nlp(tally: Tally, solver: Solver) -> None:
+def solve_by_nlp(tally: Tally) -> None:
+    solver = tally.solver
+    assert solver
     if tally.item.is_open_ended:
         _solve_open(tally, solver)
         return
-    loaded: dict[Piece, tuple[Model, Session]] = {}
+    loaded: dict[Regime, tuple[Model, Session]] = {}
     item, region = tally.item, tally.region
     for cycles in _cycles_to_try(tally, quick=not solver.is_global):
-        for piece in pieces_of(item):
-            if piece.stockouts(item, region, item.horizon / cycles) is None:
+        for regime in regimes_of(item):
+            if regime.stockouts(item, region, item.horizon / cycles) is None:
                 continue
             if tally.must_stop():
                 return
-            if piece not in loaded or not can_serve(loaded[piece][0], cycles):
-                model = _reusable_model(tally, cycles, piece)
-                loaded[piece] = model, solver.load(model, tally.request)
-            set_cycles(loaded[piece][0], cycles, tally.request.cold)
-            _branch_on_price(tally, *loaded[piece], *finite_prices(item, region))
+            if regime not in loaded or not can_serve(loaded[regime][0], cycles):
+                model = _reusable_model(tally, cycles, regime)
+                loaded[regime] = model, solver.load(model, tally.request)
+            set_cycles(loaded[regime][0], cycles, tally.request.cold)
+            _branch_on_price(tally, *loaded[regime], *finite_prices(item, region))
 
 
 def _solve_open(tally: Tally, solver: Solver) -> None:
-    """One NLP for each piece and each range of T, in which T is a variable."""
+    """One NLP for each regime and each range of T, in which T is a variable."""
     item = tally.item
     for region in ranges_to_try(tally, solver):
-        for piece in pieces_of(item):
-            low, high = piece.ends(item)
+        for regime in regimes_of(item):
+            low, high = regime.ends(item)
             earliest = region.stockout_range(1 / region.last_cycles)[0]
             latest = region.stockout_range(1 / region.first_cycles)[1]
             if low > latest or earliest >= high or tally.must_stop():
                 continue
-            model = _with_free_price(model_over(item, region, piece))
+            model = _with_free_price(model_over(item, region, regime))
             if tally.request.cold:
                 start_plainly(model, item)
             _branch_on_price(
@@ -61,12 +63,12 @@ def _solve_open(tally: Tally, solver: Solver) -> None:
             )
 
 
-def _reusable_model(tally: Tally, cycles: int, piece: Piece) -> Model:
+def _reusable_model(tally: Tally, cycles: int, regime: Regime) -> Model:
     """A model that serves the values of N on both sides of `cycles`."""
     item, region = tally.item, tally.region
     fewer = (max(cycles // divisor, int(region.first_cycles)) for divisor in (8, 2, 1))
-    base = next(n for n in fewer if piece.stockouts(item, region, item.horizon / n))
-    return _with_free_price(build_nlp(item, base, piece.credit_case, spoils=piece.spoils))
+    base = next(n for n in fewer if regime.stockouts(item, region, item.horizon / n))
+    return _with_free_price(build_nlp(item, base, regime.credit_case, spoils=regime.spoils))
 
 
 def _with_free_price(model: Model) -> Model:

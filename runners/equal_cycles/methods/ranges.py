@@ -46,4 +46,4 @@ def subject_of(model: Model) -> str:
         cycles = f"N = {first:.0f}{f' to {last:.0f}' * (last > first)}"
     else:
         cycles = f"N = {model.cycles.value}"
-    return f"{cycles}, {model.piece or 'case 1 or 2'}"
+    return f"{cycles}, {model.regime or 'case 1 or 2'}"

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import time
 from typing import Any
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.economics.cashflows import cash_flows
-from perishopt.formulations.economics.limits import snap
-from perishopt.formulations.economics.region import Policy, Region, tail_bound
+from perishopt.formulations.fast_prover.prices import snap
+from perishopt.formulations.fast_prover.pruning import tail_bound
+from perishopt.formulations.fast_prover.reach import region_of
 from perishopt.formulations.items.item import Item
-from perishopt.runners.solvers.base import Request, Session, Stop
+from perishopt.formulations.problem import Policy, Problem
+from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.solvers.base import Session, Solver, Stop
 from perishopt.runners.solvers.logs import Entry
 from perishopt.runners.solvers.points import without_solver
 
@@ -19,9 +22,12 @@ _FAILURES_TO_GIVE_UP = 3
 
 
 class Tally:
-    def __init__(self, item: Item, region: Region[float], request: Request) -> None:
-        self.item, self.region, self.request = item, region, request
-        self.deadline = request.deadline
+    def __init__(self, item: Item, options: SolveOptions, solver: Solver | None) -> None:
+        self.started, self.request = time.perf_counter(), options.request()
+        self.item, self.options, self.solver = item, options, solver
+        self.region, self.deadline = region_of(item, *options.cycle_range), self.request.deadline
+        self.hint = 0.0, 0.0
+        """The number of cycles and the profit that the prover's search found."""
         self.log: list[Entry] = []
         self.policy: Policy[float] | None = None
         self.profit = -math.inf
@@ -92,8 +98,6 @@ class Tally:
             self._failures += 1
             self.note("the solver returned a point that breaks the limits")
             return
-        profit = cash_flows(
-            item, cycle_length=length, price=point[0], stockout_time=point[1]
-        ).profit
-        if profit > self.profit:
-            self.policy, self.profit = Policy(float(whole), *point), profit
+        policy = Policy(length, *point)
+        if (profit := Problem(item).evaluate(policy).profit) > self.profit:
+            self.policy, self.profit = policy, profit

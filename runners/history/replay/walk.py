@@ -16,8 +16,8 @@ from perishopt.formulations.items.columns import Array, Items, Rows
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.history.replay.rivals import as_last_week, as_newsvendor, smoothed
-from perishopt.runners.results.columns import ANSWERED
 from perishopt.runners.results.shop_wording import WAYS
+from perishopt.runners.results.statuses import ANSWERED
 
 _RECORDED = {
     "ordered": kernels.ORDERED,

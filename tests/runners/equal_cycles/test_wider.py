@@ -25,8 +25,8 @@ from perishopt import (
     solve_model,
     solve_shared,
 )
-from perishopt.formulations.economics.region import Policy
 from perishopt.formulations.items.item import as_columns
+from perishopt.formulations.problem import Policy
 from perishopt.runners.equal_cycles.outcomes import policy_columns
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.studies.families import family
@@ -122,7 +122,9 @@ def test_no_policy_beats_the_bound(seed):
 
 def price_policies(item, policies):
     cycles = policies["cycles"] if "cycles" in policies else 1 / policies["cycle_length"]
-    policy = Policy(*(x.to_numpy() for x in (cycles, policies["price"], policies["stockout_time"])))
+    policy = Policy.ordering(
+        item, *(x.to_numpy() for x in (cycles, policies["price"], policies["stockout_time"]))
+    )
     figures, broken = policy_columns(as_columns(item).select([0] * len(policies)), policy)
     return figures["profit"][~np.any(list(broken.values()), axis=0)]
 

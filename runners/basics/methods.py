@@ -1,0 +1,35 @@
+"""The methods of `solve`, and what each needs and can claim."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    name: str
+    runner: str | None
+    """The function in `equal_cycles.methods` that fills a tally. None is the prover's own search,
+    which takes items in bulk."""
+    solver: str | None = None
+    """The default, if it uses one."""
+    is_disjunctive: bool = False
+    """Whether its solver needs whole numbers, and a reformulation applies."""
+    is_heuristic: bool = False
+    """Its answer is never called optimal, and it can show its steps."""
+    refuses: tuple[str, ...] = ()
+    """The limits that it cannot honour."""
+
+
+_STALLS = ("price_step", "max_stock", "min_order_quantity")
+"""These tie s to t1 or make it discrete, so alternation would stop short of the best policy."""
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("nlp", "nlp:solve_by_nlp", "ipopt"),
+        Method("minlp", "minlp:solve_by_minlp", "bonmin", is_disjunctive=True),
+        Method("alternating", "alternating:as_printed", is_heuristic=True, refuses=_STALLS),
+        Method("alternating-repaired", "alternating:repaired", is_heuristic=True, refuses=_STALLS),
+        Method("vectorized", None),
+    )
+}
