@@ -86,7 +86,7 @@ class FixedPlan(NamedTuple):
     def amounts(self, days: int, weekday: int = 0) -> Array:
         """To order on each day."""
         shop, amounts = self.shop, np.zeros(days)
-        allowed = np.flatnonzero(shop.delivers[(weekday + shop.lead + np.arange(days)) % 7])
+        allowed = np.flatnonzero(shop.order_days[(weekday + np.arange(days)) % 7])
         if not (allowed.size and self.quantity):
             return amounts
         due = np.arange(allowed[0], allowed[-1] + 0.5, self.cycle_days)

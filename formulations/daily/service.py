@@ -62,6 +62,7 @@ def serving_table(shop: Shop, fill_rate: float, free: Table, seed: int) -> Serve
     # A cost of losing demand makes the process follow a fading demand past an empty shelf.
     shop = shop._replace(lost_sale_cost=shop.lost_sale_cost or 1e-300)
     bounds: list[float] = []
+    filled: dict[float, float] = {}  # by bonus, where the exact figure was needed
 
     def meets(bonus: float) -> tuple[bool, Table]:
         table, _, upper = process.solve(bonus, fill_rate, _SWEEPS)
@@ -71,7 +72,8 @@ def serving_table(shop: Shop, fill_rate: float, free: Table, seed: int) -> Serve
         run = _trial(shop, table, seed)
         if abs(run.fill_rate - fill_rate) > 2 * _DOUBT * run.fill_rate_se + 1e-4:
             return run.fill_rate > fill_rate, table  # far quicker than the exact figure
-        return process.fill_rate(table.amounts) >= fill_rate, table
+        filled[bonus] = process.fill_rate(table.amounts)
+        return filled[bonus] >= fill_rate, table
 
     low, thrifty = 0.0, free
     for high in _highest_bonus(shop, fill_rate) / 3.0 ** np.arange(_RAISES)[::-1]:
@@ -90,8 +92,8 @@ def serving_table(shop: Shop, fill_rate: float, free: Table, seed: int) -> Serve
             low, thrifty = bonus, table
     if mixture := _cheapest_mixture(shop, fill_rate, [(generous, thrifty), (generous, free)], seed):
         return Served(mixture, min(bounds))
-    amounts = generous.amounts
-    return Served(generous, min(bounds), process.profit(amounts), process.fill_rate(amounts))
+    reached = filled.get(high) or process.fill_rate(generous.amounts)
+    return Served(generous, min(bounds), process.profit(generous.amounts), reached)
 
 
 def _highest_bonus(shop: Shop, fill_rate: float) -> float:

@@ -97,7 +97,7 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
         method = "rule" if target or refusal(shop, None, _QUICK_CELLS) else "exact"
     if target and (reason := _out_of_reach(shop, target)):
         return (Plan(None, method, Facts(conflict=reason)),) * 2
-    free = _exact(shop) if method == "exact" else _rule(shop, options.seed)
+    free = _exact(shop, bool(target)) if method == "exact" else _rule(shop, options.seed)
     plan = _serving(shop, target, free, options.seed) if target and shop.mean.any() else free
     if shop.room < shop.least:
         plan = _remarked(
@@ -150,10 +150,8 @@ def _serving(shop: Shop, target: float, free: Plan, seed: int) -> Plan:
             return free
         return Plan(service.serving_rule(shop, target, free.policy, seed), "rule")
     assert isinstance(free.policy, exact.Table)
-    if len(shop.fade) == 1:
-        filled = exact.Process(shop, exact.largest_order(shop)).fill_rate(free.policy.amounts)
-        if filled >= target:
-            return free._replace(fill_rate=filled)
+    if free.fill_rate >= target:
+        return free
     served = service.serving_table(shop, target, free.policy, seed)
     if served is None:
         return Plan(
@@ -166,16 +164,18 @@ def _serving(shop: Shop, target: float, free: Plan, seed: int) -> Plan:
     return Plan(served.policy, "exact", facts, served.fill_rate, doubt * int(not facts.is_proven))
 
 
-def _exact(shop: Shop) -> Plan:
-    solution = exact.Process(shop, exact.largest_order(shop)).solve()
+def _exact(shop: Shop, has_target: bool) -> Plan:
+    process = exact.Process(shop, exact.largest_order(shop))
+    solution, filled = process.solve(), np.nan
+    if has_target and shop.mean.any() and len(shop.fade) == 1:
+        filled = process.fill_rate(solution.table.amounts)
     if solution.upper > 1e-9 * (shop.price + shop.lost_sale_cost) * shop.mean.mean():
         facts = Facts(profit=solution.lower, bound=solution.upper)
         doubt = "value iteration did not settle: see upper_bound" * int(not facts.is_proven)
-        return Plan(solution.table, "exact", facts, remarks=doubt)
+        return Plan(solution.table, "exact", facts, filled, doubt)
     best = min(solution.upper, 0.0) if shop.lost_sale_cost else 0.0
-    return Plan(
-        solution.table, "exact", Facts(profit=best, bound=best, unprofitable=_no_profit(shop))
-    )
+    facts = Facts(profit=best, bound=best, unprofitable=_no_profit(shop))
+    return Plan(solution.table, "exact", facts, filled)
 
 
 def _rule(shop: Shop, seed: int) -> Plan:

@@ -41,8 +41,8 @@ class Detail(NamedTuple):
     """What a row of results has no room for."""
 
     cards: list[Card]
-    run: tuple[OrderPolicy, Array] | None
-    """The policy and its simulated months' profits, if they were asked for."""
+    run: tuple[Shop, OrderPolicy, Array] | None
+    """The item, its policy and the simulated months' profits, if they were asked for."""
 
 
 def restock(
@@ -132,11 +132,11 @@ def _assess(
         "bad_month_profit": np.quantile(run.month_profits, BAD_MONTH),
         "rule": " ".join(card.text for card in cards),
         "rule_parameters": in_words(shop, plan.policy),
-        "detail": Detail(cards, (plan.policy, run.month_profits) if keep_run else None),
+        "detail": Detail(cards, (shop, plan.policy, run.month_profits) if keep_run else None),
     }
     if options.min_fill_rate:
         assert free.policy
-        unbound = free.profit_or(judge(shop, free.policy, options.seed))
-        row["fill_rate_cost"] = max(unbound - profit, 0.0)
+        free_run = run if free.policy is plan.policy else judge(shop, free.policy, options.seed)
+        row["fill_rate_cost"] = max(free.profit_or(free_run) - profit, 0.0)
     plan = checked(shop, plan, run, options.min_fill_rate)
     return row | {"status": plan.status, "message": plan.message}

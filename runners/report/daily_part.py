@@ -5,12 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from perishopt.runners.catalogue.checking import Catalogue, from_table, quietly
-from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.restock import restock_in_detail
-from perishopt.runners.daily.shops import Shops
 from perishopt.runners.report.canvas import pictures
 from perishopt.runners.report.sections import Section
 from perishopt.runners.report.shop_plots import plot_month, plot_spread
@@ -45,9 +41,7 @@ class DailyPart:
         cards, run = self.details[row]
         if run is None:
             return Section(result.name, [f"There is no ordering rule ({result.status}).", *note])
-        with quietly():
-            shop = Shops(self.catalogue.select(np.array([row])), DailyOptions(), True).shop(0)
-        policy, month_profits = run
+        shop, policy, month_profits = run
         earns = (
             f"At {wording.price(result.price)}, this way of ordering earns about"
             f" {wording.amount(result.profit_rate)} a {result.time_unit}."
