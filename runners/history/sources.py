@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,14 +35,6 @@ def read_sources(
     daily: bool,
     /,
     *,
-    item: str | Sequence[str] | None = None,
-    date: str | None = None,
-    price: str | None = None,
-    quantity: str | Sequence[str] | None = None,
-    takings: str | Sequence[str] | None = None,
-    cost: str | None = None,
-    stockout: str | None = None,
-    controls: Sequence[str] = (),
     period: str | None = None,
     date_order: str | None = None,
     costs: TableSource | Sequence[TableSource] | None = None,
@@ -53,23 +46,18 @@ def read_sources(
     sheet: str | None = None,
     encoding: str | None = None,
     skip_invalid: bool = False,
+    **headers: Any,
 ) -> Sources:
-    """For the `daily` model, the unit of time is a day by default, and its fields are read."""
+    """For the `daily` model, the unit of time is a day by default, and its fields are read.
+
+    `headers` are those of `SalesColumns`.
+    """
     options = ReadOptions(time_unit or ("day" if daily else "year"), decimal, sheet, encoding)
     named = {"current_price" if k == "price" else k: v for k, v in (settings or {}).items()}
     fixed = parse_settings(named, options)
     if set(fixed) & {*CURVE_FIELDS, *(["current_demand"] * daily)}:
         raise InputError("--set cannot give a, b or current_demand: they are what the sales show")
-    given = SalesColumns(
-        item=_listed(item),
-        date=date,
-        price=price,
-        quantity=_listed(quantity),
-        takings=_listed(takings),
-        cost=cost,
-        stockout=stockout,
-        controls=controls,
-    )
+    given = SalesColumns(**headers)
     days = period_days(period) if period else None
     wants_cost = daily and costs is None and "unit_cost" not in fixed
     table = sales_table(sales, given, options)
@@ -89,7 +77,3 @@ def read_sources(
     if daily and "current_price" not in fixed:
         listed = known.prices(read.rows["name"], read.rows["date"])
     return Sources(history_of(read, listed, days, not daily), known, fixed, options.unit)
-
-
-def _listed(headers: str | Sequence[str] | None) -> Sequence[str]:
-    return [headers] if isinstance(headers, str) else headers or ()

@@ -39,6 +39,9 @@ class SalesColumns:
     controls: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        for role in ("item", "quantity", "takings"):  # callers may give one header, or None
+            named = getattr(self, role)
+            object.__setattr__(self, role, [named] if isinstance(named, str) else named or ())
         if self.price and self.quantity and self.takings:
             raise InputError(
                 "any two of --price, --quantity and --takings tell the third: leave one out"
