@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -25,10 +23,9 @@ from perishopt.runners.catalogue.slips import likely_slips
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns, read_words
 from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
 from perishopt.runners.tables.keys import rounded_codes
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import ReadOptions, Table, as_column, from_frame
-
-log = logging.getLogger("perishopt")
 
 
 @dataclass
@@ -170,20 +167,6 @@ def from_table(
         log.info("empty cells that take their default: %s", ", ".join(empty))
     names, extras = names_in(table, columns.names), _in_run_unit(columns, items, options)
     return Catalogue(items, names, extras, faults, where, table, options, columns, settings)
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """For reading again what the user has been told about already."""
-
-    def drop(_: logging.LogRecord) -> bool:
-        return False
-
-    log.addFilter(drop)
-    try:
-        yield
-    finally:
-        log.removeFilter(drop)
 
 
 def _by_field(

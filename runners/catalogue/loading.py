@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from pathlib import Path
 
 import pandas as pd
@@ -12,10 +11,9 @@ from perishopt.runners.catalogue.columns import item_layout
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames, check_all_used
 from perishopt.runners.tables.table import ReadOptions
-
-log = logging.getLogger("perishopt")
 
 
 def read_items(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterable
 from itertools import product
 from typing import Any, NamedTuple
@@ -14,9 +13,8 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Rows
 from perishopt.runners.tables.headers import NAME, field_of
 from perishopt.runners.tables.keys import key_rank, loose_key, rounded_codes
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import Table, text_column
-
-log = logging.getLogger("perishopt")
 
 
 class Key(NamedTuple):

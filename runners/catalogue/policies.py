@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -24,9 +23,8 @@ from perishopt.runners.files.reading import read_table
 from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
 from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, parse_header
 from perishopt.runners.tables.keys import is_key
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
-
-log = logging.getLogger("perishopt")
 
 _LAYOUT = Layout(
     is_known=lambda header: is_key(header) or field_of(header) in (NAME, *POLICY_FIELDS.values()),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import logging
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -28,10 +27,9 @@ from perishopt.runners.daily.planning import DailyOptions, Plan, checked, plan_f
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.results import numerals
 from perishopt.runners.tables.headers import squash
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress
-
-log = logging.getLogger("perishopt")
 
 ORDER_COLUMNS = (
     *("name", "order_quantity", "packs", "arrival_date", *Outlook._fields[:4]),

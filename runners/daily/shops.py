@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
@@ -20,10 +19,9 @@ from perishopt.runners.daily.planning import DailyOptions, refusal
 from perishopt.runners.daily.pricing import CYCLE_LIMITS, prices_for
 from perishopt.runners.results.columns import name_lists
 from perishopt.runners.results.statuses import Facts, verdict
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress, run_tasks
-
-log = logging.getLogger("perishopt")
 
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),

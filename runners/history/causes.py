@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable
 from enum import Enum
 
@@ -11,8 +10,7 @@ import pandas as pd
 
 from perishopt.formulations.items.columns import Array
 from perishopt.runners.catalogue.faults import some_of
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.tables.notes import log
 
 COST_COLUMNS = ("cost", "listed_cost")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -30,11 +29,10 @@ from perishopt.runners.tables.cells import Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, read_dates
 from perishopt.runners.tables.headers import POLICY_FIELDS, STANDARD_FIELDS, bare_header, field_of
 from perishopt.runners.tables.keys import is_key
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import check_all_used, renamed
 from perishopt.runners.tables.table import ReadOptions, Table
 from perishopt.runners.tables.units import NO_UNIT
-
-log = logging.getLogger("perishopt")
 
 _DATE = re.compile(
     r"(price|cost|start|effective|invoice)?(date|datum)|day|(valid|effective)from|日期"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,9 +25,8 @@ from perishopt.runners.history.panel.grid import WINDOW, Panel, controls_in, gri
 from perishopt.runners.history.panel.strays import without_strays
 from perishopt.runners.history.sales.periods import check_period, iso, periods_from_dates
 from perishopt.runners.history.sources import Sources, read_sources
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames
-
-log = logging.getLogger("perishopt")
 
 _CURVE_COLUMNS = Curve._fields[: Curve._fields.index("margin")]
 _LIMITS = ["min_price", "max_price"]

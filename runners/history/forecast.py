@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,8 +23,7 @@ from perishopt.runners.history.estimates import WITH_CONTROL, estimates
 from perishopt.runners.history.panel.grid import Panel, panel_of
 from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.tables.notes import log
 
 MAX_PRICE_CHANGE = 0.1
 

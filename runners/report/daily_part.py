@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from perishopt.runners.catalogue.checking import Catalogue, from_table, quietly
+from perishopt.runners.catalogue.checking import Catalogue, from_table
 from perishopt.runners.daily.restock import restock_in_detail
 from perishopt.runners.report.canvas import pictures
 from perishopt.runners.report.sections import Section
 from perishopt.runners.report.shop_plots import plot_month, plot_spread
 from perishopt.runners.results import shop_wording, wording
+from perishopt.runners.tables.notes import quietly
 
 _HEADLINE = {
     "Filled": "Demand met",

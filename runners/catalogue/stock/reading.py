@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import logging
 import re
 from collections.abc import Container
 from typing import Any
@@ -25,11 +24,10 @@ from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.dates import Hints, read_dates, readings_of
 from perishopt.runners.tables.headers import NAME, bare_header, field_of
 from perishopt.runners.tables.keys import is_key
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames, check_all_used, mapped_fields, with_renames
 from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import Layout, ReadOptions, Table
-
-log = logging.getLogger("perishopt")
 
 # The headers of each role. The second pattern counts only where no header has the first.
 ROLES = {

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 
 from perishopt.formulations.items.columns import Array, Mask
 from perishopt.runners.history.sales.periods import iso
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.tables.notes import log
 
 _WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
 _SHOPS_NAMED, _RUNS_NAMED = 3, 2

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +9,7 @@ import numpy as np
 from perishopt.formulations.items.columns import Array, Mask, Rows
 from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.tables.notes import log
 
 _FEWEST_DATES = 10
 _MOST_DATES = 5  # stray ones, at either end

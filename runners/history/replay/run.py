@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Items
 from perishopt.runners.basics.choices import DAYS_IN
-from perishopt.runners.catalogue.checking import from_table, quietly
+from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.pricing import steady_plans
@@ -28,10 +27,9 @@ from perishopt.runners.history.replay.walk import Past, walk
 from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.results.shop_wording import WAYS
+from perishopt.runners.tables.notes import log, quietly
 from perishopt.runners.tables.table import ReadOptions, from_frame
 from perishopt.runners.workers.batches import Progress, run_tasks
-
-log = logging.getLogger("perishopt")
 
 LEAST_HISTORY = 14
 

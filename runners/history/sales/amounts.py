@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.history.sales.layout.columns import in_whole_units
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.tables.notes import log
 
 _COUNTED_FROM = 5  # units on a usual day; takings then give whole units
 

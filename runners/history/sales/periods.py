@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import logging
 import re
 
 import numpy as np
@@ -11,9 +10,8 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import DAYS_IN
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.numbers import read_number
-
-log = logging.getLogger("perishopt")
 
 _CALENDAR_GAPS = ((28, 31, DAYS_IN["month"]), (89, 92, 365 / 4), (365, 366, 365.0))
 

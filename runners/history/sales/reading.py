@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -23,10 +22,9 @@ from perishopt.runners.history.sales.layout.vocabulary import Role, role_of
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns
 from perishopt.runners.tables.dates import Hints, hours_of, read_dates
 from perishopt.runners.tables.keys import loose_key, rounded_codes
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.surplus import ONLY_TOTAL, note_repeats
 from perishopt.runners.tables.table import ReadOptions, Table, text_column
-
-log = logging.getLogger("perishopt")
 
 CONTROL = "control "
 

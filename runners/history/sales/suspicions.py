@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Callable
 from typing import TypeAlias
@@ -13,8 +12,7 @@ import pandas as pd
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.history.sales.amounts import steadiness
 from perishopt.runners.history.sales.layout.columns import as_flags
-
-log = logging.getLogger("perishopt")
+from perishopt.runners.tables.notes import log
 
 Place: TypeAlias = Callable[[int], str]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,9 +22,8 @@ from perishopt.runners.history.sales.layout.columns import (
     whole_share,
 )
 from perishopt.runners.history.sales.layout.vocabulary import Role
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import Table, text_column
-
-log = logging.getLogger("perishopt")
 
 _NEARLY_ALL = 0.95
 _MOST_SHOPS = 200

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,10 +19,9 @@ from perishopt.runners.history.sales.layout.columns import (
     whole_share,
 )
 from perishopt.runners.history.sales.layout.vocabulary import Role
+from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.surplus import ONLY_TOTAL
 from perishopt.runners.tables.table import Table, text_column
-
-log = logging.getLogger("perishopt")
 
 _ACROSS, _CELLS = "(header)", "(cell) amount"
 
