@@ -77,7 +77,7 @@ def read_policy(
         if header.fault or name in places:
             reason = header.fault or "it is given twice: keep one"
             raise InputError(f"{table.source}: column {table.headers[k]!r}: {reason}")
-        places[name] = _place(table, rows, k)
+        places[name] = _via(rows, table.locator(k))
         values[name] = np.where(rows >= 0, numbers[k].values[rows], np.nan)
         reject(name, numbers[k].bad[rows] & (rows >= 0), _via(rows, numbers[k].explain))
     for name, text in typed.items():
@@ -140,10 +140,6 @@ def _unit_of_plan(catalogue: Catalogue, table: Table, rows: Rows) -> str | None:
             *(table.source, how),
         )
     return unit
-
-
-def _place(table: Table, rows: Rows, column: int) -> Callable[[int], str]:
-    return lambda row: f"{table.source}, {table.place(int(rows[row]), column)}"
 
 
 def _via(rows: Rows, explain: Callable[[int], str]) -> Callable[[int], str]:

@@ -26,6 +26,7 @@ from perishopt.runners.daily.counting import UNCOUNTED, count_stock
 from perishopt.runners.daily.planning import DailyOptions, Plan, checked, plan_for
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.results import numerals
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.headers import squash
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import text_column
@@ -151,7 +152,7 @@ def _line(shop: Shop, batches: Array, today: int, options: DailyOptions) -> dict
         line |= ahead._asdict() | {
             "order_quantity": amount,
             "packs": round(amount / shop.pack) if shop.pack else None,
-            "arrival_date": datetime.date.fromordinal(today + shop.lead).isoformat(),
+            "arrival_date": iso(today + shop.lead),
         }
         if ahead.unsold >= max(0.15 * line["in_stock"], shop.whole, 1e-9):
             remarks.append(f"about {ahead.unsold:,.1f} will spoil or expire unsold")

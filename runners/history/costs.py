@@ -6,7 +6,6 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -26,7 +25,7 @@ from perishopt.runners.files.reading import TableSource, table_of
 from perishopt.runners.history.sales.layout.vocabulary import Role, role_of
 from perishopt.runners.history.sales.reading import Sales
 from perishopt.runners.tables.cells import Wanted, read_columns
-from perishopt.runners.tables.dates import Hints, read_dates
+from perishopt.runners.tables.dates import Hints, iso, read_dates
 from perishopt.runners.tables.headers import POLICY_FIELDS, STANDARD_FIELDS, bare_header, field_of
 from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.notes import log
@@ -179,7 +178,7 @@ def _until_the_next_morning(frame: pd.DataFrame, sales: Sales, source: str) -> p
         log.warning(
             "%s: %d row(s) are not used yet, since they start after the last sale, first that of"
             " %s for %s: if one holds already, give it an earlier date",
-            *(source, later.sum(), date.fromordinal(int(frame[_FROM][later].iloc[0]))),
+            *(source, later.sum(), iso(frame[_FROM][later].iloc[0])),
             frame.index[later][0],
         )
     return frame[~later]

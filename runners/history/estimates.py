@@ -21,7 +21,7 @@ from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.controls import ordinary_days
 from perishopt.runners.history.panel.grid import Panel, by_shop, controls_in
-from perishopt.runners.history.sales.periods import iso
+from perishopt.runners.tables.dates import iso
 
 WITH_CONTROL = "demand_with_control"
 

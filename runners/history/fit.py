@@ -23,8 +23,9 @@ from perishopt.runners.history.costs import Costs, shown, with_spoilage
 from perishopt.runners.history.estimates import todays
 from perishopt.runners.history.panel.grid import WINDOW, Panel, controls_in, gridded
 from perishopt.runners.history.panel.strays import without_strays
-from perishopt.runners.history.sales.periods import check_period, iso, periods_from_dates
+from perishopt.runners.history.sales.periods import check_period, periods_from_dates
 from perishopt.runners.history.sources import Sources, read_sources
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames
 

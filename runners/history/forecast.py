@@ -21,8 +21,8 @@ from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import shown, with_spoilage
 from perishopt.runners.history.estimates import WITH_CONTROL, estimates
 from perishopt.runners.history.panel.grid import Panel, panel_of
-from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
 
 MAX_PRICE_CHANGE = 0.1

@@ -101,8 +101,8 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
     top_price, label = item.demand.top_price, _orders_and_profit(result)[1]
     lowest = max(min(item.unit_cost, 0.9 * price), 0.1 * price * (top_price == np.inf))
     prices = np.linspace(lowest, top_price if top_price < 10 * price else 2.5 * price, 70)
+    times = np.linspace(0, length, 70)
     if item.demand.bottom_price:  # the price is fixed, so only t1 is free
-        times = np.linspace(0, length, 70)
         profit = Problem(item).evaluate(Policy(length, price, times)).profit
         axes.plot(times * factor, profit, color=BLUE)
         axes.plot(t1 * factor, result.profit or 0.0, label="Advice (the price is fixed)", **_BEST)
@@ -110,7 +110,6 @@ def plot_profit_surface(item: Item, result: Result, time_unit: str = "year") -> 
         if not item.allows_shortages:
             axes.plot([], [], " ", label="Only t1 = T is allowed")
     elif item.allows_shortages:
-        times = np.linspace(0, length, 70)
         profit = Problem(item).evaluate(Policy(length, prices[:, None], times)).profit
         top = max(np.nanmax(profit), 1e-300)
         levels = top * np.array([0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1])

@@ -51,11 +51,7 @@ class Section:
 
 def brief_section(item: Item, result: Result, unit: str) -> Section:
     advice = [wording.plainly(sentence) for sentence in wording.advice(result, unit)]
-    section = Section(item.name, advice, wording.provenance(result))
-    section.inputs, section.defaults = (
-        inputs_of(item, unit),
-        wording.plainly(wording.defaults(item)),
-    )
+    section = _with_inputs(item, unit, advice, wording.provenance(result))
     if result.cycle_length:
         cells = wording.policy_cells(result, unit)
         section.headline = {title: text for title, text in cells.items() if text != wording.MISSING}
@@ -106,15 +102,16 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
 
 
 def season_section(item: Item, summary: Any, cycles: pd.DataFrame, unit: str) -> Section:
-    section = Section(item.name, wording.season_advice(summary))
-    section.inputs, section.defaults = (
-        inputs_of(item, unit),
-        wording.plainly(wording.defaults(item)),
-    )
+    section = _with_inputs(item, unit, wording.season_advice(summary))
     if cycles["cycle_length"].notna().all():
         section.pictures = pictures(study_plots.plot_season(item, cycles, unit))
         section.schedule = [wording.season_cells(row, unit) for row in cycles.itertuples()]
     return section
+
+
+def _with_inputs(item: Item, unit: str, advice: list[str], provenance: str = "") -> Section:
+    defaults = wording.plainly(wording.defaults(item))
+    return Section(item.name, advice, provenance, inputs=inputs_of(item, unit), defaults=defaults)
 
 
 def _verdict(result: Result, paper: Result) -> str:

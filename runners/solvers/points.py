@@ -18,8 +18,7 @@ def without_solver(model: Any) -> Outcome | None:
     variables = [x for x in model.component_data_objects(pyo.Var) if not x.fixed]
     if any(x.lb is None or x.lb != x.ub for x in variables):
         return None
-    for variable in variables:
-        variable.set_value(variable.lb, skip_validation=True)
+    set_values(variables, [variable.lb for variable in variables])
     log = "Every variable is fixed, so the solver was not called."
     if broken_constraints(model):
         return Outcome(Stop.INFEASIBLE, bound=-math.inf, log=log)
@@ -35,13 +34,13 @@ def mend_twins(model: Any) -> None:
         if row.equality and terms.is_linear() and len(pair) == 2 and sum(weights) == row.lb == 0:
             faults = {}
             for value in [variable.value for variable in pair]:
-                _set_all(pair, value)
+                set_values(pair, [value] * 2)
                 faults[value] = len(broken_constraints(model))
-            _set_all(pair, min(faults, key=faults.__getitem__))
+            set_values(pair, [min(faults, key=faults.__getitem__)] * 2)
 
 
-def _set_all(variables: Any, value: float) -> None:
-    for variable in variables:
+def set_values(variables: Any, values: Any) -> None:
+    for variable, value in zip(variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
 
 

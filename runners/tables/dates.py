@@ -93,6 +93,10 @@ def read_dates(
     )
 
 
+def iso(day: float) -> str:
+    return datetime.date.fromordinal(int(day)).isoformat()
+
+
 def readings_of(cell: Any) -> dict[str, int]:
     """The day number of a cell such as 27-03-08 in each order that makes it a date."""
     text, days = _plain(cell), {}

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from perishopt.formulations.items.fields import FIELDS, Field, Unit
-from perishopt.runners.tables.units import NO_UNIT, WrittenUnit, convert, parse_unit
+from perishopt.runners.tables.units import NO_UNIT, WrittenUnit, convert, parse_unit, unit_in
 
 NAME = Field(None, Unit.NUMBER, "What the item is called", name="name")
 POLICY_FIELDS = {
@@ -123,7 +123,7 @@ parse_header, field_of = STANDARD_FIELDS.parse, STANDARD_FIELDS.field_of
 
 
 def _is_unit(rest: str, field: Field, first_word: str) -> bool:
-    unit = _unit_in(rest)
+    unit = unit_in(rest)
     if unit is None or field is NAME:
         return False
     # "a unit" is no field with a unit, but "M days" is.
@@ -133,7 +133,7 @@ def _is_unit(rest: str, field: Field, first_word: str) -> bool:
 def _most_like(text: str, spellings: list[str]) -> tuple[str, float, bool]:
     words = _SEPARATORS.sub(" ", _BRACKETS.sub(" ", text[:_LONGEST])).split()
     # The header may end in a unit, so try it without its last words too.
-    ends = [end for end in range(1, len(words) + 1) if _unit_in(" ".join(words[end:]))]
+    ends = [end for end in range(1, len(words) + 1) if unit_in(" ".join(words[end:]))]
     starts, whole = {squash("".join(words[:end])) for end in ends}, squash("".join(words))
 
     def likeness(spelling: str) -> float:
@@ -148,10 +148,3 @@ def _most_like(text: str, spellings: list[str]) -> tuple[str, float, bool]:
 
     best = max(spellings, key=likeness)
     return best, likeness(best), likeness(best) >= 0.8 and any(map(is_typo, starts))
-
-
-def _unit_in(text: str) -> WrittenUnit | None:
-    try:
-        return parse_unit(text)
-    except ValueError:
-        return None

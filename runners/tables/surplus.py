@@ -44,7 +44,7 @@ def without_surplus_rows(table: Table, layout: Layout) -> Table:
     totals = _adding_up(values, sure, possible)
     for row in np.setdiff1d(np.flatnonzero(sure), totals)[:1] if layout.may_be_list else ():
         table.notes.append(
-            f"{table.source}, {table.place(int(row), None)} is called a total but does not add up"
+            f"{table.locator(None)(int(row))} is called a total but does not add up"
             " the others, so it is read as an item: delete it if it is none"
         )
     return _without(table, totals, "add up other rows")

@@ -102,3 +102,10 @@ def convert(value: Value, written: WrittenUnit, unit: Unit, time_unit: str | Non
 
 def _describe(unit: Unit) -> str:
     return "a rate per time" if unit is Unit.RATE else f"in {unit.value}"
+
+
+def unit_in(text: str) -> WrittenUnit | None:
+    try:
+        return parse_unit(text)
+    except ValueError:
+        return None

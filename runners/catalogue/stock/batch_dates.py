@@ -13,7 +13,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Array, Mask
 from perishopt.runners.catalogue.faults import Faults
-from perishopt.runners.tables.dates import Hints, month_of, read_dates, readings_of
+from perishopt.runners.tables.dates import Hints, iso, month_of, read_dates, readings_of
 from perishopt.runners.tables.table import Table, as_text
 
 DATES = ("expiry_date", "arrival_date", "count_date")
@@ -125,7 +125,7 @@ def _plausible_order(
     if (differ := readings[best].nunique(axis=1) > 1).any():
         cell = int(differ.idxmax())
         options = " or ".join(
-            f"--date-order {o} for {datetime.date.fromordinal(int(day))}"
+            f"--date-order {o} for {iso(day)}"
             for o, day in readings[best].iloc[cell].dropna().items()
         )
         return None, cell, f"{as_text(cells[cell])} can be read in several ways: give {options}"
@@ -135,6 +135,6 @@ def _plausible_order(
     cell = int(differ.idxmax())
     if not differ.any():
         return order, 0, ""
-    day = datetime.date.fromordinal(int(readings[order].fillna(readings["dmy"])[cell]))
+    day = iso(readings[order].fillna(readings["dmy"])[cell])
     remark = f"{as_text(cells[cell])} is read as {day}, which fits the day of the order"
     return order, cell, f"{remark}: --date-order {order} confirms it"

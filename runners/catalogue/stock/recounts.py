@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import re
 import shlex
 
@@ -13,7 +12,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import Mask
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.stock.measures import plain
-from perishopt.runners.tables.dates import hours_of
+from perishopt.runners.tables.dates import hours_of, iso
 from perishopt.runners.tables.headers import bare_header
 from perishopt.runners.tables.table import Table, text_column
 
@@ -96,7 +95,7 @@ def latest_counts(
     if (stale := known & holds & (due == 0) & (day < today - 1)).any():
         row = int(day[stale].idxmin())
         table.notes.append(
-            f"{table.locator(None)(row)} was counted on {datetime.date.fromordinal(int(day[row]))},"
+            f"{table.locator(None)(row)} was counted on {iso(day[row])},"
             f" and sales since then are not taken off: count {batches['row'][stale].nunique():,}"
             " item(s) again"
         )

@@ -19,7 +19,7 @@ from perishopt.runners.tables.table import (
     is_comment,
     rows_by_number,
 )
-from perishopt.runners.tables.units import parse_unit
+from perishopt.runners.tables.units import parse_unit, unit_in
 
 Grid: TypeAlias = list[tuple[int, list[Any]]]
 """Rows with their numbers as the user's editor shows them."""
@@ -133,11 +133,7 @@ def is_number(cell: Any) -> bool:
 
 
 def is_unit(cell: Any) -> bool:
-    try:
-        parse_unit(_bare(cell))
-    except ValueError:
-        return False
-    return not is_blank(cell)
+    return unit_in(_bare(cell)) is not None and not is_blank(cell)
 
 
 def _check_widths(source: str, header: list[Any], body: Grid) -> list[str]:

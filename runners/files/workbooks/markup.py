@@ -9,7 +9,7 @@ from itertools import takewhile
 from typing import Any, TypeAlias
 
 from perishopt.runners.tables.table import Formatted
-from perishopt.runners.tables.units import parse_unit
+from perishopt.runners.tables.units import unit_in
 
 Cell: TypeAlias = tuple[int, int]
 """A row and a column, from 0."""
@@ -55,10 +55,7 @@ def _meaning(number_format: str) -> tuple[int, bool, str]:
     parts = takewhile(lambda part: part != ";", _PART.findall(number_format))
     shown = [part for part in parts if part[0] not in "_*["]  # padding, fill, colour or locale
     literal = "".join(part[1:].removesuffix('"') for part in shown if part[0] in '"\\')
-    try:
-        unit = parse_unit(literal)
-        literal *= bool(unit.time_power or unit.percent)
-    except ValueError:
-        literal = ""
+    unit = unit_in(literal)
+    literal *= bool(unit and (unit.time_power or unit.percent))
     digits = len(shown) if re.fullmatch("00+", "".join(shown)) else 0
     return digits, "%" in shown, literal

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from perishopt.formulations.items.columns import Array, Mask
-from perishopt.runners.history.sales.periods import iso
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
 
 _WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
 
 _FEWEST_DATES = 10

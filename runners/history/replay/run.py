@@ -24,9 +24,9 @@ from perishopt.runners.daily.shops import Shops
 from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel.grid import Panel, panel_of
 from perishopt.runners.history.replay.walk import Past, walk
-from perishopt.runners.history.sales.periods import iso
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.results.shop_wording import WAYS
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log, quietly
 from perishopt.runners.tables.table import ReadOptions, from_frame
 from perishopt.runners.workers.batches import Progress, run_tasks

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import re
 
 import numpy as np
@@ -14,10 +13,6 @@ from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.numbers import read_number
 
 _CALENDAR_GAPS = ((28, 31, DAYS_IN["month"]), (89, 92, 365 / 4), (365, 366, 365.0))
-
-
-def iso(day: float) -> str:
-    return datetime.date.fromordinal(int(day)).isoformat()
 
 
 def shop_period(rows: pd.DataFrame) -> float:

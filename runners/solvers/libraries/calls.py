@@ -87,18 +87,11 @@ def _scip_version() -> str:
     return str(Model().version())
 
 
-def _gurobi(name: str, model: Any, request: Request) -> Outcome:
-    defaults = {"MIPGap": GLOBAL_GAP, "FeasibilityTol": 1e-8}
-    return pyomo_interfaces.solve(name, model, request, defaults)
-
-
-def _xpress(name: str, model: Any, request: Request) -> Outcome:
-    defaults = {"nlpsolver": 2, "miprelstop": WIDER_GAP, "feastol": 1e-8}
-    defaults |= {"mipaddcutoff": -1e-9, "miprelcutoff": 0.0}  # or it skips gains below 1e-4
-    return pyomo_interfaces.solve(name, model, request, defaults)
-
-
-_TUNED = {
+_gurobi = partial(pyomo_interfaces.solve, defaults={"MIPGap": GLOBAL_GAP, "FeasibilityTol": 1e-8})
+_XPRESS = {"nlpsolver": 2, "miprelstop": WIDER_GAP, "feastol": 1e-8}
+_XPRESS |= {"mipaddcutoff": -1e-9, "miprelcutoff": 0.0}  # or it skips gains below 1e-4
+_xpress = partial(pyomo_interfaces.solve, defaults=_XPRESS)
+_TUNED: dict[str, Callable[[str, Any, Request], Outcome]] = {
     "scip_persistent": _scip,
     "gurobi_direct_minlp": _gurobi,
     "xpress_direct_v2": _xpress,

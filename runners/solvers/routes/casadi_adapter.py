@@ -13,6 +13,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from perishopt.formulations.errors import SolverError
+from perishopt.runners.solvers.points import set_values
 
 _OPERATIONS: tuple[tuple[type, Any], ...] = (
     (nodes.SumExpression, lambda *terms: sum(terms[1:], terms[0]) if terms else 0.0),
@@ -62,8 +63,7 @@ class CasadiProblem:
         }
 
     def store(self, solution: Any) -> None:
-        for variable, value in zip(self._variables, solution["x"].nonzeros(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        set_values(self._variables, solution["x"].nonzeros())
         if self._duals is not None:  # with AMPL's signs, as Pyomo's own interfaces give them
             multipliers = (-self._sign * value for value in solution["lam_g"].nonzeros())
             self._duals.update(zip(self._constraints, multipliers, strict=True))

@@ -25,7 +25,7 @@ from perishopt.runners.solvers.base import (
     failure,
     last_words,
 )
-from perishopt.runners.solvers.points import mend_twins
+from perishopt.runners.solvers.points import mend_twins, set_values
 from perishopt.runners.solvers.routes.dialects import dialect_of
 from perishopt.runners.solvers.routes.places import environment_with, idaes_folder
 from perishopt.runners.solvers.routes.processes import Workspace, describe_exit
@@ -90,8 +90,7 @@ class Executable(Solver):
         # However it stopped, a point is worth a look: every point is checked before it counts.
         has_point = len(solution.primals) == len(written.variables)
         if has_point:
-            for variable, value in zip(written.variables, solution.primals, strict=True):
-                variable.set_value(value, skip_validation=True)
+            set_values(written.variables, solution.primals)
             if dialect.drops_twins:
                 mend_twins(model)
         stop = _stop_for(solution.solve_code or 0, solution.message)

@@ -33,6 +33,7 @@ from perishopt.runners.solvers.base import (
     failure,
     last_words,
 )
+from perishopt.runners.solvers.points import set_values
 from perishopt.runners.solvers.routes.dialects import users_options
 from perishopt.runners.solvers.routes.places import environment_with, solver_folders
 from perishopt.runners.solvers.routes.processes import Workspace, describe_exit
@@ -58,8 +59,7 @@ class Isolated(Solver):
                 outcome, values = helper.ask(
                     ("solve", self.library, model, request), request.deadline.left + GRACE_SECONDS
                 )
-                for variable, value in zip(all_variables(model), values, strict=True):
-                    variable.set_value(value, skip_validation=True)
+                set_values(all_variables(model), values)
             except TimeoutError:
                 outcome = Outcome(Stop.LIMIT, detail=KILLED)
             except SolverError as error:
