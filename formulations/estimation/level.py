@@ -279,9 +279,9 @@ def _spread(errors: Array, doubt: Array, expected: Array, weights: Array, level:
     return np.minimum(by_size, np.sqrt(at_level(errors**2 + doubt, 1.0, 0.25)))
 
 
-def _ahead(values: Array, weights: Array, first: int = 1) -> Array:
+def _ahead(values: Array, weights: Array) -> Array:
     """For each period, the weighted sum of those that follow it."""
     sums = np.zeros(values.shape)
-    for steps, weight in enumerate(weights[: max(len(values) - first, 0)], first):
+    for steps, weight in enumerate(weights[: max(len(values) - 1, 0)], 1):
         sums[: len(values) - steps] += weight * values[steps:]
     return sums

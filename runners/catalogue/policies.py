@@ -19,12 +19,12 @@ from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
-from perishopt.runners.files.reading import read_table
+from perishopt.runners.files.reading import table_of
 from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
 from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, parse_header
 from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.notes import log
-from perishopt.runners.tables.table import Layout, ReadOptions, Table, from_frame
+from perishopt.runners.tables.table import Layout, ReadOptions, Table
 
 _LAYOUT = Layout(
     is_known=lambda header: is_key(header) or field_of(header) in (NAME, *POLICY_FIELDS.values()),
@@ -43,12 +43,7 @@ def read_policy(
     options, table, rows = catalogue.options, catalogue.table, np.arange(len(catalogue))
     if source is not None:
         options = ReadOptions(options.unit, options.decimal, encoding=options.encoding)
-        is_frame = isinstance(source, pd.DataFrame)
-        table = (
-            from_frame(source, "the policy", True)
-            if is_frame
-            else read_table(source, _LAYOUT, options)
-        )
+        table = table_of(source, "the policy", _LAYOUT, options)
         rows = matching_rows(catalogue.table, table)
         options = with_declared_unit(table, options)
         if not options.file_unit and typed.get("stockout_time") is None:

@@ -169,22 +169,12 @@ class Work:
     jobs: Jobs = 1
     scheduler: Scheduler = None
 
-    @contextlib.contextmanager
-    def started(self, description: str) -> Iterator[dict[str, Any]]:
+    def started(self, description: str) -> contextlib.AbstractContextManager[dict[str, Any]]:
         """Starts the workers, and gives the keywords for a function of `perishopt.runners`."""
-        from perishopt.runners.workers.batches import executor_for
-
         given = pairs(self.solver_option, "--solver-option")
-        with executor_for(self.jobs, self.scheduler) as executor, progress_bar(description) as bar:
-            yield {
-                "solver_options": {key: _typed(text) for key, text in given.items()},
-                **{
-                    name: getattr(self, name)
-                    for name in ("time_limit", "max_cycles", "skip_invalid")
-                },
-                "executor": executor,
-                "progress": bar,
-            }
+        keywords = {key: getattr(self, key) for key in ("time_limit", "max_cycles", "skip_invalid")}
+        keywords["solver_options"] = {key: _typed(text) for key, text in given.items()}
+        return _started(self, description, keywords)
 
 
 @dataclass(frozen=True)
@@ -199,19 +189,26 @@ class Ordering:
     jobs: Jobs = 1
     scheduler: Scheduler = None
 
-    @contextlib.contextmanager
-    def started(self, description: str) -> Iterator[dict[str, Any]]:
+    def started(self, description: str) -> contextlib.AbstractContextManager[dict[str, Any]]:
         from perishopt.formulations.items.fields import FIELDS
         from perishopt.runners.catalogue.settings import option_value
         from perishopt.runners.tables.table import ReadOptions
-        from perishopt.runners.workers.batches import executor_for
 
         keywords: dict[str, Any] = {"method": self.method, "seed": self.seed}
         if self.min_fill_rate is not None:
             share, name = FIELDS["fifo_share"], "--min-fill-rate"
             keywords["min_fill_rate"] = option_value(self.min_fill_rate, share, name, ReadOptions())
-        with executor_for(self.jobs, self.scheduler) as executor, progress_bar(description) as bar:
-            yield keywords | {"executor": executor, "progress": bar}
+        return _started(self, description, keywords)
+
+
+@contextlib.contextmanager
+def _started(
+    group: Work | Ordering, description: str, keywords: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
+    from perishopt.runners.workers.batches import executor_for
+
+    with executor_for(group.jobs, group.scheduler) as executor, progress_bar(description) as bar:
+        yield keywords | {"executor": executor, "progress": bar}
 
 
 @dataclass(frozen=True)

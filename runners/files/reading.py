@@ -39,8 +39,7 @@ def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
             and len(column)
         ):
             lengths = column.str.len().fillna(0)
-            where = f"{table.source}, {table.place(int(lengths.argmax()), k)}"
-            size_limits.check_cell(where, int(lengths.max()))
+            size_limits.check_cell(table.locator(k)(int(lengths.argmax())), int(lengths.max()))
     return without_surplus_rows(table, layout)
 
 

@@ -62,9 +62,9 @@ class Costs:
             merged = merged.reindex(columns=order)
         return merged
 
-    def unit_costs(self, names: pd.Series, dates: pd.Series) -> Array:
+    def with_listed_cost(self, rows: pd.DataFrame) -> pd.DataFrame:
         """What a dated list gives for each of these sales; NaN where none does."""
-        return self._as_of("unit_cost", names, dates)
+        return rows.assign(listed_cost=self._as_of("unit_cost", rows["name"], rows["date"]))
 
     def prices(self, names: pd.Series, dates: pd.Series) -> Array:
         """The selling price of each of these sales. An item's first price holds before its date."""

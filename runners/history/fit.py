@@ -206,7 +206,7 @@ def _with_periods(sources: Sources) -> pd.DataFrame:
     rows = rows.assign(days=days or periods_from_dates(rows))
     if not days:
         log.info("each row is read as the sales of %.4g day(s)", rows["days"].mode()[0])
-    return rows.assign(listed_cost=sources.costs.unit_costs(rows["name"], rows["date"]))
+    return sources.costs.with_listed_cost(rows)
 
 
 def _panel(sources: Sources, most_periods: int) -> Panel:

@@ -17,7 +17,6 @@ from perishopt.runners.tables.table import Layout, Table, as_column
 Record = dict[str, Any]
 
 _HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")  # as where JavaScript has cut an emoji in two
-_FLAT = "give each item as a flat list of fields"
 
 
 def read_document(source: str, data: bytes, syntax: str, layout: Layout) -> Table:
@@ -29,8 +28,9 @@ def read_document(source: str, data: bytes, syntax: str, layout: Layout) -> Tabl
         _check_nesting(source, document, len(data))
         records = _records(document, layout)
     except RecursionError:
+        remedy = "give each item as a flat list of fields"
         raise size_limits.exceeded(
-            source, size_limits.NESTING, "levels of nesting", _FLAT
+            source, size_limits.NESTING, "levels of nesting", remedy
         ) from None
     except InputError:
         raise
@@ -64,7 +64,7 @@ def _check_nesting(source: str, document: Any, size: int) -> None:
         size_limits.check(source, values, max(10 * size, 10**6), "values", "write out its aliases")
         level = [x for part in nested for x in (part.values() if isinstance(part, dict) else part)]
     if nested:
-        raise size_limits.exceeded(source, size_limits.NESTING, "levels of nesting", _FLAT)
+        raise RecursionError  # as a parser does, further down
 
 
 def _records(document: Any, layout: Layout) -> list[Record]:

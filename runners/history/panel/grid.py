@@ -107,7 +107,7 @@ def gridded(sources: Sources, most_periods: int) -> Panel:
     back = np.rint((dates[-1] - rows["date"].to_numpy()) / period).astype(np.intp)
     count = min(back.max() + 1, most_periods)
     which, names = pd.factorize(rows["name"])
-    rows = rows.assign(listed_cost=sources.costs.unit_costs(rows["name"], rows["date"]))
+    rows = sources.costs.with_listed_cost(rows)
     kept, cells = back < count, {}
     for column in rows.columns.drop(["name", "date"]):
         values = rows[column].to_numpy(float)

@@ -37,8 +37,6 @@ class History(NamedTuple):
     """name, price, quantity (as recorded), demand (corrected for sold-out hours) and sold_out;
     then the date as a day number, the cost and the controls, where there are such. `row` is the
     first row of the table that went into each."""
-    keys: pd.DataFrame
-    """By name: the cells that it was made of."""
     bulk: set[str]
     """The items whose large orders got a discount."""
     period: float | None
@@ -57,6 +55,7 @@ class Sales(NamedTuple):
     rows: pd.DataFrame
     """The name, and each amount under its role."""
     keys: pd.DataFrame
+    """By name: the cells that it was made of."""
     aliases: pd.DataFrame
     """By name: the item's other codes and names, by which a cost file may know it."""
 
@@ -154,7 +153,7 @@ def history_of(sales: Sales, listed: Array, period: float | None, needs_price: b
         rows = stockouts.by_the_hour(rows, table)
     if columns.date:
         rows = _one_for_each_date(rows.drop(columns="hour"))
-    return History(stockouts.corrected(rows), keys, bulk, period, _shops(keys), place)
+    return History(stockouts.corrected(rows), bulk, period, _shops(keys), place)
 
 
 def _cells(
