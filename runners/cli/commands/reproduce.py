@@ -9,7 +9,7 @@ from perishopt.runners.cli.options import option
 def reproduce(
     *,
     table: Annotated[list[int] | None, option("Only this table, 2 to 6. Repeatable.", "N")] = None,
-    method: Annotated[str, option(f"{', '.join(METHODS[1:])}. Default: nlp.", "NAME")] = "nlp",
+    method: Annotated[str, option(f"{', '.join(METHODS)}. Default: nlp.", "NAME")] = "nlp",
     solver: o.Solver = None,
     output: o.Output,
 ) -> None:
