@@ -20,7 +20,7 @@ def check_against_brute_force(item):
     if proven.status == "infeasible":
         assert truth == -math.inf
         return proven
-    assert proven.status in ("optimal", "unprofitable")
+    assert proven.status == ("optimal" if proven.cycles else "unprofitable")
     assert truth <= proven.upper_bound
     for result in (proven, *others) if proven.cycles else ():
         policy = result.cycle_length, result.price, result.stockout_time

@@ -111,13 +111,15 @@ def test_no_policy_beats_the_bound(seed):
     if result.status == "unbounded":  # these items pay for holding, so only inflation can do it
         assert item.is_open_ended and item.net_discount_rate < 0
         return
-    if result.status != "infeasible":
-        assert result.status in ("optimal", "unprofitable") or "far longer cycles" in result.message
     tried = price_policies(item, policies)
-    if result.upper_bound is not None:
-        assert tried.max(initial=0) <= result.upper_bound * (1 + 1e-9)
+    if result.status == "infeasible":
+        assert not tried.size
+    elif result.status == "feasible":
+        assert item.is_open_ended and "far longer cycles" in result.message
+        assert tried.max(initial=0) <= (result.upper_bound or math.inf) * (1 + 1e-9)
     else:
-        assert result.status == "feasible" or not tried.size
+        assert result.status == ("optimal" if result.profit else "unprofitable")
+        assert tried.max(initial=0) <= result.upper_bound * (1 + 1e-9)
 
 
 def price_policies(item, policies):
