@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from baselines import plain_simulation
+from exact_rules import exact_profit
 from timing import Finding, command, race
 
 from perishopt import restock
@@ -133,11 +134,6 @@ def forecasting() -> Iterator[Finding]:
     yield "`forecast`: 1,000,000 rows of sales / 100,000", detail, many / few, 0, 12
 
 
-def _exactly(shop: Shop, rule: Rule) -> float:
-    process = Process(shop, shop.pack * np.ceil(rule.levels.max() / shop.pack))
-    return process.profit(process.table_of(rule))
-
-
 def _best_base_stock(shop: Shop) -> float:
     """One level for the stock and all that is on order, whatever its age."""
     profits, level = [], 1
@@ -155,7 +151,7 @@ def main() -> None:
     items = pd.read_csv(Path(__file__).parent.parent / "tests/data/daily_optima.csv")
     shops = [_shops(items).shop(row) for row in range(len(items))]
     profits = {
-        "`--method rule`": [_exactly(shop, tune(shop, 0)) for shop in shops],
+        "`--method rule`": [exact_profit(shop, tune(shop, 0)) for shop in shops],
         "The best base stock": [_best_base_stock(shop) for shop in shops],
         "The paper's fixed plan": restock(items)["fixed_plan_profit_rate"],
     }

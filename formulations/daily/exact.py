@@ -15,8 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from perishopt.formulations.daily.demand import binomial, chances
-from perishopt.formulations.daily.kernels import Orders, follow_rules
-from perishopt.formulations.daily.policies import Rule
+from perishopt.formulations.daily.kernels import Orders
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import NO_ORDERS
 from perishopt.formulations.daily.transitions import Day, one_day
@@ -161,18 +160,6 @@ class Process:
             demand = self._follow(table, lambda day, mean: np.full(len(day.sold), mean), 0.0)
         sold = self._follow(table, lambda day, _: day.sold, 0.0)
         return sold / demand if sold > 1e-9 * self.means.max() else 0.0
-
-    def table_of(self, rule: Rule) -> Array:
-        states = np.broadcast_arrays(*(axis[..., 0] for axis in self.grid))
-        table = np.zeros((*self.phases, *states[0].shape))
-        for weekday in np.flatnonzero(self.shop.order_days[: len(table)]).tolist():
-            stock = np.array(states).reshape(len(states), -1)
-            lanes = stock.shape[1]
-            follow_rules(
-                self.shop, rule.orders(lanes, 1).rules, stock, weekday, np.empty((3, lanes))
-            )
-            table[weekday] = stock[-1].reshape(states[0].shape)
-        return table
 
     def _order_costs(self) -> Any:
         order = self.grid[-1]

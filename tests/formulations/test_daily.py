@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,11 +32,11 @@ def test_exact_gives_the_reference_optima(step):
 
 
 def test_rules_priced_exactly_are_close_to_the_optima():
+    exact_profit = runpy.run_path(str(ROOT / "benchmarks/exact_rules.py"))["exact_profit"]
     shops, gaps = Shops(as_catalogue(OPTIMA, daily=True), DailyOptions(), False), []
     for row, best in enumerate(OPTIMA["best_profit"]):
         rule = tune(shop := shops.shop(row), 0)
-        process = Process(shop, shop.pack * np.ceil(rule.levels.max() / shop.pack))
-        gaps.append(1 - process.profit(process.table_of(rule)) / best)
+        gaps.append(1 - exact_profit(shop, rule) / best)
     assert np.mean(gaps) <= 0.015 and max(gaps) <= 0.05 and min(gaps) > -3e-6
 
 
