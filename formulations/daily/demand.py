@@ -98,6 +98,5 @@ def _rounded_mean(scale: Array, cv: float) -> tuple[Array, Array]:
         mean += sign * (scale * share - end * special.gammaincc(shape, end / size))
         slope += sign * share
     edge = (start + _TERMS) / size  # the first term of Euler and Maclaurin for what lies beyond
-    return mean - np.exp((shape - 1) * np.log(edge) - edge - special.gammaln(shape)) / (
-        24 * size
-    ), slope
+    density = np.exp((shape - 1) * np.log(edge) - edge - special.gammaln(shape))
+    return mean - density / (24 * size), slope

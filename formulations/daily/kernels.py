@@ -137,12 +137,8 @@ def follow_rules(shop: Shop, rules: Array, stock: Array, weekday: int, work: Arr
                 left[k] += units[k] - taken
 
     arrival = (weekday + lead) % 7
-    level, trigger, credit, order = (
-        rules[LEVEL + arrival],
-        rules[TRIGGER + arrival],
-        rules[CREDIT],
-        stock[-1],
-    )
+    level, trigger = rules[LEVEL + arrival], rules[TRIGGER + arrival]
+    credit, order = rules[CREDIT], stock[-1]
     pack, least, room = shop.pack, shop.least, shop.room
     for k in range(lanes):
         short = level[k] - credit[k] * usable[k]

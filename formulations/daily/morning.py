@@ -97,10 +97,8 @@ def reconsidered(
     random, lanes = generator(seed, Purpose.TUNING), paths * len(amounts)
     noise = np.tile(draw_noise(shop, random, days, paths, morning.weekday), len(amounts))
     stock, clock, day = morning.in_lanes(shop, lanes)
-    stock[-1], totals = (
-        np.repeat(amounts, paths) + morning.stock[-1],
-        np.zeros((days, MEASURES, lanes)),
-    )
+    stock[-1] = np.repeat(amounts, paths) + morning.stock[-1]
+    totals = np.zeros((days, MEASURES, lanes))
     run(shop, NO_ORDERS, stock, clock, day, noise[:1], random, False, totals[:1])
     later = policy.orders(lanes, days)
     run(shop, later, stock, clock, day + 1, noise[1:], random, False, totals[1:])

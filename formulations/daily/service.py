@@ -50,8 +50,8 @@ def serving_rule(shop: Shop, fill_rate: float, free: Rule, seed: int) -> Rule | 
     return _cheapest_mixture(shop, fill_rate, pairs, seed) or rule
 
 
-def largest_serving_order(shop: Shop, fill_rate: float) -> float:
-    return _largest_order_with(shop, _highest_bonus(shop, fill_rate))
+def largest_serving_order(shop: Shop, fill_rate: float | None) -> float:
+    return _largest_order_with(shop, _highest_bonus(shop, fill_rate) if fill_rate else 0.0)
 
 
 def serving_table(shop: Shop, fill_rate: float, free: Table, seed: int) -> Served | None:

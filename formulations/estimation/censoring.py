@@ -36,8 +36,7 @@ def fill_in(sold: Array, exposure: Array, sold_out: Mask) -> tuple[Array, Array]
             demand[day, rows], doubt[day, rows] = expected + size * mean, size**2 * left
         counts = (factor > 0) & (known | ~out | (sold[day] > 0))
         keep = np.where(counts, 1 - _WEIGHT, 1.0)
-        squares = keep * squares + counts * known * (
-            (demand[day] - level * factor) ** 2 + doubt[day]
-        )
+        missed = (demand[day] - level * factor) ** 2 + doubt[day]
+        squares = keep * squares + counts * known * missed
         sums, weights = keep * sums + counts * demand[day], keep * weights + counts * factor
     return demand, doubt

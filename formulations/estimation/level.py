@@ -87,7 +87,8 @@ class _Model:
     def __init__(self, sales: Sales, seen: int) -> None:
         self.sales, weekdays = sales, sales.weekdays
         self.week = 1 if weekdays is None else 7
-        self.demand, self.doubt = sales.sold * sales.counts, np.zeros(sales.sold.shape)
+        sold = sales.sold * sales.counts
+        self.demand, self.doubt = sold, np.zeros(sales.sold.shape)
         self.factors, self.exposure = np.ones((7, sales.sold.shape[1])), sales.counts.astype(float)
         for _ in range(_FILLING_ROUNDS if sales.sold_out.any() else 1):
             if weekdays is not None:
@@ -96,9 +97,7 @@ class _Model:
                 )
                 self.exposure = self.factors[weekdays] * sales.counts
             if sales.sold_out.any():
-                self.demand, self.doubt = fill_in(
-                    sales.sold * sales.counts, self.exposure, sales.sold_out
-                )
+                self.demand, self.doubt = fill_in(sold, self.exposure, sales.sold_out)
         base, signals = self._signals()
         lapsed = self._lapsed()
         blend = self._learn(base[:seen], signals[:, :seen], ~lapsed[:seen])
@@ -113,14 +112,11 @@ class _Model:
         values = self.demand * weights / np.maximum(self.exposure, 1e-300)
         # Days off sale count a little, since an item that comes back often comes back slowly.
         counts = self.sales.counts
-        weights += 0.3 * (
-            np.logical_or.accumulate(counts) & ~counts & counts.any(axis=1, keepdims=True)
-        )
+        off_sale = np.logical_or.accumulate(counts) & ~counts & counts.any(axis=1, keepdims=True)
+        weights += 0.3 * off_sale
         averages = np.empty((len(_RATES), *values.shape))
-        (sums, totals), (level, deviation) = (
-            np.zeros((2, *averages[:, 0].shape)),
-            np.zeros((2, values.shape[1])),
-        )
+        sums, totals = np.zeros((2, *averages[:, 0].shape))
+        level, deviation = np.zeros((2, values.shape[1]))
         for period, (value, weight) in enumerate(zip(values, weights, strict=True)):
             is_steady = (totals[3] > 10) & (level > 1.5 * deviation) & (deviation > 0)
             ceiling = level + np.maximum(_SPIKE * deviation, level / 4)
@@ -159,9 +155,8 @@ class _Model:
         last = np.maximum.accumulate(np.where(self.demand > 0, periods, 0))
 
         def lately(totals: Any) -> Any:
-            return np.take_along_axis(totals, last, 0) - np.take_along_axis(
-                totals, np.maximum(last - 42, 0), 0
-            )
+            before = np.take_along_axis(totals, np.maximum(last - 42, 0), 0)
+            return np.take_along_axis(totals, last, 0) - before
 
         run: Array = days - np.take_along_axis(days, last, 0)
         chance = (np.maximum(lately(days) - lately(sales), 0) + 1) / (lately(days) + 2)
@@ -219,13 +214,8 @@ class _Model:
         expected, counts = ahead(1)
         weights = np.exp((days - len(self.demand)) / (_HELD_OUT / 2))[:, None] * counts
         errors = np.abs(self.demand[days] - expected)
-        cv = _spread(
-            np.minimum(errors, self._largest_error(days, errors, counts)),
-            self.doubt[days],
-            expected,
-            weights,
-            level,
-        )
+        capped = np.minimum(errors, self._largest_error(days, errors, counts))
+        cv = _spread(capped, self.doubt[days], expected, weights, level)
 
         expected, counts = ahead(1 + (days - seen) % self.week)
         earlier = np.maximum(days - self.week, 0)
@@ -264,9 +254,8 @@ def _spread(errors: Array, doubt: Array, expected: Array, weights: Array, level:
 
     def at_level(misses: Array, power: float, unknown: float) -> Array:
         """An item with few errors of its own takes after the shop's."""
-        own = (weights * misses).sum(axis=0) / np.maximum(
-            (weights * sizes**power).sum(axis=0), 1e-300
-        )
+        scale = np.maximum((weights * sizes**power).sum(axis=0), 1e-300)
+        own = (weights * misses).sum(axis=0) / scale
         to_share = level ** ((_SPREAD_POWER - 2) * power)
         shop = np.median(own[evidence > 3]) if (evidence > 3).any() else unknown / to_share
         prior = np.where(evidence > 10, own, shop)

@@ -45,9 +45,8 @@ class Curve(NamedTuple):
     @property
     def direction(self) -> int:
         """-1 if sales clearly fall with the price, 1 if they clearly rise, else 0."""
-        return -int(np.sign(self.price_sensitivity)) * bool(
-            abs(self.price_sensitivity) > self.margin
-        )
+        is_clear = bool(abs(self.price_sensitivity) > self.margin)
+        return -int(np.sign(self.price_sensitivity)) * is_clear
 
 
 class Unfit(NamedTuple):
@@ -83,9 +82,8 @@ def fit_curve(seen: Observations, curve: str = "linear") -> Curve | Unfit:
 
     design = np.column_stack([others, scaled])
     coefficients, expected, weights, residual = _estimate(design, seen, is_line)
-    influence = np.linalg.pinv(design.T @ (weights[:, None] * design), 1e-13, True) @ (
-        design.T * weights
-    )
+    inverse = np.linalg.pinv(design.T @ (weights[:, None] * design), 1e-13, True)
+    influence = inverse @ (design.T * weights)
     room = 1 - (design.T * influence).sum(axis=0)
     to_slope = 1 / np.linalg.norm(price - price.mean())
     slope = float(coefficients[-1] * to_slope)
@@ -107,9 +105,8 @@ def fit_curve(seen: Observations, curve: str = "linear") -> Curve | Unfit:
     if not is_line:
         intercept_se *= (intercept := math.exp(min(intercept, 700)))
     missed = (seen.rate - expected)[~seen.sold_out]
-    r_squared = 1 - float(missed @ missed) / max(
-        len(missed) * seen.rate[~seen.sold_out].var(), 1e-300
-    )
+    variation = max(len(missed) * seen.rate[~seen.sold_out].var(), 1e-300)
+    r_squared = 1 - float(missed @ missed) / variation
     effects = _effects_of(own, seen, others @ coefficients[:-1])
     return Curve(intercept, -slope, intercept_se, slope_se, r_squared, count, margin, effects)
 
@@ -197,8 +194,6 @@ def _orthonormal_basis(columns: Array) -> Array:
     columns = columns[:, np.ptp(columns, axis=0) > 0]
     if not columns.size:
         return columns
-    vectors, sizes, _ = np.linalg.svd(
-        columns / np.linalg.norm(columns, axis=0), full_matrices=False
-    )
-    basis: Array = vectors[:, sizes > 1e-9]
-    return basis
+    normalised = columns / np.linalg.norm(columns, axis=0)
+    vectors, sizes, _ = np.linalg.svd(normalised, full_matrices=False)
+    return np.asarray(vectors[:, sizes > 1e-9])

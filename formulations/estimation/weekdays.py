@@ -48,9 +48,8 @@ def _shrunk(demand: Array, usual: Array, prior: Array, recent: Array, weekdays: 
     ratios = np.where(seen, recent @ demand / np.maximum(total, 1e-300), prior)
     squares = (demand - ratios[weekdays] * usual) ** 2
     count = (usual > 0).sum(axis=0)
-    noise = ((recent**2 @ squares) / np.maximum(total**2, 1e-300)).sum(axis=0) / np.maximum(
-        seen.sum(axis=0), 1
-    )
+    variances = (recent**2 @ squares) / np.maximum(total**2, 1e-300)
+    noise = variances.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
     noise *= count / np.maximum(count - 7, 1e-9)
     signal = ((ratios - prior) ** 2).sum(axis=0)
     trust = np.clip(1 - _DOUBT * noise / np.maximum(signal, 1e-300), 0, 1) * (count >= 12)

@@ -7,10 +7,7 @@ import numpy as np
 from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
-from perishopt.formulations.fast_prover.prices import (
-    best_offer,
-    limits_quantities,
-)
+from perishopt.formulations.fast_prover.prices import best_offer, limits_quantities
 from perishopt.formulations.items.columns import Array, Value
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
 
@@ -60,9 +57,6 @@ def best_equal(season: Season, typical: int, price: float | None) -> Schedule:
     first = int(max(season.region.first_cycles, 1))
     last = int(min(season.region.last_cycles, max(3 * typical, 2 * first, 40)))
 
-    def equal(count: int) -> Schedule:
-        return schedule_for(season, np.full(count, season.item.horizon / count), price)
-
     def profit(count: int) -> float:
         length = season.item.horizon / count
         start = length * np.arange(count)
@@ -71,9 +65,9 @@ def best_equal(season: Season, typical: int, price: float | None) -> Schedule:
 
     counts = np.unique(np.rint(np.geomspace(first, last, 150)).astype(int)).tolist()
     at = int(np.argmax([profit(count) for count in counts]))
-    return equal(
-        max(range(counts[max(at - 1, 0)], counts[min(at + 1, len(counts) - 1)] + 1), key=profit)
-    )
+    near = range(counts[max(at - 1, 0)], counts[min(at + 1, len(counts) - 1)] + 1)
+    count = max(near, key=profit)
+    return schedule_for(season, np.full(count, season.item.horizon / count), price)
 
 
 def best_on_grid(season: Season, typical: int, price: float | None) -> Schedule | None:

@@ -10,6 +10,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ _SMALL = 200  # up to this many items, one item's choice can matter and is branc
 _MOST_WORK = 2e8  # a few seconds of branching, counted in choices priced so that it is repeatable
 _LITTLE = 1e-3  # the share of a resource that counts as a little more
 _SAFETY = 1 - 1e-11  # so that a total summed in another order is still within its limit
+_total = attrgetter("total")
 
 
 class Allocation(NamedTuple):
@@ -73,7 +75,7 @@ def allocate(
         if bound - root.value <= (_CLOSE if small else _CLOSE_WHEN_LARGE) * bound:
             break
 
-    plan = menu.fill(root.within or _empty(menu), aim)
+    plan = menu.fill(root.within or menu.respond(np.zeros(2), menu.cycles == 0), aim)
     slopes = charges
     if small and "open" in items.traits:  # no whole numbers of cycles to branch on
         for width in (0.3, 0.03, 3e-3, 3e-4):
@@ -111,14 +113,6 @@ def _measured_slopes(menu: Menu, plan: Plan, limits: Array) -> Array:
     return slopes
 
 
-def _total(plan: Plan) -> float:
-    return plan.total
-
-
-def _empty(menu: Menu) -> Plan:
-    return menu.respond(np.zeros(2), menu.cycles == 0)
-
-
 def _menu(items: Items, region: Region[Array], policies: list[Picks]) -> Menu:
     cycles, _, stockouts = np.stack(policies, axis=1)
     return Menu(items, region, cycles, stockouts)
@@ -133,12 +127,8 @@ def _wide_menu(items: Items, region: Region[Array], policies: list[Picks]) -> Me
     nearby = np.maximum(np.vstack([latest + np.arange(-3, 4)[:, None], spread]), 1)
     positions = np.linspace(1, 0, 13 if (region.stock_share < 1).any() else 1)
     grid = stockout_at(region, items.span / nearby, positions[:, None, None])
-    return Menu(
-        items,
-        region,
-        np.vstack([cycles, np.broadcast_to(nearby, grid.shape).reshape(-1, len(items))]),
-        np.vstack([stockouts, grid.reshape(-1, len(items))]),
-    )
+    cycles = np.vstack([cycles, np.broadcast_to(nearby, grid.shape).reshape(-1, len(items))])
+    return Menu(items, region, cycles, np.vstack([stockouts, grid.reshape(-1, len(items))]))
 
 
 def _menu_around(items: Items, region: Region[Array], policy: Picks, width: float) -> Menu:

@@ -87,12 +87,11 @@ class Page:
         for heading in cells[0]:
             width = max(cell_len(text) for text in (heading, *(row[heading] for row in cells)))
             if heading in words:
-                table.add_column(
-                    Text(heading), overflow="fold", min_width=min(width, _NARROWEST_TEXT)
-                )
+                width = min(width, _NARROWEST_TEXT)
+                table.add_column(Text(heading), overflow="fold", min_width=width)
             else:
                 table.add_column(Text(heading), justify="right", no_wrap=True, min_width=width)
-            needed += 2 + (min(width, _NARROWEST_TEXT) if heading in words else width)
+            needed += 2 + width
         for row in cells:
             table.add_row(*map(Text, row.values()))
         console = self._console

@@ -25,9 +25,7 @@ class LeftOut:
         self, sales: str, columns: o.Sales, output: Path | None, also: Iterable[Path | None] = ()
     ) -> None:
         self.others = [sales, *(columns.costs or ()), output, *also]
-        self.file = (
-            Destination(o.Output(path=columns.left_out), *self.others) if columns.left_out else None
-        )
+        self.file = self._destination(columns.left_out)
         self.beside = output if output and output != Path("-") and not is_stream(output) else None
 
     def tell(self, left_out: pd.DataFrame, unmatched_costs: Sequence[str]) -> None:
@@ -46,12 +44,11 @@ class LeftOut:
         if unmatched_costs:
             note(f"costs with no sales: {some_of(unmatched_costs)}")
 
+    def _destination(self, path: Path | None) -> Destination | None:
+        return Destination(o.Output(path=path), *self.others) if path else None
+
     def _beside_the_output(self) -> Destination | None:
-        if not self.beside:
-            return None
         try:
-            return Destination(
-                o.Output(path=self.beside.with_suffix(".left-out.csv")), *self.others
-            )
+            return self._destination(self.beside and self.beside.with_suffix(".left-out.csv"))
         except InputError:
             return None

@@ -50,10 +50,7 @@ def count_stock(shop: Shop, batches: Array, today: int) -> Count:
     remarks = [f"{n:,g} {text}" for text, rows in flags.items() if (n := quantity[rows].sum())]
     totals = {"in_stock": ~coming & ~expired, "on_order": coming, "expired": expired & ~coming}
     ages = fresh - slot[~coming & (quantity > 0) & (slot < fresh)]
-    morning = Morning(
-        np.floor(stock + 1e-9) if shop.whole else stock,
-        today - 1,
-        max(int(ages.min(initial=shop.ages)) - 1, 0),
-    )
+    clock = max(int(ages.min(initial=shop.ages)) - 1, 0)
+    morning = Morning(np.floor(stock + 1e-9) if shop.whole else stock, today - 1, clock)
     sums = {name: float(quantity[rows].sum()) for name, rows in totals.items()}
     return Count(morning, sums, remarks if len(batches) else [UNCOUNTED])

@@ -76,11 +76,7 @@ def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_
     size = exact.size_of(shop, max(min(0.2 * shop.mean.mean() * shop.ages, shop.room), shop.least))
     more = "over "
     if size.cells <= most_cells:
-        largest = (
-            service.largest_serving_order(shop, fill_rate)
-            if fill_rate
-            else exact.largest_order(shop)
-        )
+        largest = service.largest_serving_order(shop, fill_rate)
         if largest == np.inf:
             return f"its orders have no limit that {most_cells:.3g} table cells could hold"
         size, more = exact.size_of(shop, largest), ""
@@ -100,9 +96,8 @@ def plan_for(shop: Shop, options: DailyOptions) -> tuple[Plan, Plan]:
     free = _exact(shop, bool(target)) if method == "exact" else _rule(shop, options.seed)
     plan = _serving(shop, target, free, options.seed) if target and shop.mean.any() else free
     if shop.room < shop.least:
-        plan = _remarked(
-            plan, f"the smallest order, {shop.least:g}, is above max_stock: the excess is waste"
-        )
+        excess = f"the smallest order, {shop.least:g}, is above max_stock: the excess is waste"
+        plan = _remarked(plan, excess)
     return plan, free
 
 
@@ -154,12 +149,10 @@ def _serving(shop: Shop, target: float, free: Plan, seed: int) -> Plan:
         return free
     served = service.serving_table(shop, target, free.policy, seed)
     if served is None:
-        return Plan(
-            None, "exact", Facts(failure=f"no policy found meets the rate: {_remedy(shop)}")
-        )
-    facts = Facts(
-        profit=np.nan_to_num(served.profit, nan=-np.inf), bound=served.bound, must_stock=True
-    )
+        failure = f"no policy found meets the rate: {_remedy(shop)}"
+        return Plan(None, "exact", Facts(failure=failure))
+    profit = np.nan_to_num(served.profit, nan=-np.inf)
+    facts = Facts(profit=profit, bound=served.bound, must_stock=True)
     doubt = "another way of meeting the fill rate may earn more: see upper_bound"
     return Plan(served.policy, "exact", facts, served.fill_rate, doubt * int(not facts.is_proven))
 

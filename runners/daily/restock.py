@@ -111,9 +111,8 @@ def _assess(
     shop: Shop, options: DailyOptions, quantity: float, cycle_days: float, keep_run: bool
 ) -> dict[str, Any]:
     plan, free = plan_for(shop, options)
-    row: dict[str, Any] = {"price": shop.price} | {
-        n: getattr(plan, n) for n in ("status", "method", "message")
-    }
+    row: dict[str, Any] = {name: getattr(plan, name) for name in ("status", "method", "message")}
+    row["price"] = shop.price
     if cycle_days > 0:
         fixed = FixedPlan(shop, quantity, cycle_days)
         row["fixed_plan_profit_rate"] = judge(shop, fixed, options.seed).profit

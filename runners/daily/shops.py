@@ -75,12 +75,9 @@ class Shops:
             if progress:
                 progress(len(found) - len(self.unplanned), len(rows))
         table = pd.DataFrame([found[row] for row in range(len(self.items))], columns=list(columns))
-        words = {
-            name: text_column(table[name])
-            for name in ("method", "rule", "message")
-            if name in table
-        }
-        return table.assign(name=self.catalogue.names, **words)
+        for name in table.columns.intersection(["method", "rule", "message"]):
+            table[name] = text_column(table[name])
+        return table.assign(name=self.catalogue.names)
 
     def unused_fields(self) -> np.ndarray:
         items = self.items
@@ -106,28 +103,21 @@ class Shops:
         )
         bare = f"a bare number is in {unit.file_unit or unit.unit}s: write '3 days' for days"
         with np.errstate(invalid="ignore"):
-            for rows, remark in (
-                (np.isfinite(life) & (life > LONGEST_LIFE), f"is taken as no limit: {bare}"),
-                ((life >= DAYS_IN["year"]) & (life <= LONGEST_LIFE), f"is a year or more: {bare}"),
-                (
-                    (life > 1) & (life < 30) & (np.abs(life - np.rint(life)) > 1e-6),
-                    "is rounded down to whole days",
-                ),
-            ):
-                self._warn(rows, "shelf_life", remark)
-        keeps = (
-            np.isinf(life) & (self.items.deterioration_rate == 0) & (not self.items.shapes.decay)
-        )
+            self._warn(np.isfinite(life) & (life > LONGEST_LIFE), f"is taken as no limit: {bare}")
+            is_long = (life >= DAYS_IN["year"]) & (life <= LONGEST_LIFE)
+            self._warn(is_long, f"is a year or more: {bare}")
+            is_broken = (life > 1) & (life < 30) & (np.abs(life - np.rint(life)) > 1e-6)
+            self._warn(is_broken, "is rounded down to whole days")
+        never_spoils = (self.items.deterioration_rate == 0) & (not self.items.shapes.decay)
         self._warn(
-            keeps & (self.items.holding_cost == 0),
-            "shelf_life",
+            np.isinf(life) & never_spoils & (self.items.holding_cost == 0),
             "is missing, and stock neither spoils nor costs anything to keep, so nothing holds"
             " the orders back: give it",
         )
 
-    def _warn(self, rows: Mask, field: str, remark: str) -> None:
+    def _warn(self, rows: Mask, remark: str) -> None:
         if rows.any():
-            place = self.catalogue.where(int(rows.argmax()), field)
+            place = self.catalogue.where(int(rows.argmax()), "shelf_life")
             log.warning("%s %s%s", place, remark, and_more(rows))
 
     def _set_missing_prices(self) -> None:
@@ -139,17 +129,15 @@ class Shops:
             self.unplanned[row] = verdict(Facts(conflict=reason))
 
     def _refuse_large_items(self, options: DailyOptions) -> None:
-        reasons = {
-            row: refusal(self.shop(row), options.min_fill_rate) for row in self.rows.tolist()
-        }
-        refused = np.isin(np.arange(len(self.items)), [row for row in reasons if reasons[row]])
-        self.catalogue.faults.add(
-            refused,
-            lambda row: (
-                f"{self.catalogue.where(row, None)}: the exact method cannot take"
-                f" {self.catalogue.names[row]!r}, as {reasons[row]}: use --method rule"
-            ),
-        )
+        catalogue, messages = self.catalogue, {}
+        for row in self.rows.tolist():
+            if reason := refusal(self.shop(row), options.min_fill_rate):
+                messages[row] = (
+                    f"{catalogue.where(row, None)}: the exact method cannot take"
+                    f" {catalogue.names[row]!r}, as {reason}: use --method rule"
+                )
+        refused = np.isin(np.arange(len(self.items)), list(messages))
+        catalogue.faults.add(refused, messages.__getitem__)
 
 
 def _work_on(

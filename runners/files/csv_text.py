@@ -50,11 +50,8 @@ def _floats(values: Array, mark: bytes) -> list[bytes]:
 def _texts(column: Texts) -> list[bytes]:
     joined = "\0".join(["", *column.distinct])
     cells = joined.encode(errors="replace").split(b"\0")[1:]
-    if (
-        len(cells) != len(column.distinct)
-        or _NEEDS_QUOTES.search(joined)
-        or _STARTS_ODDLY.search(joined)
-    ):
+    needs_care = _NEEDS_QUOTES.search(joined) or _STARTS_ODDLY.search(joined)
+    if needs_care or len(cells) != len(column.distinct):
         cells = [text_cell(text) for text in column.distinct]
     rows: list[bytes] = np.array([*cells, b""], object)[column.codes].tolist()
     return rows

@@ -33,11 +33,8 @@ def read_table(path: str | Path, layout: Layout, options: ReadOptions) -> Table:
     table = renamed(_read(Path(path), with_renames(layout, options.renames), options), options)
     table.is_file = True
     for k, column in enumerate(table.columns):
-        if (
-            isinstance(column.dtype, pd.StringDtype)
-            and not layout.is_numeric(table.headers[k])
-            and len(column)
-        ):
+        is_text = isinstance(column.dtype, pd.StringDtype)
+        if is_text and not layout.is_numeric(table.headers[k]) and len(column):
             lengths = column.str.len().fillna(0)
             size_limits.check_cell(table.locator(k)(int(lengths.argmax())), int(lengths.max()))
     return without_surplus_rows(table, layout)
@@ -51,10 +48,8 @@ def table_of(source: TableSource, called: str, layout: Layout, options: ReadOpti
 
 
 def _read(file: Path, layout: Layout, options: ReadOptions) -> Table:
-    source, limit = (
-        "standard input" if str(file) == STDIN else str(file),
-        size_limits.bytes_for(file),
-    )
+    source = "standard input" if str(file) == STDIN else str(file)
+    limit = size_limits.bytes_for(file)
     plain = file.suffix.lower() in (".csv", ".tsv") and not options.encoding
     try:
         if str(file) == STDIN:
@@ -70,9 +65,8 @@ def _read(file: Path, layout: Layout, options: ReadOptions) -> Table:
 
     name, raw, wrappings = PurePath(file), data, 0
     while (kind := kind_of(source, data)) and kind in PACKED:
-        size_limits.check(
-            source, wrappings := wrappings + 1, _MOST_WRAPPINGS, "layers of packing", "unpack it"
-        )
+        wrappings += 1
+        size_limits.check(source, wrappings, _MOST_WRAPPINGS, "layers of packing", "unpack it")
         name, data = unpack(source, name, data, kind)
     suffix = name.suffix.lower()
     if kind in WORKBOOKS:

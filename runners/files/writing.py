@@ -119,11 +119,8 @@ def _write_workbook(frame: pd.DataFrame, stream: IO[bytes]) -> None:
         sheet.column_dimensions[get_column_letter(number)].width = width
 
     def cell(value: Any) -> Any:
-        if (
-            value is None
-            or isinstance(value, float)
-            or (isinstance(value, int) and abs(value) < _CODE)
-        ):
+        is_short_integer = isinstance(value, int) and abs(value) < _CODE
+        if value is None or isinstance(value, float) or is_short_integer:
             return value
         if value == "":
             return None

@@ -140,13 +140,8 @@ def with_spoilage(items: pd.DataFrame, time_unit: str) -> pd.DataFrame:
         log.warning(
             "shrink is taken as spoilage over half the shelf_life, or else over %g days:"
             " for %s, %.3g%% in %g day(s) is a deterioration_rate of %.3g%% a day",
-            *(
-                _HELD_DAYS,
-                items["name"][row],
-                100 * items["shrink"][row],
-                held[row],
-                100 * rate[row],
-            ),
+            *(_HELD_DAYS, items["name"][row], 100 * items["shrink"][row]),
+            *(held[row], 100 * rate[row]),
         )
     return items.assign(deterioration_rate=given.fillna(rate * days))
 
@@ -158,10 +153,8 @@ def shown(values: Mapping[str, float]) -> dict[str, Any]:
 def _read_plain_words(tables: list[Table], role: Role, field: str) -> None:
     """If no file has the field, a column such as "cost" or "Preis" is taken for it."""
     headers = [header for table in tables for header in table.headers]
-    if any(
-        field_of(h) is FIELDS[field] or STANDARD_FIELDS.standing_in(h, FIELDS[field])
-        for h in headers
-    ):
+    wanted = FIELDS[field]
+    if any(field_of(h) is wanted or STANDARD_FIELDS.standing_in(h, wanted) for h in headers):
         return
     for table in tables:
         plain = [h for h in table.headers if role_of(h) is role and field_of(h) in (None, _PRICE)]
@@ -216,32 +209,23 @@ def _read(
     dated = [k for k, header in enumerate(table.headers) if _DATE.fullmatch(bare_header(header))]
     if dated and repeated.any():
         k = dated[0]
-        dates = read_dates(
-            table.columns[k], Hints(table.headers[k], date_order), table.locator(k), []
-        )
+        hints = Hints(table.headers[k], date_order)
+        dates = read_dates(table.columns[k], hints, table.locator(k), [])
         costs.faults.add_at(dates.bad, table, k, dates.explain)
         frame = frame.drop(columns=table.headers[k]).assign(**{_FROM: np.nan_to_num(dates.values)})
         log.info("%s is a dated list: each item's latest row counts", table.source)
     else:
-        costs.faults.add(
-            repeated,
-            lambda row: (
-                f"{costs.where(row, None)}: the name is repeated: keep one, or add a column date"
-            ),
-        )
+        reason = "the name is repeated: keep one, or add a column date"
+        costs.faults.add(repeated, lambda row: f"{costs.where(row, None)}: {reason}")
     if not skip:
         costs.faults.raise_any("--skip-invalid leaves these rows out.")
-    if (
-        frame.drop(columns="name").columns.map(lambda c: not _is_known(c) or is_key(c)).all()
-        and "description" not in frame
-    ):
+    frame = frame.drop(columns="name")
+    if "description" not in frame and all(not _is_known(c) or is_key(c) for c in frame):
         log.warning(
             "%s gives no costs: it has %s; name a column that holds one with --map FIELD=COLUMN",
             *(table.source, ", ".join(table.headers)),
         )
-    frame = (
-        frame.drop(columns="name")[~costs.faults.rows].join(links, how="inner").set_index("name")
-    )
+    frame = frame[~costs.faults.rows].join(links, how="inner").set_index("name")
     frame = _until_the_next_morning(frame, sales, table.source) if _FROM in frame else frame
     return frame, own.drop(links.index.unique()).unique().tolist()
 
@@ -267,9 +251,8 @@ def _links(table: Table, sales: Sales, key: str | None) -> tuple[pd.Series, pd.S
     loose = [Key(loosened(pd.Series(names.array))) for names in ours]
     _, own, mine = best_match(product(theirs, loose))
     named = pd.DataFrame({"key": mine, "name": keys.index})
-    links = (
-        loosened(own).rename("key").reset_index().merge(named, on="key").set_index("index")["name"]
-    )
+    matched = loosened(own).rename("key").reset_index().merge(named, on="key")
+    links = matched.set_index("index")["name"]
     if links.empty:
         log.warning(
             "no column of %s matches the items in the sales: it has %s; give --key COLUMN",

@@ -118,9 +118,8 @@ def _ahead(panel: Panel, chosen: Rows, demand: Array, counts: Mask) -> level.For
 
 
 def _mean(values: Array, days: Mask) -> Array:
-    return np.asarray(
-        (values * days).sum(axis=0) / np.where(days.any(axis=0), days.sum(axis=0), np.nan)
-    )
+    count = np.where(days.any(axis=0), days.sum(axis=0), np.nan)
+    return np.asarray((values * days).sum(axis=0) / count)
 
 
 def _without_offers(prices: Array, special: Mask) -> Array:
@@ -168,12 +167,8 @@ def _responses(seen: Observations, usable: Mask) -> tuple[Array, Array, Mask, Ar
             effects[days, k] = curve.controls
     elasticity = shrunk(slopes, errors)
     clear = (directions < 0) & (_BELIEVABLE[0] < slopes) & (elasticity < _BELIEVABLE[1])
-    return (
-        np.where(clear, elasticity, np.nan),
-        np.where(clear, errors, np.nan),
-        directions > 0,
-        effects,
-    )
+    elasticity, errors = np.where(clear, [elasticity, errors], np.nan)
+    return elasticity, errors, directions > 0, effects
 
 
 def todays(values: Array) -> tuple[float, bool]:
@@ -183,7 +178,6 @@ def todays(values: Array) -> tuple[float, bool]:
         return np.nan, False
     last, usual = float(recent[-1]), float(np.median(recent))
     is_repeated = len(recent) > 1 and abs(recent[-2] - last) <= 0.1 * last
-    is_odd = (
-        len(recent) > 3 and not is_repeated and not usual / _UNUSUAL <= last <= usual * _UNUSUAL
-    )
+    is_near = usual / _UNUSUAL <= last <= usual * _UNUSUAL
+    is_odd = len(recent) > 3 and not (is_repeated or is_near)
     return usual if is_odd else last, is_odd

@@ -26,6 +26,7 @@ from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
 
 MAX_PRICE_CHANGE = 0.1
+_NEEDS = {"every command": ["unit_cost"], "solve": ["order_cost", "holding_cost"]}
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,7 @@ def forecast(
             " --costs, or with --set current_price=VALUE",
             some_of(list(unpriced), 4),
         )
-    for command, needs in (
-        ("every command", ["unit_cost"]),
-        ("solve", ["order_cost", "holding_cost"]),
-    ):
+    for command, needs in _NEEDS.items():
         if missing := [name for name in needs if name not in items]:
             log.warning(
                 "%s will also need %s: give --costs or --set", command, " and ".join(missing)
@@ -131,17 +129,15 @@ def items_from(panel: Panel, sources: Sources, replaying: bool = False) -> Outco
     items["horizon"] = items.get("horizon", nothing).fillna(math.inf)
 
     if "unit_cost" in items:
-        reasons |= dict.fromkeys(
-            items["name"][items["unit_cost"].isna()], "no unit cost is given for it"
-        )
-        items = items[items["unit_cost"].notna()].reset_index(drop=True)
+        no_cost = items["unit_cost"].isna()
+        reasons |= dict.fromkeys(items["name"][no_cost], "no unit cost is given for it")
+        items = items[~no_cost].reset_index(drop=True)
         for name in items["name"][items["unit_cost"] >= items["current_price"]]:
             found[name].append(Cause.NO_MARGIN)
     left_out = _listed(reasons)
     fields = [name for name in items if name in ("name", "description") or name in FIELDS]
-    items = items[
-        [*sorted(fields, key=lambda name: name in FIELDS), *items.columns.drop(fields)]
-    ].assign(
+    order = [*sorted(fields, key=lambda name: name in FIELDS), *items.columns.drop(fields)]
+    items = items[order].assign(
         warnings=[causes.titles(found[name]) for name in items["name"]],
         left_out=causes.reasons_counted(left_out),
         time_unit=sources.unit,

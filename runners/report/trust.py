@@ -14,6 +14,10 @@ WEAK_FIT = 0.3
 """An R squared below which a demand curve is a poor guide to the price."""
 
 _FROM_SALES = ("r_squared", "forecast_error", "last_week_error")
+_SIMULATED = (
+    "Fill rates, waste, bad months and the profit of each ordering rule come from random demand"
+    " that the rule was not tuned on. A replay tests the orders on real sales."
+)
 
 
 def evidence(extras: pd.DataFrame, size: int) -> pd.DataFrame:
@@ -31,7 +35,7 @@ def statements(
         "Proven": _proven(results, daily),
         "Estimated": _estimated(known),
         "Prices": _prices(results, daily is not None),
-        "Simulated": _simulated(daily),
+        "Simulated": "" if daily is None else _SIMULATED,
         "Period": _period(items, results, daily is not None, unit),
         "Left out": "".join(
             f"Of the items in the sales, these are not here, by reason: {text}."
@@ -96,15 +100,6 @@ def _prices(results: pd.DataFrame, has_daily: bool) -> str:
         " so try a change on a few items first."
     )
     return text + " The daily orders are for today's prices." * has_daily
-
-
-def _simulated(daily: pd.DataFrame | None) -> str:
-    if daily is None:
-        return ""
-    return (
-        "Fill rates, waste, bad months and the profit of each ordering rule come from random demand"
-        " that the rule was not tuned on. A replay tests the orders on real sales."
-    )
 
 
 def _period(items: Items, results: pd.DataFrame, has_daily: bool, unit: str) -> str:

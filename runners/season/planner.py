@@ -31,6 +31,7 @@ from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
 from perishopt.runners.season.polishing import Candidate, Planner
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
+from perishopt.runners.tables.dates import iso
 from perishopt.runners.workers.batches import Progress, run_tasks
 
 _CYCLE_COLUMNS = (
@@ -117,12 +118,9 @@ def plan_season(
         _add_dates(cycles, first_day, DAYS_IN[catalogue.options.unit])
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     summary = pd.DataFrame(summaries, columns=_SUMMARY_COLUMNS)
-    return SeasonPlan(
-        with_extras(cycles, catalogue.extras.iloc[owners].reset_index(drop=True)).assign(
-            time_unit=catalogue.options.unit
-        ),
-        summary.astype({"cycles": "Int64", "equal_cycles": "Int64"}),
-    )
+    cycles = with_extras(cycles, catalogue.extras.iloc[owners].reset_index(drop=True))
+    summary = summary.astype({"cycles": "Int64", "equal_cycles": "Int64"})
+    return SeasonPlan(cycles.assign(time_unit=catalogue.options.unit), summary)
 
 
 def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -157,11 +155,8 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
         summary["upper_bound"] = facts.bound
     if best.profit <= 0:
         return summary | nothing, {}
-    summary |= {
-        "cycles": best.cycles,
-        "profit": best.profit,
-        "profit_rate": best.profit / worth(season.item),
-    }
+    rate = best.profit / worth(season.item)
+    summary |= {"cycles": best.cycles, "profit": best.profit, "profit_rate": rate}
     if equal.profit > -np.inf:
         gain = max(best.profit - max(equal.profit, 0.0), 0.0)
         summary |= {"equal_cycles": equal.cycles, "equal_profit": equal.profit, "gain": gain}
@@ -218,9 +213,7 @@ def _add_dates(cycles: pd.DataFrame, first_day: datetime.date, days_per_unit: fl
         if np.isnan(time):
             return None
         try:
-            return datetime.date.fromordinal(
-                first_day.toordinal() + int(time * days_per_unit + 1e-6)
-            ).isoformat()
+            return iso(first_day.toordinal() + int(time * days_per_unit + 1e-6))
         except (ValueError, OverflowError):
             raise InputError("the plan runs past the year 9999: check the time unit") from None
 

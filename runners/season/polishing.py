@@ -82,12 +82,10 @@ class Planner:
         tried = {best.cycles: best}
         counts = range(int(season.region.first_cycles), int(season.region.last_cycles) + 1)
         while best.profit > -np.inf:
-            around = [
-                n for n in (best.cycles - 1, best.cycles + 1) if n in counts and n not in tried
-            ]
+            centre = best.cycles
+            around = [n for n in (centre - 1, centre + 1) if n in counts and n not in tried]
             if not around or self._out_of_time():
                 break
-            centre = best.cycles
             for count in around:
                 tried[count] = self._polish(season, recut(season, best.schedule, count))
             leap = _vertex({n: tried[n].profit for n in tried if abs(n - centre) <= 1})

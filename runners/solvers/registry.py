@@ -107,14 +107,13 @@ def list_solvers() -> pd.DataFrame:
             rows.append(row | {"origin": "", "version": "", "note": str(error)})
             continue
         skipped = {each.name: _passed_over.get((each, False)) for each in _candidates(name)}
+        path = f": {solver.path}" if isinstance(solver, Executable) else ""
         row |= {
             "available": True,
             "nlp": True,
             "minlp": _fault(solver, True, {}, PROBE_SECONDS) is None,
             "global": solver.is_global,
-            "origin": f"{solver.origin}: {solver.path}"
-            if isinstance(solver, Executable)
-            else solver.origin,
+            "origin": solver.origin + path,
             "version": solver.version(),
             "note": "; ".join(f"{other} {fault}" for other, fault in skipped.items() if fault),
         }

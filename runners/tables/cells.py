@@ -43,6 +43,9 @@ class Wanted(NamedTuple):
     timeless: bool = False
     """Whether to leave the numbers as they are, in whatever unit of time."""
 
+    def converted(self, values: Any, written: WrittenUnit, options: ReadOptions) -> Any:
+        return convert(values, written, self.unit, None if self.timeless else options.unit)
+
 
 class Numbers(NamedTuple):
     values: Array
@@ -99,9 +102,7 @@ def read_columns(
             numbers[k] = _resolve(texts[k], want, mark, assume_point, options)
         else:
             values = table.columns[k].to_numpy(float, na_value=np.nan)
-            values = convert(
-                values, want.written, want.unit, None if want.timeless else options.unit
-            )
+            values = want.converted(values, want.written, options)
             numbers[k] = Numbers(values, np.zeros(len(values), bool), str)
     return numbers
 
@@ -175,11 +176,8 @@ def _text_kinds(cells: Any, members: Rows) -> list[_Kind]:
     for shape, rows in zip(distinct, groups, strict=True):
         if is_blank(text := shape.decode()):
             continue
-        if (
-            len(rows) > 1
-            and isinstance(reading := _read(text), Reading)
-            and _is_simple(text, reading)
-        ):
+        reading = _read(text) if len(rows) > 1 else None
+        if isinstance(reading, Reading) and _is_simple(text, reading):
             kinds.append(_shape_kind(cells, rows, reading, "," in text))
         else:
             kinds += [_one_cell(cells, code) for code in rows]
@@ -238,12 +236,7 @@ def _resolve(
             raise ValueError(kind.reading)
         own_mark = mark or (POINT if assume_point and not kind.has_comma else None)
         values = kind.values(_choose(kind.reading, own_mark, insist=options.decimal is not None))
-        return convert(
-            values,
-            kind.reading.unit.within(want.written),
-            want.unit,
-            None if want.timeless else options.unit,
-        )
+        return want.converted(values, kind.reading.unit.within(want.written), options)
 
     def explain(row: int) -> str:
         try:

@@ -69,20 +69,15 @@ def _adding_up(values: Array, sure: Mask, possible: Mask) -> Rows:
     rows = np.flatnonzero(possible).tolist()
     totals: list[int] = []
     # Running counts and sums of the rows that are certainly no totals.
-    counted = (
-        np.column_stack([np.ones(len(values)), np.nan_to_num(values, posinf=0, neginf=0)])
-        * ~sure[:, None]
-    )
+    finite = np.nan_to_num(values, posinf=0, neginf=0)
+    counted = np.column_stack([np.ones(len(values)), finite]) * ~sure[:, None]
     running = np.vstack([np.zeros(counted.shape[1]), counted.cumsum(axis=0)])
     dropped = np.zeros(counted.shape[1])
     starts = [0]
     for row, following in zip(rows, [*rows[1:], len(values)], strict=True):
         spans = [running[row] - running[start] for start in starts[-_LEVELS:]]
-        spans += [
-            running[row] - dropped,
-            running[following] - running[row + 1],
-            running[-1] - running[row + 1],
-        ]
+        spans.append(running[row] - dropped)
+        spans += [running[end] - running[row + 1] for end in (following, -1)]
         if any(_is_total(values[row], span[0], span[1:], bool(sure[row])) for span in spans):
             totals.append(row)
             starts.append(row + 1)
@@ -123,9 +118,8 @@ def note_repeats(table: Table, numbers: list[Array], consequence: str) -> None:
     ordered = np.sort(blend)
     rows = np.flatnonzero(np.isin(blend, ordered[1:][ordered[1:] == ordered[:-1]]))
     cells = {k: column.iloc[rows] for k, column in enumerate(table.columns)}
-    repeated = pd.DataFrame(
-        {k: c.map(str) if c.dtype == object else c for k, c in cells.items()}
-    ).duplicated()
+    comparable = {k: c.map(str) if c.dtype == object else c for k, c in cells.items()}
+    repeated = pd.DataFrame(comparable).duplicated()
     if repeated.any():
         table.notes.append(
             f"{table.source}: {repeated.sum():,} row(s) repeat an earlier one exactly, first"

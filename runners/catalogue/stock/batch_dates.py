@@ -130,8 +130,7 @@ def _plausible_order(
         )
         return None, cell, f"{as_text(cells[cell])} can be read in several ways: give {options}"
     order = best[0]
-    rivals = [o for o in valid if o != "ymd"] + [order]
-    differ = readings[list(dict.fromkeys(rivals))].nunique(axis=1) > 1
+    differ = readings[[o for o in valid if o != "ymd" or o == order]].nunique(axis=1) > 1
     cell = int(differ.idxmax())
     if not differ.any():
         return order, 0, ""

@@ -134,8 +134,5 @@ def selling_unit(name: str, unit: str, pack: float) -> Selling:
         packaging.add(stated.name)
     elif stated.kind != OWN:
         by = stated
-    return Selling(
-        by if by and by.size else None,
-        holds if holds and holds.size else None,
-        frozenset(packaging),
-    )
+    by, holds = (measure if measure and measure.size else None for measure in (by, holds))
+    return Selling(by, holds, frozenset(packaging))

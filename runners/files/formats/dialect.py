@@ -54,7 +54,6 @@ def check_size(source: str, rows: int, dialect: Dialect) -> None:
 def _first_rows(text: str, separator: str) -> list[list[str]]:
     rows: list[list[str]] = []
     with contextlib.suppress(csv.Error):
-        rows.extend(
-            islice(split_rows(io.StringIO(text, newline=""), separator), HEADER_SEARCH_ROWS)
-        )
+        reader = split_rows(io.StringIO(text, newline=""), separator)
+        rows.extend(islice(reader, HEADER_SEARCH_ROWS))
     return rows

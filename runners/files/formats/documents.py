@@ -138,9 +138,8 @@ def _from_pandas(document: Record, layout: Layout) -> list[Record] | None:
 def _over(shared: Record, own: Record) -> Record:
     """An item's own value wins, however either spells the field."""
     given = {field.name for key in own if (field := field_of(key))}
-    return {
-        k: v for k, v in shared.items() if getattr(field_of(k), "name", None) not in given
-    } | own
+    kept = {k: v for k, v in shared.items() if getattr(field_of(k), "name", None) not in given}
+    return kept | own
 
 
 def _all_are(value: Any, kind: type) -> bool:

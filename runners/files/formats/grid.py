@@ -61,9 +61,7 @@ def find_header(source: str, grid: Grid, layout: Layout) -> tuple[list[str], int
     rows = [row for _, row in grid[: HEADER_SEARCH_ROWS + 1]]
     start = _header_row(source, rows, layout)
     headers, notes = [tidy(as_text(cell)) for cell in rows[start]], []
-    above = [
-        (number, row) for number, row in grid[max(start - 2, 0) : start] if not is_comment(row)
-    ]
+    above = [(n, row) for n, row in grid[max(start - 2, 0) : start] if not is_comment(row)]
     for _, row in above[::-1]:  # in a header of two rows, some names stand in the upper one
         for k, text in enumerate(map(as_text, row)):
             headers += [""] * (k + 1 - len(headers)) if layout.is_known(text) else []
@@ -72,9 +70,8 @@ def find_header(source: str, grid: Grid, layout: Layout) -> tuple[list[str], int
     for number, row in above:
         units = [_bare(c) if is_unit(c) or re.match(r"per |/", _bare(c)) else "" for c in row]
         if any(_converts(unit) for unit in _over_numbers(units, headers, layout)):
-            headers = _with_units(
-                headers, [u * layout.is_numeric(h) for u, h in zip(units, headers, strict=False)]
-            )
+            units = [u * layout.is_numeric(h) for u, h in zip(units, headers, strict=False)]
+            headers = _with_units(headers, units)
             notes.append(f"{source}, row {number} is read as the units of the columns below it")
     below = rows[start + 1] if start + 1 < len(rows) else []
     cells = _over_numbers(below, headers, layout)
@@ -177,15 +174,12 @@ def _from_list(source: str, grid: Grid, key: int, layout: Layout) -> Table:
         if layout.score([row[key]])
         or (row not in titles[-1:] and not is_blank(row[key]) and not is_blank(row[values[0]]))
     ]
-    unit_columns = [
-        k
-        for k in range(key + 1, width)
-        if k not in values
-        and (
-            re.fullmatch(r"units?", labels[k], re.IGNORECASE)
-            or any(is_unit(row[k]) and not layout.score([row[k]]) for _, row in numeric)
-        )
-    ]
+
+    def holds_units(k: int) -> bool:
+        has_unit = (is_unit(row[k]) and not layout.score([row[k]]) for _, row in numeric)
+        return bool(re.fullmatch(r"units?", labels[k], re.IGNORECASE)) or any(has_unit)
+
+    unit_columns = [k for k in range(key + 1, width) if k not in values and holds_units(k)]
     headers = [
         tidy(as_text(row[key])) + "".join(f" ({row[k]})" for k in unit_columns if row[k])
         for _, row in entries

@@ -22,9 +22,8 @@ def ods_markups(source: str, archive: ZipFile) -> dict[str, Markup]:
         hidden = element.get(f"{_TABLE}visibility", "visible") != "visible"
         if kind == "table-column":
             first, column = column, column + _count(element, "columns-repeated")
-            markup.hidden_columns |= set(
-                range(first, min(column, size_limits.COLUMNS)) if hidden else ()
-            )
+            if hidden:
+                markup.hidden_columns.update(range(first, min(column, size_limits.COLUMNS)))
         elif kind == "table-row":
             rows = range(row, row := row + _count(element, "rows-repeated"))
             _note_row(source, markup, element, rows)

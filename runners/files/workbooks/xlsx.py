@@ -73,13 +73,11 @@ def linked_parts(archive: ZipFile, part: str) -> dict[str, str]:
     """The parts to which one part links, both by the link's id and by its type."""
     folder, name = posixpath.split(part)
     links = ElementTree.fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
-    return {
-        key.rpartition("/")[2]: posixpath.normpath(
-            posixpath.join("/", folder, link.attrib["Target"])
-        )[1:]
-        for link in links
-        for key in (link.get("Id", ""), link.get("Type", ""))
-    }
+    parts: dict[str, str] = {}
+    for link in links:
+        target = posixpath.normpath(posixpath.join("/", folder, link.attrib["Target"]))[1:]
+        parts |= {link.get(key, "").rpartition("/")[2]: target for key in ("Id", "Type")}
+    return parts
 
 
 def _plain(xml: bytes) -> bytes:

@@ -85,9 +85,8 @@ def replay(
             items, left_out, _ = items_from(panel.before(morning), sources, replaying=True)
             numbers, faults = check(items)
         mornings.append(numbers.assign(morning=morning))
-        reasons |= (
-            dict.fromkeys(items["name"], _NEW) | dict(left_out.itertuples(index=False)) | faults
-        )
+        reasons |= dict.fromkeys(items["name"], _NEW)
+        reasons |= dict(left_out.itertuples(index=False)) | faults
         if progress:
             progress(len(mornings), 10 * (days + lead))
     planned = pd.concat(mornings, ignore_index=True)
@@ -102,9 +101,8 @@ def replay(
         if progress:
             progress(len(names) + 9 * len(walks), 10 * len(names))
     daily = pd.concat(walks, ignore_index=True)
-    if (
-        troubles := daily.pop("trouble").replace("", np.nan).groupby(daily["name"]).first().dropna()
-    ).size:
+    troubles = daily.pop("trouble").replace("", np.nan).groupby(daily["name"]).first().dropna()
+    if troubles.size:
         log.warning("on some mornings, for %s: %s", some_of(list(troubles.index)), troubles.iloc[0])
     daily = daily.assign(date=daily["date"].map(iso))[["name", *daily.columns.drop("name")]]
     sums = daily.drop(columns="date").assign(days=1).groupby("name", sort=False).sum()
@@ -113,14 +111,11 @@ def replay(
     if "description" in (known := sources.costs.latest()):
         results = results.join(known["description"], on="name")
     total = _scores(sums.sum().to_frame().T.assign(days=days)).iloc[0].rename("Total")
-    results, total = (
-        results[_newsvendor_last(results.columns)],
-        total[_newsvendor_last(total.index)],
-    )
+    results = results[_newsvendor_last(results.columns)]
+    total = total[_newsvendor_last(total.index)]
     others = panel.names.difference(sums.index, sort=False)
-    reasons |= dict.fromkeys(
-        panel.names[(panel.sold > 0).argmax(axis=0) == len(panel.dates) - 1], _NEW
-    )
+    began_last = (panel.sold > 0).argmax(axis=0) == len(panel.dates) - 1
+    reasons |= dict.fromkeys(panel.names[began_last], _NEW)
     left_out = pd.DataFrame({"name": others, "reason": [reasons[name] for name in others]})
     return Replay(results, total, daily, left_out)
 

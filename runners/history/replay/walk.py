@@ -102,10 +102,8 @@ def walk(
 
 def _record(shop: Shop, sums: Array, stock: Array) -> dict[str, float]:
     figures = {name: sums[row] for name, row in _RECORDED.items()}
-    figures |= {
-        "stock": stock[: max(shop.ages - 1, 0)].sum(axis=0),
-        "profit": profit_of(shop, sums),
-    }
+    figures["stock"] = stock[: max(shop.ages - 1, 0)].sum(axis=0)
+    figures["profit"] = profit_of(shop, sums)
     record = {"perfect_profit": max(shop.margin, 0.0) * sums[kernels.DEMAND, 0]}
     for lane, way in enumerate(WAYS):
         shown = ("sold", "wasted", "profit") if way else figures

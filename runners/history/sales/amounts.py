@@ -75,9 +75,8 @@ def _units_for(rows: pd.DataFrame, listed: pd.Series) -> pd.Series:
         log.warning("left out, since takings need a price and none is given: %s", some_of(unlisted))
     units = (rows["takings"] / listed).round(9)
     usual = units.where(units > 0).groupby(rows["name"]).transform("median")
-    return units.mask(
-        (usual >= _COUNTED_FROM) | ((units - units.round()).abs() < 0.01), units.round()
-    )
+    is_counted = (usual >= _COUNTED_FROM) | ((units - units.round()).abs() < 0.01)
+    return units.mask(is_counted, units.round())
 
 
 def _check_is_till_log(rows: pd.DataFrame, has: set[str], source: str) -> None:

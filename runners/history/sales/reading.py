@@ -250,10 +250,8 @@ def _one_for_each_date(rows: pd.DataFrame) -> pd.DataFrame:
     weighted |= {f"{c} weight": sold.where(rows[c].notna()) for c in money}
     groups = rows.assign(**weighted).groupby(["name", "date"], sort=False)
     totals = [c for c in ("quantity", "missed", "in_stock_sales") if c in rows]
-    sums, merged = (
-        groups[[*totals, *weighted]].sum(),
-        groups[list(rows.columns.drop(["name", "date"]))].mean(),
-    )
+    sums = groups[[*totals, *weighted]].sum()
+    merged = groups[list(rows.columns.drop(["name", "date"]))].mean()
     for column in money:
         weight, lowest = sums[f"{column} weight"], groups[column].min()
         mean = (sums[f"{column} times"] / weight).where(weight > 0, merged[column])

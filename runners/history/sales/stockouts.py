@@ -29,10 +29,8 @@ def by_the_hour(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
         return rows
     hours = days.cumcount()
     named = [k for k, h in enumerate(table.headers) if bare_header(h) in ("hour", "hr")]
-    for clock in (
-        rows.get("hour"),
-        *(pd.Series(bare_numbers(table.columns[k]))[rows.index] for k in named),
-    ):
+    clocks = [pd.Series(bare_numbers(table.columns[k]))[rows.index] for k in named]
+    for clock in (rows.get("hour"), *clocks):
         if clock is not None and clock.notna().all() and clock.nunique() > 1:
             hours = clock // 1
     in_stock = rows["quantity"].clip(lower=0) * (1 - rows["out"])
@@ -54,8 +52,7 @@ def corrected(rows: pd.DataFrame) -> pd.DataFrame:
     if "missed" in rows:
         seen = 1 - rows["missed"]
         sold_out = seen < _LEAST_SEEN
-        demand = demand.mask(
-            ~sold_out & (seen < 1), np.maximum(rows["in_stock_sales"] / seen, demand)
-        )
+        scaled_up = np.maximum(rows["in_stock_sales"] / seen, demand)
+        demand = demand.mask(~sold_out & (seen < 1), scaled_up)
     rows = rows.drop(columns=["out", "missed", "in_stock_sales"], errors="ignore")
     return rows.assign(demand=demand, sold_out=sold_out)

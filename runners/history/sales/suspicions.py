@@ -78,9 +78,8 @@ def open_prices(rows: pd.DataFrame, place: Place) -> pd.Series:
     stands_out = (move > 0.4) & (prices.nunique() > _FEWEST_ROWS)
     stands_out &= move.quantile(0.25, "lower") < 0.02
     is_called_so = [bool(_ANYTHING.fullmatch(name.rpartition(" / ")[2])) for name in move.index]
-    trading = (prices.count() >= _FEWEST_ROWS) & (
-        stands_out | ((move > 0.1) & np.array(is_called_so, bool))
-    )
+    is_open = stands_out | ((move > 0.1) & np.array(is_called_so, bool))
+    trading = (prices.count() >= _FEWEST_ROWS) & is_open
     if names := move.index[trading].tolist():
         log.warning(
             "%s: the price of %s jumps from row to row, as that of a till's key for anything does,"

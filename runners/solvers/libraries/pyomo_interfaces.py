@@ -68,11 +68,8 @@ def _solve_new(solver: Any, model: Any, request: Request) -> Outcome:
     condition, extra = results.termination_condition.name, results.extra_info
     stop = stop_for(condition)
     count = next((int(extra[key]) for key in _COUNTS if extra.get(key) is not None), None)
-    bound = (
-        -math.inf
-        if condition in ("provenInfeasible", "infeasibleOrUnbounded")
-        else results.objective_bound
-    )
+    is_infeasible = condition in ("provenInfeasible", "infeasibleOrUnbounded")
+    bound = -math.inf if is_infeasible else results.objective_bound
     return Outcome(stop, has_point, condition, count, bound)
 
 

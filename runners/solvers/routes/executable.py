@@ -34,10 +34,7 @@ NL_SETTINGS = {"export_defined_variables": False}  # Couenne misreads them
 
 # By the hundreds digit of AMPL's solve_result_num, unless the message tells more.
 _STOPS = {0: Stop.CONVERGED, 1: Stop.ROUGH, 2: Stop.INFEASIBLE, 4: Stop.LIMIT}
-_STOPS_BY_MESSAGE = {
-    r"acceptable|search.?direction": Stop.ROUGH,
-    r"gap limit": Stop.CONVERGED,
-}
+_STOPS_BY_MESSAGE = {r"acceptable|search.?direction": Stop.ROUGH, r"gap limit": Stop.CONVERGED}
 _COUNT = r"(?:Number of Iterations\.*|Branch-and-bound nodes|Solving Nodes *): *(\d+)"
 
 
@@ -64,11 +61,7 @@ class Executable(Solver):
         try:
             with (folder / "model.nl").open("w", newline="") as stream:
                 written = NLWriter().write(
-                    model,
-                    stream,
-                    linear_presolve=False,
-                    scale_model=False,
-                    **NL_SETTINGS,
+                    model, stream, linear_presolve=False, scale_model=False, **NL_SETTINGS
                 )
         except InfeasibleConstraintException as error:
             return Outcome(Stop.INFEASIBLE, detail=str(error))

@@ -51,12 +51,10 @@ class Workspace:
     def _start(self, command: Sequence[str], **settings: Any) -> subprocess.Popen[bytes]:
         with (self.folder / "log").open("ab") as log:
             streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
-            self._processes.append(
-                subprocess.Popen(
-                    command, cwd=self.folder, start_new_session=True, **(streams | settings)
-                )
-            )
-        return self._processes[-1]
+            settings = streams | settings
+            process = subprocess.Popen(command, cwd=self.folder, start_new_session=True, **settings)
+        self._processes.append(process)
+        return process
 
     def log(self, last_bytes: int | None = None) -> str:
         with (self.folder / "log").open("rb") as log:

@@ -70,9 +70,7 @@ def as_flags(role: str, *headers: str) -> str:
 
 def find(table: Table, name: str) -> int:
     exact = [k for k, header in enumerate(table.headers) if header == name]
-    found = exact or [
-        k for k, header in enumerate(table.headers) if bare_header(header) == bare_header(name)
-    ]
+    found = exact or [k for k, h in enumerate(table.headers) if bare_header(h) == bare_header(name)]
     if len(found) != 1:
         count = "several columns" if found else "no column"
         raise InputError(f"{table.source} has {count} {name!r}: it has {', '.join(table.headers)}")

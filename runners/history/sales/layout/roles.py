@@ -195,11 +195,8 @@ class _Finder:
         if column.role is Role.SHOP:
             return combinations(*keys, column) > count
         is_label = column.role in (None, Role.GROUP) and column.distinct <= _MOST_SHOPS
-        return (
-            is_label
-            and len(self.table) > max(1.5 * count, 10 * column.distinct)
-            and combinations(*keys, column) == len(self.table)
-        )
+        is_long = len(self.table) > max(1.5 * count, 10 * column.distinct)
+        return is_label and is_long and combinations(*keys, column) == len(self.table)
 
 
 def _settles(column: Column, other: Column) -> bool:
