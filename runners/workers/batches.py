@@ -67,17 +67,25 @@ def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
 
 class _Pool(ProcessPoolExecutor):
     def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
-        # Workers start here. They inherit the mask, and so are deaf to Ctrl-C from the first.
-        masked = hasattr(signal, "pthread_sigmask")
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if masked else ()
-        try:
+        with _signals_held():  # workers start here
             future = super().submit(function, *arguments, **keywords)
-        finally:
-            if masked:
-                signal.pthread_sigmask(signal.SIG_SETMASK, before)
         # Tasks end with their workers. Python 3.11 prints an error for one that was cancelled too.
         future.cancel = lambda: False  # type: ignore[method-assign]
         return future
+
+
+@contextlib.contextmanager
+def _signals_held() -> Iterator[None]:
+    """A half-started worker could not be stopped. It inherits the mask, and never hears Ctrl-C."""
+    came: list[int] = []
+    with contextlib.ExitStack() as undo:
+        undo.callback(lambda: [signal.raise_signal(number) for number in came])
+        for number in filter(lambda n: callable(signal.getsignal(n)), signal.valid_signals()):
+            undo.callback(signal.signal, number, signal.signal(number, lambda n, _: came.append(n)))
+        if hasattr(signal, "pthread_sigmask"):
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 @contextlib.contextmanager

@@ -19,6 +19,11 @@ def optimum_of(*items, charges=None):
     return search(columns, profitable_region(columns), charges)
 
 
+def first_policy(item, best):
+    policy = best.policy.each(lambda part: part[0])
+    return np.nan_to_num([policy.cycles(item), policy.price, policy.stockout_time])
+
+
 def sampled_profits(item, random, near, charges):
     """The profits of feasible policies drawn all over the domain and close to `near`."""
     count, choke = 4000, item.demand_intercept / item.price_sensitivity
@@ -56,7 +61,7 @@ def test_no_feasible_policy_beats_the_bound(seed):
         item = with_random_limits(item, seed)
     charges = Charges(0.7, 0.2) if seed % 3 == 0 else None
     best = optimum_of(item, charges=charges)
-    near = [x[0] for x in best.policy]
+    near = first_policy(item, best)
     profits = sampled_profits(item, np.random.default_rng(seed), near, charges or Charges())
     assert profits.max(initial=0) <= best.bound[0] <= best.profit[0] * (1 + 1e-6)
     if profits.size:
@@ -101,15 +106,15 @@ def test_results_do_not_depend_on_neighbours():
     together = optimum_of(*items * 40)
     for row, item in enumerate(items):
         alone = optimum_of(item)
-        assert [*np.ravel(alone.policy), alone.bound[0]] == [
-            x[row] for x in (*together.policy, together.bound)
-        ]
+        assert alone.bound[0] == together.bound[row]
+        for name, part in vars(alone.policy).items():
+            np.testing.assert_equal(part[0], getattr(together.policy, name)[row])
 
 
 def test_daily_deliveries_for_years():
     item = EXAMPLE_2.replace(a=5e5, b=1.5e5, K=2, theta=40, delta=100, H=10)
     best = optimum_of(item)
-    cycles, price, t1 = (x[0] for x in best.policy)
+    cycles, price, t1 = first_policy(item, best)
     assert cycles > 3650
     assert best.profit[0] == pytest.approx(oracle.profit(item, cycles, price, t1), rel=1e-10)
     for other in (int(cycles * 0.98), int(cycles * 1.02)):
