@@ -79,7 +79,7 @@ def _signals_held() -> Iterator[None]:
     """A half-started worker could not be stopped. It inherits the mask, and never hears Ctrl-C."""
     came: list[int] = []
     with contextlib.ExitStack() as undo:
-        undo.callback(lambda: [signal.raise_signal(number) for number in came])
+        undo.callback(lambda: list(map(signal.raise_signal, came)))
         for number in filter(lambda n: callable(signal.getsignal(n)), signal.valid_signals()):
             undo.callback(signal.signal, number, signal.signal(number, lambda n, _: came.append(n)))
         if hasattr(signal, "pthread_sigmask"):
