@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt import forecast, replay
-from perishopt.formulations.items.fields import WEEKDAY_FIELDS
+from perishopt.formulations.fields.table import WEEKDAY_FIELDS
 from perishopt.runners.history.replay.rivals import smoothed
 
 COLUMNS = {name: name for name in ("item", "date", "price", "cost", "quantity")}

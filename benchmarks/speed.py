@@ -16,7 +16,7 @@ from baselines import MOST_CYCLES, plain_pyomo, scalar_search
 from daily import forecasting, ordering, simulator
 from timing import Finding, command, race
 
-from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners import Item, example, plan_season, read_items, solve, solve_shared
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.solvers.registry import find_solver

@@ -3,7 +3,8 @@
 import math
 from pathlib import Path
 
-from perishopt.formulations.items.fields import FIELDS, Field
+from perishopt.formulations.fields.table import Field
+from perishopt.formulations.variants.combination import FIELDS
 
 INTRODUCTION = """\
 # Fields
@@ -51,7 +52,7 @@ def row(field: Field) -> str:
         f"`{field.symbol}`" if field.symbol else "",
         field.help,
         "" if field.words else field.unit.value,
-        field.words.allowed if field.words else field.range.value,
+        field.words.allowed if field.words else str(field.range),
         "no limit" if field.default == math.inf else default,
         ", ".join(f"`{alias}`" for alias in field.aliases),
     ]

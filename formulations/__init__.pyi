@@ -1,10 +1,13 @@
 from .economics.cashflows import CashFlows as CashFlows
 from .economics.cashflows import cash_flows as cash_flows
+from .economics.paths import StockPath as StockPath
 from .errors import InputError as InputError
 from .errors import PerishoptError as PerishoptError
 from .errors import SolverError as SolverError
+from .fields.shapes import Shapes as Shapes
 from .items.item import Item as Item
-from .items.shapes import Shapes as Shapes
 from .minlp import build_minlp as build_minlp
 from .nlp import build_nlp as build_nlp
 from .shared_limits.model import build_shared_model as build_shared_model
+from .variants.interface.base import Parameter as Parameter
+from .variants.interface.base import Variant as Variant

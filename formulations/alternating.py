@@ -16,7 +16,8 @@ from perishopt.formulations.economics.regimes import (
 )
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
 
 _SETTLED = 1e-9
 _MOST_ROUNDS = 100

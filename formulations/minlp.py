@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,11 @@ from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, Regime, 
 from perishopt.formulations.economics.region import MAX_CYCLES, Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
-from perishopt.formulations.items.columns import Value
-from perishopt.formulations.items.item import Item
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.fields.values import Value
+from perishopt.formulations.items.item import Item, with_variants
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
+from perishopt.formulations.variants.interface.base import Variant
 
 # For min(M, t1) and min(td, t1): the variable, its bound, the disjunction, and each disjunct with
 # its two constraints.
@@ -45,7 +48,12 @@ _NAMES = {
 
 
 def build_minlp(
-    item: Item, min_cycles: int = 1, max_cycles: int = MAX_CYCLES, *, prune: bool = True
+    item: Item,
+    min_cycles: int = 1,
+    max_cycles: int = MAX_CYCLES,
+    *,
+    prune: bool = True,
+    variants: Sequence[Variant] | None = None,
 ) -> Model:
     """An unsolved Pyomo.GDP model of `item` over every N in the range that can make a profit.
 
@@ -54,8 +62,13 @@ def build_minlp(
     and the range of N does not apply.
 
     If you will change the objective, `prune=False` keeps the policies that lose money by the item's
-    own cash flows.
+    own cash flows. With `variants` each own decision is an expression too, their regimes are a
+    disjunction, and pruning keeps the cycles within a factor of 8 of the good ones.
     """
+    if (item := with_variants(item, variants)).is_varied:
+        from perishopt.formulations.building.varied import build
+
+        return build(item, (min_cycles, max_cycles), prune)
     return model_over(item, builder_region(item, min_cycles, max_cycles, prune))
 
 
@@ -67,6 +80,7 @@ def model_over(item: Item, region: Region[float], regime: Regime | None = None) 
             " income to the model, build it with prune=False"
         )
     model = new_model(item)
+    model.rebuild = partial(model_over, item, region, regime)
     add_policy(model, item, region, regime)
     scale = money_scale(item, region, pyo.value(model.cycle_length))
     model.money_scale = pyo.Param(initialize=scale)

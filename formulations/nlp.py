@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
+
 import pyomo.environ as pyo
 
 from perishopt.formulations.building.blocks import (
@@ -19,8 +22,9 @@ from perishopt.formulations.economics.regimes import CREDIT_CASES, Regime
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
-from perishopt.formulations.items.item import Item
+from perishopt.formulations.items.item import Item, with_variants
 from perishopt.formulations.minlp import model_over
+from perishopt.formulations.variants.interface.base import Variant
 
 REUSE_FACTOR = 32
 """A model built for N cycles is accurate from N to this many times N."""
@@ -33,6 +37,8 @@ def build_nlp(
     *,
     spoils: bool = True,
     prune: bool = True,
+    variants: Sequence[Variant] | None = None,
+    regime: str | None = None,
 ) -> Model:
     """An unsolved model of `item` with N = `cycles`, in case 1 (M <= t1) or 2 (t1 <= M).
 
@@ -42,6 +48,9 @@ def build_nlp(
 
     With an open horizon leave out `cycles`: T is then a variable. With a fresh period, `spoils`
     chooses between td <= t1 and t1 <= td. `prune` is as for `build_minlp`.
+
+    With `variants` each own decision is an expression too. `regime` names one of their regimes; by
+    default the model is that of the best one.
     """
     if (
         credit_case not in CREDIT_CASES
@@ -52,17 +61,21 @@ def build_nlp(
             "cycles must be a whole number from 1 up, or None with an open horizon, and credit_case"
             " 1 or 2"
         )
-    region, regime = builder_region(item, prune=prune), Regime(credit_case, spoils)
+    item, case = with_variants(item, variants), Regime(credit_case, spoils)
+    if item.is_varied or regime:
+        from perishopt.formulations.building.varied import build
+
+        return build(item, (cycles or 1, cycles or 1), prune, case, regime)
+    region = builder_region(item, prune=prune)
     return (
-        model_over(item, region, regime)
-        if cycles is None
-        else model_for(item, region, cycles, regime)
+        model_over(item, region, case) if cycles is None else model_for(item, region, cycles, case)
     )
 
 
 def model_for(item: Item, region: Region[float], cycles: int, regime: Regime) -> Model:
     model = new_model(item)
     model.region, model.regime, model.built_for = region, regime, cycles
+    model.rebuild = partial(model_for, item, region, cycles, regime)
     model.credit_case = regime.credit_case
     model.cycles = pyo.Param(mutable=True, initialize=cycles, within=pyo.PositiveIntegers, doc="N")
     model.annuity = pyo.Param(mutable=True, initialize=1.0, doc="value of 1 in each cycle")

@@ -5,51 +5,19 @@ Methods, Pyomo models, grading, reports and studies all get those from `Problem.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from perishopt.formulations.economics import cashflows, limits
 from perishopt.formulations.economics.regimes import NATURAL, Sides
-from perishopt.formulations.items.columns import Array, Value
-from perishopt.formulations.items.fields import Fields, V
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Value
+from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.policy import Policy
 
-
-@dataclass(frozen=True)
-class Policy(Generic[V]):
-    """A point of a problem. For a catalogue each part is an array, with NaN for no answer."""
-
-    cycle_length: V
-    price: V
-    stockout_time: V
-    stocked: Any = True
-    """False means "do not stock", and the rest then means nothing."""
-
-    @staticmethod
-    def unanswered(size: int) -> Policy[Array]:
-        length, price, t1 = np.full((3, size), np.nan)
-        return Policy(length, price, t1, np.ones(size, bool))
-
-    @staticmethod
-    def ordering(items: Fields[Array], cycles: Array, price: Array, t1: Array) -> Policy[Array]:
-        """With so many orders in `items.span`. An item that never orders is not stocked."""
-        return Policy(items.span / np.where(cycles == 0, np.nan, cycles), price, t1, cycles != 0)
-
-    def cycles(self, items: Fields[Any]) -> Value:
-        """The orders in `items.span`."""
-        count = items.span / self.cycle_length
-        return np.where(self.stocked, np.where(items.is_open_ended, count, np.rint(count)), 0.0)[()]
-
-    def each(self, change: Callable[[Any], Any]) -> Policy[Any]:
-        """With the same change to every part, such as a choice of rows."""
-        return Policy(**{name: change(part) for name, part in vars(self).items()})
-
-    def put(self, rows: Any, other: Policy[Any]) -> None:
-        for name, part in vars(self).items():
-            part[rows] = getattr(other, name)
+if TYPE_CHECKING:
+    from perishopt.formulations.tracing.outcome import TracedOutcome
 
 
 @dataclass(frozen=True)
@@ -78,6 +46,15 @@ class Problem:
         return Outcome(item, policy, cycle, demand_level * item.demand.rate(policy.price), weight)
 
 
+def outcome_of(item: Item, policy: Policy[Any]) -> Outcome | TracedOutcome:
+    """For numbers or arrays, with whatever variants the item has."""
+    if not item.is_varied:
+        return Problem(item).evaluate(policy)
+    from perishopt.formulations.tracing.outcome import TracedOutcome
+
+    return TracedOutcome(as_columns(item), policy)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """Each part is worked out when it is asked for, so a model pays only for what it uses."""
@@ -87,6 +64,13 @@ class Outcome:
     cycle: cashflows.Cycle
     rate: Value
     weight: Value
+    regime: ClassVar[str] = ""
+    decisions: ClassVar[dict[str, Value]] = {}
+    """Only variants have regimes and decisions of their own."""
+
+    @property
+    def credit_period(self) -> Value:
+        return self.item.credit_period
 
     @cached_property
     def flows(self) -> dict[str, Value]:
@@ -128,7 +112,7 @@ class Outcome:
         """For every limit, the relative room that is left. Negative breaks it."""
         policy = self.policy
         share = policy.stockout_time / policy.cycle_length
-        found = limits.on(self.item, vars(policy) | {"in_stock_share": share}) | self.constraints
+        found = limits.on(self.item, policy.named() | {"in_stock_share": share}) | self.constraints
         slacks = {name: limit.slack for name, limit in found.items()}
         return slacks | {"price_step": limits.step_slack(self.item, policy.price)}
 

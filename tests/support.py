@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from perishopt.formulations import Item
 from perishopt.formulations.items.columns import Items
-from perishopt.formulations.items.fields import SPELLINGS
 from perishopt.formulations.items.item import as_columns
+from perishopt.formulations.variants.combination import SPELLINGS
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = pd.read_csv(ROOT / "tests/data/reference_optima.csv")

@@ -18,9 +18,10 @@ from perishopt.formulations.economics.regimes import Sides
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.prices import best_offer, best_price
-from perishopt.formulations.items.columns import Value
+from perishopt.formulations.fields.values import Value
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
 
 Model: TypeAlias = Any
 """A Pyomo model or block."""

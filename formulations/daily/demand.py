@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 _TERMS = 24
 _NEAR = 24

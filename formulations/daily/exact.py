@@ -19,7 +19,7 @@ from perishopt.formulations.daily.kernels import Orders
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import NO_ORDERS
 from perishopt.formulations.daily.transitions import Day, one_day
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 MOST_CELLS = 4e7
 """Of all the tables together. They then take about a gigabyte."""

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from perishopt.formulations.daily.compilation import compiled
+from perishopt.formulations.compilation import compiled
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.items.columns import Array, Rows
+from perishopt.formulations.fields.values import Array, Rows
 
 # What a run adds up.
 ARRIVED, DEMAND, SOLD, WASTED, HELD, ORDERS, ORDERED = range(7)

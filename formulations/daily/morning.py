@@ -19,7 +19,7 @@ from perishopt.formulations.daily.simulation import (
     profit_of,
     simulate,
 )
-from perishopt.formulations.items.columns import Array, Rows
+from perishopt.formulations.fields.values import Array, Rows
 
 _LANES = 500
 _NOTHING = 1e-3  # of a unit

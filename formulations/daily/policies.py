@@ -18,7 +18,7 @@ from perishopt.formulations.daily.kernels import (
 )
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import NO_ORDERS
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 if TYPE_CHECKING:
     from perishopt.formulations.daily.exact import Table

@@ -14,8 +14,9 @@ import numpy as np
 from perishopt.formulations.daily.demand import scale_keeping_mean
 from perishopt.formulations.economics.exponentials import convolve
 from perishopt.formulations.economics.phases import decay_shape
-from perishopt.formulations.items.columns import Array, Items, Mask, Rows
-from perishopt.formulations.items.fields import WEEKDAY_FIELDS
+from perishopt.formulations.fields.table import WEEKDAY_FIELDS
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.items.columns import Items
 
 LONGEST_LIFE = 3660
 """Goods that keep for more days than this are taken never to expire."""

@@ -22,7 +22,7 @@ from perishopt.formulations.daily.kernels import (
     run,
 )
 from perishopt.formulations.daily.shop import Shop, pace
-from perishopt.formulations.items.columns import Array, Rows
+from perishopt.formulations.fields.values import Array, Rows
 
 MONTH = 28
 """Four weeks, so that every month has the same weekdays."""

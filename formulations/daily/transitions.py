@@ -10,7 +10,7 @@ from scipy import sparse
 from perishopt.formulations.daily.demand import binomial, chances
 from perishopt.formulations.daily.kernels import shelve
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 _AT_ONCE = 2_000_000
 

@@ -34,7 +34,7 @@ from perishopt.formulations.daily.simulation import (
     profit_of,
     settling_days,
 )
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 
 _LEVELS, _TRIGGERS = slice(LEVEL, LEVEL + 7), slice(TRIGGER, TRIGGER + 7)
 _LOWEST, _HIGHEST = np.array([[0.0, 0.0, 0.0], [2.0, 1.2, 1.0]])[..., None]

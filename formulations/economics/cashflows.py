@@ -12,11 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.exponentials import convolve, exp, is_numeric
-from perishopt.formulations.economics.phases import decay_shape, short_phase, stocked_phase
+from perishopt.formulations.economics.phases import (
+    Short,
+    Stocked,
+    decay_shape,
+    short_phase,
+    stocked_phase,
+)
 from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, NATURAL, Sides
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Value
-from perishopt.formulations.items.fields import Fields
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Value
 
 
 class Cycle(NamedTuple):
@@ -88,19 +94,33 @@ def unit_cycle(
     """A cycle with stock until `stockout_time` (t1) and none for a further `wait` (T - t1)."""
     discount = item.net_discount_rate
     stocked = stocked_phase(item, stockout_time, sides)
-    backlog, waited, lost = short_phase(item, stockout_time, wait, discount)
+    short = short_phase(item, stockout_time, wait, discount)
+    late = exp(-discount * (stockout_time + wait)) * short.backlog
+    return valued(item, stockout_time, stocked, short, late, stocked.stock + short.backlog, sides)
+
+
+def valued(
+    item: Fields[Any],
+    stockout_time: Value,
+    stocked: Stocked,
+    short: Short,
+    late: Value,
+    bought: Value,
+    sides: Sides = NATURAL,
+) -> Cycle:
+    """The money for these units. The backlog's sales, `late`, and `bought` are discounted."""
     unused = item.credit_period - sides.smaller(CREDIT, item.credit_period, stockout_time)
-    banked = stocked.banked + unused * exp(-discount * stockout_time) * stocked.sold
+    banked = stocked.banked + unused * exp(-item.net_discount_rate * stockout_time) * stocked.sold
     return Cycle(
         sold=stocked.sold,
         stock=stocked.stock,
-        backlog=backlog,
-        revenue=stocked.sales + exp(-discount * (stockout_time + wait)) * backlog,
+        backlog=short.backlog,
+        revenue=stocked.sales + late,
         interest_earned=item.interest_earned * banked,
-        purchase=item.unit_cost * (stocked.stock + backlog),
+        purchase=item.unit_cost * bought,
         holding=item.holding_cost * stocked.held,
-        backorders=item.backorder_cost * waited,
-        lost_sales=item.lost_sale_cost * lost,
+        backorders=item.backorder_cost * short.waited,
+        lost_sales=item.lost_sale_cost * short.lost,
         interest_charged=item.unit_cost * item.interest_charged * stocked.financed,
     )
 
@@ -147,6 +167,8 @@ def cash_flows(
     time. The arguments may be numbers, arrays or bounded Pyomo variables. With a Pyomo t1, choose
     the credit case by passing M or t1 as `credit_used`, and likewise td or t1 as `fresh_used`.
     """
+    if np.any(getattr(item, "is_varied", False)):
+        raise InputError("cash_flows knows no variants: `evaluate` gives the flows of this item")
     if (cycles is None) == (cycle_length is None) or (
         cycle_length is None and np.any(item.is_open_ended)
     ):

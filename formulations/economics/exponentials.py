@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from perishopt.formulations.items.columns import Array, Value
+from perishopt.formulations.fields.values import Array, Value
+from perishopt.formulations.graph.nodes import Node, convolution, graph_of
 
 SATURATION = 500.0
 """Exponents stop here. Such a cost is ruinous but finite, and leaves room to multiply."""
@@ -32,14 +33,18 @@ def exp(x: Value) -> Value:
         return math.exp(min(x, SATURATION))
     if isinstance(x, np.ndarray):
         return np.exp(x if x.max(initial=0.0) <= SATURATION else np.minimum(x, SATURATION))
+    if isinstance(x, Node):
+        return x.exp()
     from perishopt.formulations.economics.symbolic import exp_expression
 
     return exp_expression(x)
 
 
 def convolve(length: Value, *rates: Value) -> Value:
-    """Convolve two or three exponentials over `length`."""
+    """Convolve exponentials over `length`: two or three of numbers, and any more of expressions."""
     if not (is_numeric(length) and all(map(is_numeric, rates))):
+        if graph := graph_of(length, *rates):
+            return convolution(graph, length, rates)
         from perishopt.formulations.economics.symbolic import convolve_expression
 
         return convolve_expression(length, *rates)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from perishopt.formulations.economics.exponentials import is_numeric
-from perishopt.formulations.items.columns import Array, Value
-from perishopt.formulations.items.fields import FIELDS, Fields
+from perishopt.formulations.fields.table import CORE_FIELDS, Fields
+from perishopt.formulations.fields.values import Array, Value
 
 FEASIBLE = 1e-9
 """No reported policy misses a limit by more than this, relatively."""
@@ -47,8 +47,9 @@ _TABLE: dict[str, tuple[str, _Ends]] = {
     "t1 <= T": ("in_stock_share", lambda item: (-inf, 1.0)),
     "no shortages": ("in_stock_share", lambda item: (1.0 - item.allows_shortages, inf)),
 }
-LIMITS = tuple(name for name in _TABLE if name in FIELDS and name != "current_price")
+LIMITS = tuple(name for name in _TABLE if name in CORE_FIELDS and name != "current_price")
 """Those that a user sets."""
+LIMITED = tuple(dict.fromkeys(of for of, _ in _TABLE.values()))
 
 
 class Between(NamedTuple):

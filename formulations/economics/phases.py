@@ -1,22 +1,25 @@
 """The integrals over the two phases of a cycle, with stock and without, at a demand rate of 1.
 
-Exponential shapes have closed forms. Any other is integrated on fixed Gauss-Legendre nodes, which
-gives smooth Pyomo expressions too.
+Exponential shapes have closed forms, and any other is integrated by quadrature.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.economics import allowances
 from perishopt.formulations.economics.exponentials import convolve, exp, is_numeric
+from perishopt.formulations.economics.quadrature import Nodes
 from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, NATURAL, Sides
-from perishopt.formulations.items.columns import Value
-from perishopt.formulations.items.fields import Fields
-from perishopt.formulations.items.shapes import Shape, hyperbolic, on_arrays_too, weibull
+from perishopt.formulations.economics.stretches import ShapedStretch, Stretch, is_zero
+from perishopt.formulations.fields.shapes import Shape, hyperbolic, on_arrays_too, weibull
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Value
+from perishopt.formulations.graph.nodes import graph_of, magnitude
 
 
 class Stocked(NamedTuple):
@@ -37,29 +40,105 @@ class Short(NamedTuple):
     lost: Value
 
 
+class Store:
+    """Stock that serves demand until `end`, and spoils from the time `fresh` on.
+
+    A time is given as two: the earlier and the later of itself and `fresh`.
+    """
+
+    def __init__(
+        self, item: Fields[Any], end: Value, fresh: Value, fading: Value, is_shaped: bool
+    ) -> None:
+        self.item, self.end, self.fresh, self.fading = item, end, fresh, fading
+        self.is_shaped = is_shaped
+
+    def stock(self, early: Value, late: Value) -> Value:
+        spoiling = self._left if late is self.fresh else self.spoiling(late, self.end).stock()
+        return _plus(spoiling, self.keeping(early, self.fresh).stock())
+
+    def held(self, early: Value, late: Value, discount: Value, timed: bool = False) -> Value:
+        spoiling = self._spoiling if late is self.fresh else self.spoiling(late, self.end)
+        value, keeping = spoiling.held(discount, timed), self.keeping(early, self.fresh)
+        if is_zero(keeping.span):
+            return value
+        kept = Stretch(early, keeping.span, 0.0).kept(discount, timed)
+        return value + self._left * kept + keeping.held(discount, timed)
+
+    def keeping(self, start: Value, end: Value) -> Stretch | ShapedStretch:
+        """A stretch in which nothing spoils."""
+        if self.item.shapes.demand:
+            return self._shaped(start, end, lambda _: 0.0)
+        return Stretch(start, _since(start, end), self.fading)
+
+    def spoiling(
+        self, start: Value, end: Value
+    ) -> Stretch | ShapedStretch | allowances.EnclosedStretch:
+        item = self.item
+        if not self.is_shaped:
+            return Stretch(start, _since(start, end), self.fading, item.deterioration_rate)
+        decay, age = decay_shape(item), _since(self.fresh, start)
+        before = 0.0 if is_zero(age) else decay(age)
+        shaped = self._shaped(start, end, lambda t: decay(age + t) - before)
+        if not _is_enclosed(item, self.end):
+            return shaped
+        # A drain on the stock is taken off the fading, and added to the discount.
+        rates = item.demand_decay, item.net_discount_rate, 2 * (item.demand_decay - self.fading)
+        spread, most = self.end * sum(map(magnitude, rates)), decay(self.end - self.fresh)
+        error = allowances.weibull_error(most, spread, item.deterioration_shape)
+        return allowances.EnclosedStretch(shaped, self.fading, error)
+
+    @cached_property
+    def _spoiling(self) -> Stretch | ShapedStretch | allowances.EnclosedStretch:
+        return self.spoiling(self.fresh, self.end)
+
+    @cached_property
+    def _left(self) -> Value:
+        return self._spoiling.stock()
+
+    def _shaped(self, start: Value, end: Value, decay: Shape) -> ShapedStretch:
+        demand = _demand_shape(self.item, self.fading)
+        return ShapedStretch(start, _since(start, end), demand, decay, _size(self.item, self.end))
+
+
+def has_shaped_stock(item: Fields[Any]) -> bool:
+    return bool(item.shapes.demand or item.shapes.decay or "weibull" in item.traits)
+
+
 def stocked_phase(item: Fields[Any], t1: Value, sides: Sides = NATURAL) -> Stocked:
-    credit = sides.smaller(CREDIT, item.credit_period, t1)
+    credit, discount = sides.smaller(CREDIT, item.credit_period, t1), item.net_discount_rate
     fresh = sides.smaller(FRESHNESS, item.fresh_period, t1) if "fresh" in item.traits else 0.0
-    own = item.shapes.demand or item.shapes.decay
-    if not (own or "weibull" in item.traits):
-        return _stocked_in_closed_form(item, t1, credit, fresh)
-    integrated = _stocked_by_quadrature(item, t1, credit, fresh)
-    if own or np.all(item.is_weibull):
-        return integrated
-    closed = _stocked_in_closed_form(item, t1, credit, fresh)
-    return Stocked._make(
-        np.where(item.is_weibull, *pair) for pair in zip(integrated, closed, strict=True)
-    )
+
+    def integrals(is_shaped: bool) -> Stocked:
+        store = Store(item, t1, fresh, item.demand_decay, is_shaped)
+        selling = store.keeping(0.0, t1)
+        return Stocked(
+            sold=selling.sales(0.0),
+            sales=selling.sales(discount),
+            banked=store.keeping(0.0, credit).sales(discount, timed=True),
+            held=store.held(0.0, fresh, discount),
+            financed=store.held(*_in_order(item, credit, fresh), discount),
+            stock=store.stock(0.0, fresh),
+        )
+
+    found = integrals(is_shaped := has_shaped_stock(item))
+    if not is_shaped or item.shapes.demand or item.shapes.decay or np.all(item.is_weibull):
+        return found
+    pairs = zip(found, integrals(False), strict=True)
+    return Stocked._make(np.where(item.is_weibull, *pair) for pair in pairs)
 
 
 def short_phase(item: Fields[Any], t1: Value, wait: Value, discount: Value) -> Short:
+    if is_zero(wait):
+        return Short(0.0, 0.0, 0.0)
     own = item.shapes.demand or item.shapes.waiting
     if not (own or "hyperbolic" in item.traits):
-        return _short_in_closed_form(item, t1, wait, discount)
+        return _short_in_closed_form(item, t1, wait, discount, *patience(item))
     integrated = _short_by_quadrature(item, t1, wait, discount)
+    if _is_enclosed(item, wait):
+        return _short_enclosed(item, t1, wait, discount, integrated)
     if own or np.all(item.is_hyperbolic):
         return integrated
-    closed = _short_in_closed_form(item, t1, wait, discount)
+    closed = _short_in_closed_form(item, t1, wait, discount, *patience(item))
     return Short._make(
         np.where(item.is_hyperbolic, *pair) for pair in zip(integrated, closed, strict=True)
     )
@@ -81,60 +160,22 @@ def decay_shape(item: Fields[Any]) -> Shape:
     return lambda age: item.deterioration_rate * age
 
 
-def _stocked_in_closed_form(item: Fields[Any], t1: Value, credit: Value, fresh: Value) -> Stocked:
-    decay, discount = item.demand_decay, item.net_discount_rate
-    fade = -decay - discount  # growth rate of discounted demand
-    swell = item.deterioration_rate - decay  # growth rate of the purchase that one sale needs
-    stock = convolve(_since(fresh, t1), swell, 0.0)
-    if "fresh" not in item.traits:
-        held = convolve(t1, fade, swell, 0.0)
-        financed = exp(fade * credit) * convolve(_since(credit, t1), fade, swell, 0.0)
-    else:
-        left = exp(-decay * fresh) * stock  # when the fresh period ends
-
-        def held_from(early: Value, late: Value) -> Value:
-            span = _since(early, fresh)
-            spoiling = exp(fade * late) * convolve(_since(late, t1), fade, swell, 0.0)
-            kept = left * exp(-discount * early) * convolve(span, -discount, 0.0)
-            return spoiling + kept + exp(fade * early) * convolve(span, fade, -decay, 0.0)
-
-        held, financed = held_from(0.0, fresh), held_from(*_in_order(item, credit, fresh))
-        stock = left + convolve(fresh, -decay, 0.0)
-    sold, sales = convolve(t1, -decay, 0.0), convolve(t1, fade, 0.0)
-    return Stocked(sold, sales, convolve(credit, fade, fade, 0.0), held, financed, stock)
+def has_known_error(item: Fields[Any]) -> bool:
+    """Whether the error of one item's quadrature, if it has any, is within an allowance."""
+    shape, (low, high) = item.deterioration_shape, allowances.WEIBULL_SHAPES
+    is_tested = "weibull" not in item.traits or (not graph_of(shape) and low <= shape <= high)
+    return bool(is_tested and not item.shapes)
 
 
-def _stocked_by_quadrature(item: Fields[Any], t1: Value, credit: Value, fresh: Value) -> Stocked:
-    demand, decay, discount = _demand_shape(item), decay_shape(item), item.net_discount_rate
-    integral = _integrator(item, t1)
-    spoiling = _since(fresh, t1)
-    left = integral(lambda age: demand(fresh + age) * exp(decay(age)), spoiling)
-
-    def held_from(early: Value, late: Value) -> Value:
-        span, first_age = _since(early, fresh), _since(fresh, late)
-
-        def for_sale_after(time: Value) -> Value:
-            sold_at = decay(first_age + time)
-            return demand(late + time) * integral(
-                lambda t: exp(sold_at - decay(first_age + t) - discount * (late + t)), time, _INNER
-            )
-
-        while_fresh = integral(lambda t: demand(early + t) * convolve(t, -discount, 0.0), span)
-        while_fresh += left * convolve(span, -discount, 0.0)
-        return integral(for_sale_after, _since(late, t1)) + exp(-discount * early) * while_fresh
-
-    return Stocked(
-        sold=integral(demand, t1),
-        sales=integral(lambda t: demand(t) * exp(-discount * t), t1),
-        banked=integral(lambda t: t * demand(t) * exp(-discount * t), credit),
-        held=held_from(0.0, fresh),
-        financed=held_from(*_in_order(item, credit, fresh)),
-        stock=left + integral(demand, fresh),
-    )
+def _is_enclosed(item: Fields[Any], time: Value) -> bool:
+    graph = graph_of(time)
+    return graph is not None and graph.encloses and has_known_error(item)
 
 
-def _short_in_closed_form(item: Fields[Any], t1: Value, wait: Value, discount: Value) -> Short:
-    decay, (give_up, waits) = item.demand_decay, patience(item)
+def _short_in_closed_form(
+    item: Fields[Any], t1: Value, wait: Value, discount: Value, give_up: Value, waits: Value
+) -> Short:
+    decay = item.demand_decay
     fade = -decay - discount
     at_stockout = exp(fade * t1)
     if waits is False:
@@ -149,25 +190,33 @@ def _short_in_closed_form(item: Fields[Any], t1: Value, wait: Value, discount: V
 
 
 def _short_by_quadrature(item: Fields[Any], t1: Value, wait: Value, discount: Value) -> Short:
-    demand, stays, end = _demand_shape(item), _waiting_shape(item), t1 + wait
-    integral = _integrator(item, end)
-
-    def queued(left: Value) -> Value:
-        return demand(end - left) * stays(left)
-
+    demand, end = _demand_shape(item, item.demand_decay), t1 + wait
+    nodes = Nodes(wait, _size(item, end))  # by the time that is left to wait
+    wanted = nodes.of(lambda left: demand(end - left))
+    queued = wanted * nodes.of(_waiting_shape(item))
+    waits = nodes.of(lambda left: convolve(left, discount, 0.0))
     return Short(
-        integral(queued, wait),
-        exp(-discount * end)
-        * integral(lambda left: queued(left) * convolve(left, discount, 0.0), wait),
-        integral(
-            lambda left: (demand(end - left) - queued(left)) * exp(discount * (left - end)), wait
-        ),
+        nodes.integral(queued),
+        exp(-discount * end) * nodes.integral(queued * waits),
+        nodes.integral((wanted - queued) * nodes.of(lambda left: exp(discount * (left - end)))),
     )
 
 
-def _demand_shape(item: Fields[Any]) -> Shape:
+def _short_enclosed(
+    item: Fields[Any], t1: Value, wait: Value, discount: Value, estimates: Short
+) -> Short:
+    def at(factor: float) -> Short:
+        give_up = factor * item.backlog_decay if factor < math.inf else 0.0
+        return _short_in_closed_form(item, t1, wait, discount, give_up, factor < math.inf)
+
+    spread = wait * (magnitude(item.demand_decay) + magnitude(item.net_discount_rate))
+    error = allowances.hyperbolic_error(item.backlog_decay * wait, spread)
+    return Short._make(allowances.enclosed_shortage(estimates, error, at))
+
+
+def _demand_shape(item: Fields[Any], fading: Value) -> Shape:
     own = on_arrays_too(item.shapes.demand or (lambda _: 1.0))
-    return lambda time: own(time) * exp(-item.demand_decay * time)
+    return lambda time: own(time) * exp(-fading * time)
 
 
 def _waiting_shape(item: Fields[Any]) -> Shape:
@@ -183,38 +232,20 @@ def _waiting_shape(item: Fields[Any]) -> Shape:
     )
 
 
-def _rule(count: int) -> tuple[Any, Any]:
-    """Nodes that crowd towards 0 as squares, where a Weibull decay is not smooth."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2
+def _size(item: Fields[Any], time: Value) -> tuple[int, ...] | None:
+    """The shape of the numbers that integrals up to this time have, or None for expressions."""
+    return np.broadcast_shapes(np.shape(time), np.shape(item.horizon)) if is_numeric(time) else None
 
 
-_OUTER, _INNER = _rule(16), _rule(10)
-
-
-def _integrator(item: Fields[Any], time: Value) -> Callable[..., Value]:
-    """A function that integrates from 0 to a length, in the algebra that `time` is in."""
-    in_numbers = is_numeric(time)
-    zero = in_numbers and np.zeros(np.broadcast_shapes(np.shape(time), np.shape(item.horizon)))
-
-    def integral(function: Shape, length: Value, rule: tuple[Any, Any] = _OUTER) -> Value:
-        if isinstance(length, float) and not length:
-            return 0.0
-        if not in_numbers:
-            pairs = zip(*(part.tolist() for part in rule), strict=True)
-            return length * sum(weight * function(node * length) for node, weight in pairs)
-        length = length + zero
-        nodes, weights = (part.reshape(-1, *[1] * length.ndim) for part in rule)
-        return length * sum(weights * function(nodes * length))
-
-    return integral
+def _plus(value: Value, more: Value) -> Value:
+    return value if is_zero(more) else value + more
 
 
 def _since(start: Value, end: Value) -> Value:
     """Xpress refuses a formula that holds t1 - t1, and others are glad to be spared it."""
-    if start is end:
+    if start is end or (is_zero(start) and is_zero(end)):
         return 0.0
-    return end if isinstance(start, float) and not start else end - start
+    return end if is_zero(start) else end - start
 
 
 def _in_order(item: Fields[Any], credit: Value, fresh: Value) -> tuple[Value, Value]:

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from perishopt.formulations.economics.region import Region
-from perishopt.formulations.items.columns import Value
-from perishopt.formulations.items.item import Item
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Value
 
 CREDIT_CASES = (1, 2)
 STOCK_OUTLASTS_CREDIT = 1
@@ -32,7 +32,7 @@ class _Natural:
     def smaller(self, kink: str, limit: Value, time: Value) -> Value:
         if isinstance(time, float) and isinstance(limit, float):
             return min(limit, time)
-        return np.minimum(limit, time)
+        return 0.0 if isinstance(limit, float) and not limit else np.minimum(limit, time)
 
 
 NATURAL = _Natural()
@@ -46,7 +46,7 @@ class Regime(NamedTuple):
     def __str__(self) -> str:
         return f"case {self.credit_case}{'' if self.spoils else ', all fresh'}"
 
-    def ends(self, item: Item) -> tuple[float, float]:
+    def ends(self, item: Fields[float]) -> tuple[float, float]:
         credit, fresh = item.credit_period, item.fresh_period
         low, high = (
             (credit, math.inf) if self.credit_case == STOCK_OUTLASTS_CREDIT else (0.0, credit)
@@ -54,7 +54,7 @@ class Regime(NamedTuple):
         return (max(low, fresh), high) if self.spoils else (low, min(high, fresh))
 
     def stockouts(
-        self, item: Item, region: Region[float], cycle_length: float
+        self, item: Fields[float], region: Region[float], cycle_length: float
     ) -> tuple[float, float] | None:
         """The range of t1, or None if it is empty. A regime has its start, but not its end."""
         (low, high), (earliest, latest) = (
@@ -70,10 +70,10 @@ class Regime(NamedTuple):
         return limit if is_past[kink] else time
 
 
-def regimes_of(item: Item) -> list[Regime]:
+def regimes_of(item: Fields[float]) -> list[Regime]:
     every = (Regime(case, spoils) for case in CREDIT_CASES for spoils in (True, False))
     return [regime for regime in every if regime.ends(item)[0] < regime.ends(item)[1]]
 
 
-def regime_at(item: Item, t1: float) -> Regime:
+def regime_at(item: Fields[float], t1: float) -> Regime:
     return Regime(1 if item.credit_period <= t1 else 2, item.fresh_period <= t1)

@@ -7,8 +7,8 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.limits import QUANTITY_SLACK, onto_price_steps, range_of
-from perishopt.formulations.items.columns import Array, Items, Rows, Value
-from perishopt.formulations.items.fields import V
+from perishopt.formulations.fields.table import Fields, V
+from perishopt.formulations.fields.values import Array, Rows, Value
 
 MAX_CYCLES = 1_000_000
 """The most cycles in a policy that is reported. Bounds and proofs reach further."""
@@ -51,7 +51,9 @@ class Region(NamedTuple, Generic[V]):
         return Region(*(float(column[0]) for column in self))
 
 
-def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
+def allowed_region(
+    items: Fields[Array], first: Value = 1, last: Value = MAX_CYCLES
+) -> Region[Array]:
     """What the limits allow, with N from `first` to `last`. Quantity limits mostly do not show.
 
     With an open horizon N is the number of cycles in a unit of time, and any number will do.
@@ -75,7 +77,7 @@ def allowed_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> 
     )
 
 
-def with_stock_limit(items: Items, region: Region[Array], limit: Array) -> Region[Array]:
+def with_stock_limit(items: Fields[Array], region: Region[Array], limit: Array) -> Region[Array]:
     longest = np.minimum(region.longest_stock, limit)
     fewest = items.span / range_of(items, "cycle_length")[1]
     fewest = np.fmax(region.stock_share * items.span / longest, fewest)

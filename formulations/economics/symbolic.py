@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import ProductExpression
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Value
+from perishopt.formulations.fields.values import Value
 
 _CLUSTERED = 0.1  # exponents closer than this lose digits in a difference quotient
 _ERROR = 1e-15
@@ -29,14 +30,17 @@ class _Rate(NamedTuple):
     value: Value
 
 
-def convolve_expression(length: Value, *rates: Value) -> Value:
-    """The convolution, valid within the present bounds of `length` and of the rates.
+def convolve_expression(
+    length: Value, *rates: Value, bounds: Sequence[tuple[float, float]] = ()
+) -> Value:
+    """The convolution, valid within the `bounds` of `length` and the rates, or their present ones.
 
     The bounds decide, once, between a difference quotient and a weighted mean. The solver sees only
     sums, products and exp, which global solvers can bound.
     """
-    longest = max(map(abs, bounds_of(length)))
-    return _convolve(length, longest, [_Rate(*bounds_of(r), r) for r in rates]) if longest else 0.0
+    lengths, *ends = bounds or map(bounds_of, (length, *rates))
+    longest, bounded = max(map(abs, lengths)), zip(ends, rates, strict=True)
+    return _convolve(length, longest, [_Rate(*end, r) for end, r in bounded]) if longest else 0.0
 
 
 def bounds_of(value: Value) -> tuple[float, float]:
@@ -69,7 +73,8 @@ def _convolve(length: Value, longest: float, rates: list[_Rate]) -> Value:
         )
     rule = _gauss_rule(sorted(rate.low for rate in rates), longest)
     mean = sum(w * _convolve(length, longest, [_Rate(rate, rate, rate)]) for rate, w in rule)
-    return length * mean if len(rates) == 2 else length**2 * (mean / 2)
+    order = len(rates) - 1
+    return length * mean if order == 1 else length**order * (mean / math.factorial(order))
 
 
 def _gauss_rule(rates: list[float], longest: float) -> list[tuple[float, float]]:

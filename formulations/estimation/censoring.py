@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from perishopt.formulations.items.columns import Array, Mask
+from perishopt.formulations.fields.values import Array, Mask
 
 _WEIGHT = 0.1
 

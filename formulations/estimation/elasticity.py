@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 _FEWEST_ITEMS = 4
 _LEAST_SPREAD = 0.1

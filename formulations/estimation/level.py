@@ -14,7 +14,7 @@ from scipy.special import gammaln
 
 from perishopt.formulations.estimation.censoring import fill_in
 from perishopt.formulations.estimation.weekdays import weekday_factors
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 
 _RATES = np.array([0.7, 0.35, 0.15, 0.05, 0.015])[:, None]
 _BASE = 2

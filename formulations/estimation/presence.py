@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import label, percentile_filter
 
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 
 SHORTEST_BREAK = 14  # days with no sale before a steady seller counts as off sale
 _LONGEST_GAP = 60  # and before any item does

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from perishopt.formulations.estimation.censoring import beyond
-from perishopt.formulations.items.columns import Array, Mask
+from perishopt.formulations.fields.values import Array, Mask
 
 FEWEST_OBSERVATIONS = 8
 CONFIDENCE = 0.95

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 
 _MEMORY = 90.0  # days after which a sale counts 1/e
 _DOUBT = 9.0  # variances that a pattern must show before any of it is believed

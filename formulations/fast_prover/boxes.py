@@ -9,8 +9,8 @@ import numpy as np
 
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.curvature import Curvature, Patch
-from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.formulations.items.fields import Fields
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Array, Mask, Rows
 
 _LEAST_CUT = 0.2
 

@@ -31,8 +31,9 @@ from perishopt.formulations.fast_prover.prices import (
 from perishopt.formulations.fast_prover.pruning import tail_bound
 from perishopt.formulations.fast_prover.reach import within_reach
 from perishopt.formulations.fast_prover.scan import scan
-from perishopt.formulations.items.columns import Array, Items, Mask, Rows, Value
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.values import Array, Mask, Rows, Value
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
@@ -60,7 +61,7 @@ class Optimum(NamedTuple):
 
 def knows(items: Items) -> Mask:
     """The items that this prover has curvatures for. For the others it only looks for a policy."""
-    return np.asarray(~items.is_shaped)
+    return np.asarray(~items.is_shaped & ~items.is_varied)
 
 
 def search(

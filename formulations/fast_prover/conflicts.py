@@ -11,8 +11,10 @@ from perishopt.formulations.economics.region import ANY_CYCLES, allowed_region
 from perishopt.formulations.fast_prover.branch import GAP, has_feasible_policy, search
 from perishopt.formulations.fast_prover.objective import Charges
 from perishopt.formulations.fast_prover.pruning import profitable_region
-from perishopt.formulations.items.columns import Array, Items, Mask
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
 
 CYCLE_RANGE = "cycles"
 """Stands for the range of N that the user asked for, among the names of limits."""

@@ -15,8 +15,8 @@ import numpy as np
 
 from perishopt.formulations.economics.exponentials import exp
 from perishopt.formulations.economics.phases import patience
-from perishopt.formulations.items.columns import Array, Value
-from perishopt.formulations.items.fields import Fields
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Array, Value
 
 Span = tuple[Array, Array]
 

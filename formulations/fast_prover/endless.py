@@ -14,8 +14,9 @@ from perishopt.formulations.fast_prover.objective import Charges, ConstrainedObj
 from perishopt.formulations.fast_prover.prices import best_price
 from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.fast_prover.reach import is_longest
-from perishopt.formulations.items.columns import Array, Items, Mask
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
 
 _LEVEL = 1e-9  # profits this close count as equal
 

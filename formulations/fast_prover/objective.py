@@ -18,8 +18,8 @@ from perishopt.formulations.fast_prover.prices import (
     limits_quantities,
     price_range,
 )
-from perishopt.formulations.items.columns import Array, Mask, Value
-from perishopt.formulations.items.fields import Fields
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Array, Mask, Value
 
 ROUNDING = 4e-13
 """The takings are raised by this share, so that no profit is understated through rounding."""

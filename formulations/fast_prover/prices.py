@@ -13,8 +13,8 @@ import numpy as np
 from perishopt.formulations.economics.cashflows import Cycle, margin, unit_cycle
 from perishopt.formulations.economics.limits import QUANTITY_SLACK, on_step, onto_price_steps
 from perishopt.formulations.economics.region import Region
-from perishopt.formulations.items.columns import Array, Mask, Value
-from perishopt.formulations.items.fields import Fields
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Array, Mask, Value
 
 _REPORTED_SLACK = 2e-10  # what rounding the price to a double may add to a quantity
 _SOLVER_SLOP = 1e-5

@@ -17,9 +17,10 @@ from perishopt.formulations.economics.region import (
     with_stock_limit,
 )
 from perishopt.formulations.fast_prover.prices import best_price
-from perishopt.formulations.items.columns import Array, Items, Value
-from perishopt.formulations.items.fields import Fields
-from perishopt.formulations.items.shapes import on_arrays_too
+from perishopt.formulations.fields.shapes import on_arrays_too
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.fields.values import Array, Value
+from perishopt.formulations.items.columns import Items
 
 _REACH = 1e14  # the longest open cycle that is searched, over the shortest
 

@@ -17,7 +17,8 @@ from perishopt.formulations.fast_prover.boxes import stockout_at
 from perishopt.formulations.fast_prover.objective import Charges, ConstrainedObjective, Objective
 from perishopt.formulations.fast_prover.prices import best_price, limits_quantities
 from perishopt.formulations.fast_prover.pruning import profitable_region
-from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns
 
 _NEAR = 1e7  # cycles beyond this many times the shortest are searched only if they show promise

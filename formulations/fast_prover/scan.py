@@ -7,7 +7,8 @@ import numpy as np
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
 from perishopt.formulations.fast_prover.objective import Objective
-from perishopt.formulations.items.columns import Array, Items
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.items.columns import Items
 
 _POSITIONS = np.union1d(np.linspace(0, 1, 9), [0.003, 0.03, 0.97])
 _CYCLES = 20

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from perishopt.formulations.items.demand import FIXED, KINDS
-from perishopt.formulations.items.fields import FIELDS, SHORTAGE_FIELDS, Field, Fields, V
-from perishopt.formulations.items.shapes import Shapes
-
-Array: TypeAlias = NDArray[np.float64]
-Mask: TypeAlias = NDArray[np.bool_]
-Rows: TypeAlias = NDArray[np.intp]
-Value: TypeAlias = Any
-"""A float, a NumPy array or a Pyomo expression."""
+from perishopt.formulations.fields.demand import FIXED, KINDS
+from perishopt.formulations.fields.shapes import Shapes
+from perishopt.formulations.fields.table import CORE_FIELDS, SHORTAGE_FIELDS, Field, Fields, V
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.fields.words import TEXTS
+from perishopt.formulations.variants.combination import BUILT_IN, Variants
+from perishopt.formulations.variants.interface.base import Variant
 
 CURVE_FIELDS = ("demand_intercept", "price_sensitivity")
 PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
@@ -27,16 +25,27 @@ PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price
 class Items(Fields[Array]):
     """Columns of values as given, NaN where none was. Attributes read with defaults filled in."""
 
-    def __init__(self, given: Mapping[str, Array], size: int, shapes: Shapes | None = None) -> None:
-        self.given = dict(given)
-        self.size = size
-        self.shapes = shapes or self.shapes
+    def __init__(
+        self,
+        given: Mapping[str, Array],
+        size: int,
+        shapes: Shapes | None = None,
+        variants: Variants = BUILT_IN,
+    ) -> None:
+        self.given, self.size, self.variants = dict(given), size, variants
+        self.shapes, self.fields = shapes or self.shapes, variants.fields
 
     def __len__(self) -> int:
         return self.size
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Items, (self.given, self.size, self.shapes)
+        worded = (np.unique(self.given[n]) for n in self.given if self.fields[n].words)
+        texts = {code: TEXTS[code] for codes in worded for code in codes.tolist() if code in TEXTS}
+        return _unpickled, (texts, self.given, self.size, self.shapes, self.variants)
+
+    def column(self, name: str) -> Array:
+        """Any field's values. Only those that belong to no variant are attributes too."""
+        return getattr(self, name) if name in CORE_FIELDS else self._value_of(self.fields[name])
 
     def has(self, name: str) -> Mask:
         """Which items were given a value for this field."""
@@ -45,8 +54,47 @@ class Items(Fields[Array]):
 
     def is_set(self, name: str) -> Mask:
         """Which items have something other than the default in this field."""
-        differs: Mask = getattr(self, name) != FIELDS[name].default
+        if np.isnan(default := self.fields[name].default or 0.0):
+            return self.has(name)
+        differs: Mask = self.column(name) != default
         return differs
+
+    def under(self, variant: Variant) -> Mask:
+        """The items to which a variant applies."""
+        rows = np.full(self.size, not variant.switches)
+        for name in self.given.keys() & variant.switches:
+            rows |= self.is_set(name)
+        return rows
+
+    @cached_property
+    def active(self) -> dict[Variant, Mask]:
+        """The variants that apply to any of these items, and where."""
+        possible = (
+            v for v in self.variants.all if self.given.keys() & v.switches or not v.switches
+        )
+        return {variant: rows for variant in possible if (rows := self.under(variant)).any()}
+
+    @cached_property
+    def is_varied(self) -> Mask:
+        return self._under_any(lambda _: True)
+
+    @cached_property
+    def minimises_cost(self) -> Mask:
+        return self._under_any(lambda variant: variant.minimises_cost)
+
+    @property
+    def own_decisions(self) -> list[str]:
+        """The names of those that variants may add."""
+        return list(
+            dict.fromkeys(name for variant in self.variants.all for name in variant.decisions)
+        )
+
+    def is_spared(self, name: str) -> Mask:
+        return self._under_any(lambda variant: name in variant.spares)
+
+    def _under_any(self, counts: Callable[[Variant], bool]) -> Mask:
+        found = (rows for variant, rows in self.active.items() if counts(variant))
+        return np.asarray(np.any([np.zeros(self.size, bool), *found], axis=0))
 
     @property
     def allows_shortages(self) -> Mask:
@@ -93,7 +141,11 @@ class Items(Fields[Array]):
 
     def select(self, rows: Rows | Mask | slice | list[int]) -> Items:
         given = {name: column[rows] for name, column in self.given.items()}
-        return Items(given, len(given["horizon"]), self.shapes)
+        return self.like(given)
+
+    def like(self, given: Mapping[str, Array]) -> Items:
+        """Other columns, with the same shapes and variants."""
+        return Items(given, len(next(iter(given.values()))), self.shapes, self.variants)
 
     def gather(self, rows: Rows) -> Fields[Array]:
         """Like `select` for hot loops: it copies a column only when that column is read."""
@@ -103,7 +155,7 @@ class Items(Fields[Array]):
         columns = {
             name: np.full(self.size, values, dtype=float) for name, values in changes.items()
         }
-        return Items(overridden(self.given, columns), self.size, self.shapes)
+        return Items(overridden(self.given, columns), self.size, self.shapes, self.variants)
 
     def at_prices(self, prices: Array) -> Items:
         """With these prices fixed, whatever the limits on them."""
@@ -118,6 +170,11 @@ class Items(Fields[Array]):
             column = np.where(self.demand_kind == FIXED, 0.0, column)  # the price is what it is
         if column is not None and not np.isnan(column).any():
             return column
+        if field.like:
+            default = self.column(field.like)
+        for variant, rows in self.active.items() if field.name in CORE_FIELDS else ():
+            if field.name in variant.spares:
+                default = np.where(rows, variant.spares[field.name], default)
         if field.name == "net_discount_rate":
             default = self.discount_rate - self.inflation_rate
         if (
@@ -138,6 +195,11 @@ class Items(Fields[Array]):
         if column is None:
             return np.broadcast_to(default, self.size)
         return np.where(np.isnan(column), default, column)
+
+
+def _unpickled(texts: dict[float, str], *arguments: Any) -> Items:
+    TEXTS.update(texts)
+    return Items(*arguments)
 
 
 def overridden(given: Mapping[str, V], changes: Mapping[str, V]) -> dict[str, V]:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.shapes import Shapes
+from perishopt.formulations.fields.table import Field, Fields
 from perishopt.formulations.items.columns import Items, overridden
-from perishopt.formulations.items.fields import FIELDS, SPELLINGS, Field, Fields
-from perishopt.formulations.items.shapes import Shapes
 from perishopt.formulations.items.validation import breaches
+from perishopt.formulations.variants.combination import BUILT_IN, Variants
+from perishopt.formulations.variants.interface.base import Variant
+from perishopt.formulations.variants.interface.mistakes import did_you_mean
 
 
 class Item(Fields[float]):
@@ -25,12 +27,13 @@ class Item(Fields[float]):
     Fields go by name or by symbol: ``Item(demand_intercept=500, ...)`` or ``Item(a=500, ...)``,
     with ``lambda_`` for lambda. ``None`` means not given. All rates and times share one time
     unit, which `time_unit` may state. Shortages are allowed only if delta, c2 or c0 is given.
-    `shapes` holds functions of time of your own.
+    `shapes` holds functions of time of your own. The parameters of any `variants` are fields too.
     """
 
     name: str
     _given: dict[str, float]
     _time_unit: str | None
+    _variants: Variants
 
     def __init__(
         self,
@@ -38,92 +41,138 @@ class Item(Fields[float]):
         *,
         time_unit: str | None = None,
         shapes: Shapes | None = None,
+        variants: Sequence[Variant] | Variants | None = None,
         **values: float | str | None,
     ) -> None:
-        given = {key: value for key, value in _by_name(values).items() if value is not None}
-        self.__dict__.update(
-            name=str(name), _given=given, _time_unit=time_unit, shapes=shapes or Shapes()
-        )
+        chosen = variants if isinstance(variants, Variants) else BUILT_IN.then(variants)
+        given = {key: value for key, value in _by_name(values, chosen).items() if value is not None}
+        own = {"_given": given, "_time_unit": time_unit, "_variants": chosen}
+        self.__dict__.update(own, name=str(name), shapes=shapes or Shapes())
         if not isinstance(self.shapes, Shapes):
             raise InputError(
                 f"shapes is {shapes!r}: give Shapes(demand=..., decay=..., waiting=...)"
             )
-        faults = [f"{FIELDS[b.field].label} {b.explain(0)}" for b in breaches(as_columns(self))]
-        if faults:
+        found = breaches(self._columns)
+        if faults := [f"{chosen.fields[b.field].label} {b.explain(0)}" for b in found]:
             raise InputError("\n".join(faults))
 
     def to_dict(self) -> dict[str, Any]:
         """The name and the values that were given; ``Item(**item.to_dict())`` equals the item."""
-        stated = {"time_unit": self._time_unit} if self._time_unit else {}
-        own = {"shapes": self.shapes} if self.shapes else {}
-        return {"name": self.name, **_worded(self._given), **stated, **own}
+        more = {"time_unit": self._time_unit, "shapes": self.shapes, "variants": self._variants.own}
+        stated = {key: value for key, value in more.items() if value}
+        return {"name": self.name, **_worded(self._given, self._variants), **stated}
 
     def replace(
         self,
         name: str | None = None,
         *,
         shapes: Shapes | None = None,
+        variants: Sequence[Variant] | None = None,
         **changes: float | str | None,
     ) -> Item:
         """A copy with some fields changed. ``None`` returns a field to its default."""
-        values = _worded(overridden(self._given, _by_name(changes)))
-        shapes = self.shapes if shapes is None else shapes
+        chosen = self._variants if variants is None else BUILT_IN.then(variants)
+        kept = {key: value for key, value in self._given.items() if key in chosen.fields}
         return Item(
-            self.name if name is None else name, time_unit=self._time_unit, shapes=shapes, **values
+            self.name if name is None else name,
+            time_unit=self._time_unit,
+            shapes=self.shapes if shapes is None else shapes,
+            variants=chosen,
+            **_worded(overridden(kept, _by_name(changes, chosen)), chosen),
         )
 
     @cached_property
     def traits(self) -> frozenset[str]:
-        return as_columns(self).traits
+        return self._columns.traits
+
+    @property
+    def is_varied(self) -> bool:
+        """Whether any variant applies to it."""
+        return bool(self._columns.is_varied[0])
+
+    @cached_property
+    def _columns(self) -> Items:
+        given = {name: np.array([value]) for name, value in self._given.items()}
+        return Items(given, 1, self.shapes, self._variants)
 
     def _derived(self, name: str) -> Any:
-        return getattr(as_columns(self), name)[0].item()
+        return getattr(self._columns, name)[0].item()
 
     def _value_of(self, field: Field) -> Any:
-        return field.shown(float(self._derived(field.name)))
+        return field.shown(float(self._columns.column(field.name)[0]))
+
+    if not TYPE_CHECKING:  # which would then accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or name not in self._variants.fields:
+                raise AttributeError(f"an Item has no field {name!r}")
+            return self._value_of(self._variants.fields[name])
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Item cannot be changed: use item.replace(...)")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        keywords: dict[str, Any] = self.to_dict() | {"variants": self._variants}
+        return partial(Item, **keywords), ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """For an item that a release with no variants pickled."""
+        self.__dict__.update({"_time_unit": None, "_variants": BUILT_IN} | state)
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Item) and self.to_dict() == other.to_dict()
+        return isinstance(other, Item) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.to_dict().items()))
+        return hash(self._key)
 
     def __repr__(self) -> str:
         return f"Item({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
 
+    @property
+    def _key(self) -> frozenset[Any]:
+        return frozenset((self.to_dict() | {"variants": self._variants}).items())
+
 
 def as_columns(item: Item) -> Items:
     """The item as a catalogue of one."""
-    return Items({name: np.array([value]) for name, value in item._given.items()}, 1, item.shapes)
+    return item._columns
+
+
+def with_variants(item: Item, variants: Sequence[Variant] | None) -> Item:
+    """These apply after any that the item has."""
+    more = item._variants.then(variants)
+    return item if more is item._variants else item.replace(variants=more.own)
 
 
 def item_at(items: Items, row: int, name: str = "1") -> Item:
     """One row of a catalogue as an item."""
     values = {key: float(column[row]) for key, column in items.given.items()}
-    given = _worded({key: value for key, value in values.items() if not math.isnan(value)})
-    return Item(name, time_unit=None, shapes=items.shapes, **given)
+    given = _worded(
+        {k: value for k, value in values.items() if not math.isnan(value)}, items.variants
+    )
+    return Item(name, time_unit=None, shapes=items.shapes, variants=items.variants, **given)
 
 
-def _worded(values: Mapping[str, float | None]) -> dict[str, float | str | None]:
-    return {key: None if v is None else FIELDS[key].shown(v) for key, v in values.items()}
+def _worded(
+    values: Mapping[str, float | None], variants: Variants
+) -> dict[str, float | str | None]:
+    return {key: None if v is None else variants.fields[key].shown(v) for key, v in values.items()}
 
 
-def field_named(spelling: str) -> Field:
+def field_named(spelling: str, variants: Variants = BUILT_IN) -> Field:
     """The field with this exact name, symbol or alias."""
-    if spelling not in SPELLINGS:
-        close = get_close_matches(spelling, SPELLINGS, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"the fields are {', '.join(FIELDS)}"
+    if spelling not in variants.spellings:
+        hint = did_you_mean(
+            spelling, variants.spellings, f"the fields are {', '.join(variants.fields)}"
+        )
         raise InputError(f"{spelling!r} is not a field: {hint}")
-    return SPELLINGS[spelling]
+    return variants.spellings[spelling]
 
 
-def _by_name(values: dict[str, Any]) -> dict[str, float | None]:
+def _by_name(values: dict[str, Any], variants: Variants) -> dict[str, float | None]:
     named: dict[str, float | None] = {}
     for spelling, value in values.items():
-        field = field_named(spelling)
+        field = field_named(spelling, variants)
         if field.name in named:
             raise InputError(f"{field.label} is given twice: keep one")
         if field.words and value is not None:

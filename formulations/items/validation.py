@@ -9,17 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import CURVE_FIELDS, Array, Items, Mask
-from perishopt.formulations.items.demand import CURVES
-from perishopt.formulations.items.fields import (
+from perishopt.formulations.fields.demand import CURVES
+from perishopt.formulations.fields.shapes import on_arrays_too
+from perishopt.formulations.fields.table import (
     DAILY_FIELDS,
-    FIELDS,
     LARGEST,
     WEEKDAY_FIELDS,
     Field,
-    Range,
 )
-from perishopt.formulations.items.shapes import on_arrays_too
+from perishopt.formulations.fields.values import Mask
+from perishopt.formulations.items.columns import CURVE_FIELDS, Items
+from perishopt.formulations.items.view import View
+from perishopt.formulations.variants.interface.mistakes import blaming_users_code
 
 INSTEAD_OF_CURVE = ", or give current_price and current_demand in place of a and b"
 
@@ -40,9 +41,9 @@ class Breach(NamedTuple):
 def breaches(items: Items) -> Iterator[Breach]:
     """Yield every rule that at least one item breaks."""
     with np.errstate(all="ignore"):
-        found = [rule for field in FIELDS.values() for rule in _field_rules(items, field)]
+        found = [rule for field in items.fields.values() for rule in field_rules(items, field)]
         found += [*_joint_rules(items), *_demand_rules(items), *_shape_rules(items)]
-        found += _daily_rules(items)
+        found += [*_daily_rules(items), *variant_rules(items, "faults")]
     return (breach for breach in found if breach.rows.any())
 
 
@@ -52,33 +53,32 @@ def check_shared_limits(capacity: float | None, budget: float | None) -> None:
             raise InputError(f"{name} is {limit:g}: give an amount above 0")
 
 
-def _field_rules(items: Items, field: Field) -> Iterator[Breach]:
+def field_rules(items: Items, field: Field) -> Iterator[Breach]:
     values = items.given.get(field.name)
     if values is not None and values.size:
         # Most columns are sound, and their two extremes show it. A NaN fails these comparisons.
-        least = 1 / LARGEST if field.range is Range.POSITIVE else 0.0
-        most = 1.0 if field.range is Range.FRACTION else LARGEST
-        if least <= values.min() and values.max() <= most:
+        least = max(field.range.low, 0.0) + field.range.above / LARGEST
+        if least <= values.min() and values.max() <= min(field.range.high, LARGEST):
             return
     if field.required:
         remedy = f"is missing: give it a value ({field.help[0].lower()}{field.help[1:]})"
-        missing = ~items.has(field.name)
+        missing = ~items.has(field.name) & ~items.is_spared(field.name)
         if field.name in CURVE_FIELDS:
             missing, remedy = missing & ~items.is_from_today, remedy + INSTEAD_OF_CURVE
         yield Breach(field.name, missing, lambda _: remedy)
     if values is None:
         return
     huge = (np.abs(values) > LARGEST) & ~((values == np.inf) & field.may_be_infinite)
-    if field.range is Range.POSITIVE:
+    if field.range.above:
         huge |= (values > 0) & (values < 1 / LARGEST)
     yield Breach(
         field.name,
-        _outside(values, field.range),
-        lambda row: f"is {values[row]:g}: it must be {field.range.value}",
+        field.range.excludes(values),
+        lambda row: f"is {values[row]:g}: it must be {field.range}",
     )
     yield Breach(
         field.name,
-        huge & ~_outside(values, field.range),
+        huge & ~field.range.excludes(values),
         lambda row: (
             f"is {values[row]:g}: use a finite size from {1 / LARGEST:g} to {LARGEST:g},"
             " in other units if need be"
@@ -86,14 +86,12 @@ def _field_rules(items: Items, field: Field) -> Iterator[Breach]:
     )
 
 
-def _outside(values: Array, allowed: Range) -> Mask:
-    if allowed is Range.POSITIVE:
-        return values <= 0
-    if allowed is Range.NON_NEGATIVE:
-        return values < 0
-    if allowed is Range.FRACTION:
-        return (values < 0) | (values > 1)
-    return np.zeros(len(values), bool)
+def variant_rules(items: Items, part: str) -> Iterator[Breach]:
+    """The `faults` or the `warnings` of the variants."""
+    for variant, rows in items.active.items():
+        with blaming_users_code(), np.errstate(all="ignore"):
+            found = list(getattr(variant, part)(View.of_columns(items)))
+        yield from (Breach(name, rows & where, always(text)) for name, where, text in found)
 
 
 def _joint_rules(items: Items) -> Iterator[Breach]:
@@ -135,11 +133,11 @@ def _demand_rules(items: Items) -> Iterator[Breach]:
     if not {"current_demand", "max_price_change", "demand_curve"} & items.given.keys():
         return
     for rows, field in (
-        (items.is_from_today, "current_demand"),
+        (items.is_from_today & ~items.is_spared("current_price"), "current_demand"),
         (items.has("max_price_change"), "max_price_change"),
     ):
         text = f"is missing, and {field} means nothing without it: give it"
-        yield Breach("current_price", rows & ~items.has("current_price"), _always(text))
+        yield Breach("current_price", rows & ~items.has("current_price"), always(text))
     yield Breach(
         "elasticity",
         items.is_from_today & (np.abs(items.elasticity) > _LARGEST_ELASTICITY),
@@ -148,7 +146,7 @@ def _demand_rules(items: Items) -> Iterator[Breach]:
             " higher sells 1.5% less"
         ),
     )
-    power = items.demand_kind == CURVES.index("isoelastic")
+    power = (items.demand_kind == CURVES.index("isoelastic")) & ~items.minimises_cost
     capped = items.is_set("max_price") | items.is_set("max_price_change")
     yield Breach(
         "max_price",
@@ -173,7 +171,7 @@ def _shape_rules(items: Items) -> Iterator[Breach]:
     for name, fields in replaced.items():
         for field in fields if getattr(items.shapes, name) else ():
             text = f"is given, but your own {name} shape replaces it: leave it out"
-            yield Breach(field, items.has(field), _always(text))
+            yield Breach(field, items.has(field), always(text))
     if (
         items.shapes.decay
         and not abs(start := on_arrays_too(items.shapes.decay)(np.zeros(1))[0]) < 1e-9
@@ -207,11 +205,11 @@ def _daily_rules(items: Items) -> Iterator[Breach]:
     yield Breach(
         WEEKDAY_FIELDS[0],
         np.all([getattr(items, name) == 0 for name in WEEKDAY_FIELDS], axis=0),
-        _always("and the other six days are all 0: open the shop on one of them"),
+        always("and the other six days are all 0: open the shop on one of them"),
     )
 
 
-def _always(text: str) -> Callable[[int], str]:
+def always(text: str) -> Callable[[int], str]:
     return lambda _: text
 
 

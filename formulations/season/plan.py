@@ -13,9 +13,10 @@ from perishopt.formulations.economics.limits import FEASIBLE
 from perishopt.formulations.economics.region import Region, allowed_region
 from perishopt.formulations.fast_prover.pruning import margin_rate
 from perishopt.formulations.fast_prover.reach import region_of
-from perishopt.formulations.items.columns import Array, Value
+from perishopt.formulations.fields.values import Array, Value
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.problem import Outcome, Policy, Problem
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Outcome, Problem
 
 MAX_SEASON_CYCLES = 2000
 

@@ -8,7 +8,7 @@ from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
 from perishopt.formulations.fast_prover.prices import best_offer, limits_quantities
-from perishopt.formulations.items.columns import Array, Value
+from perishopt.formulations.fields.values import Array, Value
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
 
 _POSITIONS = np.union1d(np.linspace(0, 1, 33), [0.002, 0.008, 0.985, 0.995])

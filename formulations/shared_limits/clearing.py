@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from perishopt.formulations.items.columns import Array, Mask
+from perishopt.formulations.fields.values import Array, Mask
 from perishopt.formulations.shared_limits.menu import Menu, Plan
 
 _SPAN = 1e12  # a charge is sought within this factor of its guess

@@ -19,8 +19,9 @@ from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
 from perishopt.formulations.fast_prover.branch import Optimum
 from perishopt.formulations.fast_prover.objective import Charges
-from perishopt.formulations.items.columns import Array, Items, Mask
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
 from perishopt.formulations.shared_limits.clearing import Clearing, clear
 from perishopt.formulations.shared_limits.menu import Menu, Picks, Plan
 

@@ -10,8 +10,9 @@ from perishopt.formulations.economics.cashflows import annuity, margin, unit_cyc
 from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.fast_prover.prices import best_price, usable_prices
-from perishopt.formulations.items.columns import Array, Items, Mask, Rows
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
 
 # Each item sees slightly different charges, so that identical items do not all switch at once.
 _TIE_BREAK = 3e-4

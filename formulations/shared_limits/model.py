@@ -10,7 +10,7 @@ from perishopt.formulations.building.blocks import Model, money_scale, reject_se
 from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
-from perishopt.formulations.items.item import Item
+from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
 from perishopt.formulations.minlp import add_policy
 
@@ -29,6 +29,9 @@ def build_shared_model(
     expressions `profit`, `space` and `spend`.
     """
     check_shared_limits(capacity, budget)
+    for item in (item for item in items if item.is_varied):
+        names = ", ".join(type(variant).__name__ for variant in as_columns(item).active)
+        raise InputError(f"a shared model takes no variants, and item {item.name!r} has {names}")
     check_same_kind_of_horizon([item.horizon for item in items])
     regions = {k: builder_region(item, min_cycles, max_cycles) for k, item in enumerate(items)}
     kept = [k for k, region in regions.items() if region.holds_any]

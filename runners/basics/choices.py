@@ -8,3 +8,5 @@ DEFAULT_TIME_LIMIT = 60.0
 DAYS_IN = {"year": 365.0, "month": 365.0 / 12, "week": 7.0, "day": 1.0}
 FAMILIES = ("paper-like", "long-credit", "grocery", "singular")
 ALL_FAMILIES = (*FAMILIES, "wider")
+DEFAULT_BOXES = 200_000
+"""For the general prover, on one item."""

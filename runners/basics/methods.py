@@ -10,6 +10,8 @@ class Method(NamedTuple):
     runner: str | None
     """The function in `equal_cycles.methods` that fills a tally. None is the prover's own search,
     which takes items in bulk."""
+    for_variants: str | None
+    """Likewise, for an item with variants."""
     solver: str | None = None
     """The default, if it uses one."""
     is_disjunctive: bool = False
@@ -23,13 +25,21 @@ class Method(NamedTuple):
 _STALLS = ("price_step", "max_stock", "min_order_quantity")
 """These tie s to t1 or make it discrete, so alternation would stop short of the best policy."""
 
+
+def _alternating(name: str, function: str) -> Method:
+    runners = f"alternating:{function}", f"coordinates:{function}"
+    return Method(name, *runners, is_heuristic=True, refuses=_STALLS)
+
+
 METHODS = {
     method.name: method
     for method in (
-        Method("nlp", "nlp:solve_by_nlp", "ipopt"),
-        Method("minlp", "minlp:solve_by_minlp", "bonmin", is_disjunctive=True),
-        Method("alternating", "alternating:as_printed", is_heuristic=True, refuses=_STALLS),
-        Method("alternating-repaired", "alternating:repaired", is_heuristic=True, refuses=_STALLS),
-        Method("vectorized", None),
+        Method("nlp", "nlp:solve_by_nlp", "varied:solve_by_nlp", "ipopt"),
+        Method(
+            "minlp", "minlp:solve_by_minlp", "varied:solve_by_minlp", "bonmin", is_disjunctive=True
+        ),
+        _alternating("alternating", "as_printed"),
+        _alternating("alternating-repaired", "repaired"),
+        Method("vectorized", None, None),
     )
 }

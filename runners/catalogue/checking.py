@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Items, Mask, Rows, overridden
-from perishopt.formulations.items.fields import DAILY_FIELDS, Unit
-from perishopt.formulations.items.item import Item, item_at
-from perishopt.formulations.items.shapes import Shapes
+from perishopt.formulations.fields.shapes import Shapes
+from perishopt.formulations.fields.table import DAILY_FIELDS, Unit
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.items.columns import Items, overridden
+from perishopt.formulations.items.item import Item, as_columns, item_at
 from perishopt.formulations.items.validation import breaches
+from perishopt.formulations.variants.combination import BUILT_IN
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.columns import DAILY_DEFAULTS, Columns
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.matching import names_in
 from perishopt.runners.catalogue.settings import Settings, parse_settings, with_declared_unit
 from perishopt.runners.catalogue.slips import likely_slips
 from perishopt.runners.tables.cells import Numbers, Wanted, read_columns, read_words
-from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
+from perishopt.runners.tables.headers import fields_with
 from perishopt.runners.tables.keys import rounded_codes
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.surplus import note_repeats
@@ -96,11 +99,13 @@ def as_catalogue(
     source: Source,
     time_unit: str | None = None,
     daily: bool | None = False,
-    fields: FieldSet = STANDARD_FIELDS,
+    variants: Sequence[Variant] | None = None,
 ) -> Catalogue:
+    """A catalogue has its variants already."""
     if isinstance(source, Catalogue):
         return source
-    options = ReadOptions(time_unit, fields=fields)
+    own = as_columns(source).variants if isinstance(source, Item) else BUILT_IN
+    options = ReadOptions(time_unit, fields=fields_with(own.then(variants)))
     if isinstance(source, pd.DataFrame):
         return from_table(from_frame(source), options, daily=daily)
     if not isinstance(source, Item):
@@ -109,16 +114,16 @@ def as_catalogue(
             " read a file with read_items"
         )
     # As cells, since its values may be in another unit of time than the run.
-    cells = {key: as_column([value]) for key, value in source.to_dict().items() if key != "shapes"}
+    given = source.to_dict().items()
+    cells = {key: as_column([value]) for key, value in given if key not in ("shapes", "variants")}
     table = Table(f"item {source.name!r}", list(cells), list(cells.values()), lambda *_: "")
     return from_table(table, options, shapes=source.shapes, daily=daily)
 
 
-def from_items(
-    items: Items, time_unit: str | None = None, fields: FieldSet = STANDARD_FIELDS
-) -> Catalogue:
+def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
     """Items that perishopt made itself, such as variations of the user's."""
     table, faults = Table("the table", [], [], lambda *_: ""), Faults(len(items))
+    fields = fields_with(items.variants)
 
     def where(row: int, field: str | None) -> str:
         return fields[field].label if field else ""
@@ -150,7 +155,10 @@ def from_table(
     if columns.daily and complete:
         _take_daily_defaults(given, columns)
     everywhere = {name: np.full(len(table), value) for name, value in fixed.items()}
-    items, where = Items(overridden(given, everywhere), len(table), shapes), columns.where
+    items, where = (
+        Items(overridden(given, everywhere), len(table), shapes, options.fields.variants),
+        columns.where,
+    )
     for breach in breaches(items):
         rows = breach.rows & ~unreadable.get(breach.field, np.False_)
         if breach.field in fixed and rows.all():

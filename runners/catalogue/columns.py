@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.table import DAILY_FIELDS, Group
 from perishopt.formulations.items.columns import CURVE_FIELDS
-from perishopt.formulations.items.fields import DAILY_FIELDS, LATER_FIELDS
 from perishopt.formulations.items.validation import INSTEAD_OF_CURVE
 from perishopt.runners.catalogue.matching import name_columns
 from perishopt.runners.catalogue.own_files import is_own, refuse_results, written_columns
@@ -64,6 +64,7 @@ class Columns:
         self.present = {*fixed, *(h.field.name for h in self.read.values())}
         self._take_stand_ins()
         self._drop_outranked()
+        self._drop_prose()
         for k in (k for k, header in self.read.items() if header.by_symbol):
             self._note(k, f"is read as {self.read[k].field.name}, by its symbol")
         self.others = [k for k in range(len(table.headers)) if k not in self.read]
@@ -119,6 +120,18 @@ class Columns:
                 self._note(k, "is not used, since a and b are given")
                 del self.read[k]
 
+    def _drop_prose(self) -> None:
+        """A column called objective may well be the user's own, from before it was a field."""
+        for k in self.of("objective"):
+            texts, words = text_column(self.table.columns[k]).unique(), self.read[k].field.words
+            if (
+                words
+                and any(" " in t for t in texts)
+                and all(words.number(t) is None for t in texts)
+            ):
+                self._note(k, f"is not used, since no cell is {words.allowed}")
+                del self.read[k]
+
     def _faults(self) -> Iterator[str]:
         headers = self.table.headers
         yield from (f"column {headers[k]!r}: {h.fault}" for k, h in self.read.items() if h.fault)
@@ -130,7 +143,7 @@ class Columns:
             field, likeness, is_typo = self.fields.lookalike(headers[k])
             if field.name in self.present or headers[k].startswith("#"):
                 continue
-            if is_typo and field.name not in LATER_FIELDS:
+            if is_typo and field.group is Group.PAPER:
                 yield (
                     f"column {headers[k]!r} looks like {field.name}: rename it to that, or start it"
                     " with # if it is something else"
@@ -141,6 +154,8 @@ class Columns:
     def _missing(self) -> Iterator[str]:
         spared = {*self.present, *(DAILY_DEFAULTS if self.daily else ())}
         spared.update(CURVE_FIELDS if "current_demand" in self.present else ())
+        for variant in self.fields.variants.all:  # rows that it does not spare are refused later
+            spared.update(variant.spares if self.present.issuperset(variant.switches[:1]) else ())
         for name, field in self.fields.items():
             if field.required and name not in spared:
                 refuse_results(self.table)

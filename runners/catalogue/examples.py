@@ -6,7 +6,7 @@ from importlib.resources import as_file, files
 from typing import TYPE_CHECKING, NamedTuple
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.variants.combination import FIELDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +23,7 @@ EXAMPLES = {
     "example3": Example("example3.toml", "Example 3 of the paper"),
     "paper": Example("paper.csv", "The paper's three examples in one table"),
     "blank": Example("blank.toml", "Every field with its meaning, to fill in"),
+    "variant": Example("variant.py", "A change to the model, in Python, for --variant"),
     "grocery": Example("grocery.csv", "A grocer's catalogue, with limits (synthetic)"),
     "shop": Example("shop.csv", "Items with random demand, for restock and order (synthetic)"),
     "stock": Example("stock.csv", "The stock of shop on the morning of 2027-03-01 (synthetic)"),
@@ -69,8 +70,10 @@ def example(name: str) -> pd.DataFrame:
 
     from perishopt.runners.catalogue.loading import read_items
 
-    if name == "blank":
-        raise InputError("the blank example has no values: write it with `perishopt example blank`")
+    if name in ("blank", "variant"):
+        raise InputError(
+            f"the {name} example has no items: write it with `perishopt example {name}`"
+        )
     with as_file(files("perishopt.data").joinpath(file_of(name))) as path:
         frame = pd.read_csv(path, comment="#") if name in _NOT_ITEMS else read_items(path)
     is_default = "time_unit" in frame and (frame["time_unit"] == "year").all()

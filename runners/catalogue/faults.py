@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Mask, Rows
+from perishopt.formulations.fields.values import Mask, Rows
 from perishopt.runners.tables.table import Table
 
 SHOWN = 20

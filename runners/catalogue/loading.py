@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from perishopt.formulations.variants.combination import BUILT_IN
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.checking import Catalogue, from_table
 from perishopt.runners.catalogue.columns import item_layout
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import read_table
-from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
+from perishopt.runners.tables.headers import fields_with
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames, check_all_used
 from perishopt.runners.tables.table import ReadOptions
@@ -25,15 +28,16 @@ def read_items(
     encoding: str | None = None,
     settings: Settings | None = None,
     column_map: Renames | None = None,
+    variants: Sequence[Variant] | None = None,
 ) -> pd.DataFrame:
     """Read and check a file of items. Columns get their full names, and values `time_unit`.
 
     `settings` gives fields one value for every item, as ``--set`` does, and `column_map` names the
     column of a field, as ``--map`` does. A file with daily fields needs no horizon, order cost or
-    holding cost.
+    holding cost. The parameters of any `variants` are read as fields.
     """
     reading = {"time_unit": time_unit, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    catalogue = load(path, settings, None, column_map, STANDARD_FIELDS, **reading)
+    catalogue = load(path, settings, None, column_map, variants, **reading)
     catalogue.faults.raise_any()
     return catalogue.to_frame()
 
@@ -43,9 +47,10 @@ def load(
     settings: Settings | None = None,
     daily: bool | None = False,
     column_map: Renames | None = None,
-    fields: FieldSet = STANDARD_FIELDS,
+    variants: Sequence[Variant] | None = None,
     **reading: str | None,
 ) -> Catalogue:
+    fields = fields_with(BUILT_IN.then(variants))
     options = ReadOptions(renames=column_map or {}, fields=fields, **reading)
     table = read_table(path, item_layout(fields), options)
     check_all_used([table], options.renames)

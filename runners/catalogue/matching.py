@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Rows
+from perishopt.formulations.fields.values import Rows
 from perishopt.runners.tables.headers import NAME, field_of
 from perishopt.runners.tables.keys import key_rank, loose_key, rounded_codes
 from perishopt.runners.tables.notes import log

@@ -11,17 +11,19 @@ import pandas as pd
 
 from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.formulations.items.demand import FIXED
-from perishopt.formulations.items.validation import LARGEST_EXPONENT
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.demand import FIXED
+from perishopt.formulations.fields.table import Field, Unit
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.items.validation import LARGEST_EXPONENT, always
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.variants.interface.mistakes import did_you_mean
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
 from perishopt.runners.files.reading import table_of
 from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
-from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, parse_header
+from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of
 from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import Layout, ReadOptions, Table
@@ -38,23 +40,28 @@ def read_policy(
     catalogue: Catalogue,
     source: pd.DataFrame | str | Path | None,
     typed: Mapping[str, float | str | None],
+    decisions: Mapping[str, float | str],
 ) -> Policy[Array]:
     """Faults are added to the catalogue's."""
     options, table, rows = catalogue.options, catalogue.table, np.arange(len(catalogue))
     if source is not None:
-        options = ReadOptions(options.unit, options.decimal, encoding=options.encoding)
+        options = ReadOptions(
+            options.unit, options.decimal, encoding=options.encoding, fields=options.fields
+        )
         table = table_of(source, "the policy", _LAYOUT, options)
         rows = matching_rows(catalogue.table, table)
         options = with_declared_unit(table, options)
         if not options.file_unit and typed.get("stockout_time") is None:
             options = replace(options, file_unit=_unit_of_plan(catalogue, table, rows))
 
-    headers = {k: header for k, text in enumerate(table.headers) if (header := parse_header(text))}
+    headers = {
+        k: header for k, text in enumerate(table.headers) if (header := options.fields.parse(text))
+    }
     # The item's own fields are read too, since they may be what settles the decimal mark.
     wanted = {
         k: Wanted(header.field.unit, header.written)
         for k, header in headers.items()
-        if header.field is not NAME and not header.fault
+        if header.field is not NAME and not (header.fault or header.field.words)
     }
     numbers = read_columns(table, wanted, options)
     values = {name: np.full(len(catalogue), np.nan) for name in POLICY_FIELDS}
@@ -109,7 +116,37 @@ def read_policy(
     )
     with np.errstate(all="ignore"):
         values["cycles"] = np.where(is_open & ~dropped, 1 / length, values["cycles"])
-    return _checked(catalogue, reject, **values)
+    policy = _checked(catalogue, reject, **values)
+    own = _own_decisions(catalogue, table, rows, decisions, options)
+    for variant, under in catalogue.items.active.items():
+        for name in variant.decisions:
+            missing = under & (policy.cycle_length > 0) & np.isnan(own[name])
+            remedy = f"give it as a column, or as --decision {name}=VALUE"
+            reject(name, missing, always(f"is missing or no number: {remedy}"))
+    return replace(policy, own=own)
+
+
+def _own_decisions(
+    catalogue: Catalogue,
+    table: Table,
+    rows: Rows,
+    typed: Mapping[str, float | str],
+    options: ReadOptions,
+) -> dict[str, Array]:
+    names = [name for variant in catalogue.items.active for name in variant.decisions]
+    for name in typed.keys() - names:
+        remedy = did_you_mean(name, names, f"the variants have {', '.join(names) or 'none'}")
+        raise InputError(f"--decision {name}: there is no such decision: {remedy}")
+    found = {name: np.full(len(catalogue), np.nan) for name in names}
+    for name in names:
+        if name in typed:
+            field = Field(None, Unit.SHARE, "", name=name)
+            found[name][:] = option_value(typed[name], field, f"--decision {name}", options)
+        elif name in table.headers:
+            column = table.headers.index(name)
+            cells = read_columns(table, {column: Wanted(Unit.SHARE)}, options)[column]
+            found[name] = np.where(rows >= 0, cells.values[rows], np.nan)
+    return found
 
 
 def _unit_of_plan(catalogue: Catalogue, table: Table, rows: Rows) -> str | None:
@@ -151,7 +188,9 @@ def _checked(
     items, t1 = catalogue.items, stockout_time
     sound, fixed = ~catalogue.faults.rows, items.demand_kind == FIXED
     price = np.where(
-        np.isnan(price) & (cycles > 0) & items.has("current_price"), items.current_price, price
+        np.isnan(price) & (cycles > 0) & (items.has("current_price") | items.minimises_cost),
+        items.current_price,
+        price,
     )
     if np.isnan(cycles).all() and sound.all():
         raise InputError(
@@ -172,7 +211,7 @@ def _checked(
     reject("price", stocked & np.isnan(price), lambda _: "is missing: give it")
     reject(
         "price",
-        stocked & ((price < 0) | np.isinf(price) | ((price > top) & ~fixed)),
+        stocked & ((price < 0) | np.isinf(price) | ((price > top) & ~fixed & (not items.variants))),
         lambda row: (
             f"is {price[row]:g}: it must be from 0 to {items.select([row]).demand.top_name} ="
             f" {top[row]:g}, where sales end"

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import Field
+from perishopt.formulations.fields.table import Field
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.cells import read_value, read_words
-from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet, Header, squash
+from perishopt.runners.tables.headers import FieldSet, Header, squash
 from perishopt.runners.tables.table import ReadOptions, Table, text_column
 
 Settings: TypeAlias = Mapping[str, float | str]
@@ -52,12 +52,12 @@ def parse_settings(settings: Mapping[str, Any], options: ReadOptions) -> dict[st
     return values
 
 
-def field_for_option(key: str, option: str, fields: FieldSet = STANDARD_FIELDS) -> Field:
+def field_for_option(key: str, option: str, fields: FieldSet) -> Field:
     header = fields.parse(key)
     if header is None or header.field.name not in fields:
         like = fields.lookalike(key)[0]
         raise InputError(f"{option}: there is no such field: did you mean {like.name}?")
-    if header != Header(header.field):
+    if header._replace(by_symbol=False) != Header(header.field):
         raise InputError(f"{option}: put the unit after the value, as in M='30 days'")
     return header.field
 

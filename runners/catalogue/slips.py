@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from perishopt.formulations.items.columns import Items, Mask
+from perishopt.formulations.fields.values import Mask
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.items.validation import variant_rules
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.faults import and_more
 from perishopt.runners.tables.table import ReadOptions
@@ -54,7 +56,16 @@ def likely_slips(
                 f"over 100% a year: a bare rate is per {time_unit}, so 18% a year is '18%/year'"
             )
             checks.append((name, np.abs(items.given[name]) / years > 1, reason))
+    for name, rows, explain in variant_rules(items, "warnings"):
+        if (rows := rows & valid).any():
+            yield f"{where(int(rows.argmax()), name)} {explain(0)}{and_more(rows)}"
+    for variant in items.variants.all:
+        needs = f"but has no effect without {' or '.join(variant.switches)}"
+        for name in items.given.keys() & variant.parameters.keys() - set(variant.switches):
+            checks.append((name, items.is_set(name) & ~items.under(variant), needs))
     for name, suspect, reason in checks:
         if (rows := suspect & valid).any():
             row = int(rows.argmax())
-            yield f"{where(row, name)} is {getattr(items, name)[row]:g}, {reason}{and_more(rows)}"
+            value = items.fields[name].shown(items.column(name)[row])
+            shown = value if isinstance(value, str) else f"{value:g}"
+            yield f"{where(row, name)} is {shown}, {reason}{and_more(rows)}"

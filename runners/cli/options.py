@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import math
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
@@ -15,6 +17,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import (
     DAILY_METHODS,
     DAYS_IN,
+    DEFAULT_BOXES,
     DEFAULT_TIME_LIMIT,
     MOST_ITEMS_FOR_PYOMO,
     REFORMULATIONS,
@@ -66,6 +69,22 @@ ColdStart = Annotated[
 Reformulation = Annotated[
     str | None, option("Of the MINLP's disjunction. Default: bigm.", "|".join(REFORMULATIONS))
 ]
+Variants = Annotated[
+    list[str] | None,
+    option(
+        "Change the model by a variant. This runs the Python file, so trust it. Repeatable.",
+        "FILE.py[:Class]",
+        "--variant",
+    ),
+]
+MaxBoxes = Annotated[
+    str | None,
+    option(
+        f"The general prover's effort on each item; none is no limit. Default: {DEFAULT_BOXES:,},"
+        " and fewer in a large catalogue.",
+        "N|none",
+    ),
+]
 Cycles = Annotated[int | None, option("Fix the number of orders.", "N")]
 MaxCycles = Annotated[int | None, option("Try at most this many orders.", "N")]
 SkipInvalid = Annotated[bool, flag("Go on past bad rows.", "--skip-invalid")]
@@ -111,10 +130,13 @@ class Reading:
         }
         return vars(self) | given
 
-    def catalogue(self, file: str, daily: bool | None = False) -> Catalogue:
+    def catalogue(
+        self, file: str, variants: list[str] | None = None, daily: bool | None = False
+    ) -> Catalogue:
         from perishopt.runners.catalogue.loading import load
+        from perishopt.runners.catalogue.variant_files import load_variants
 
-        return load(file, daily=daily, **self.keywords)
+        return load(file, daily=daily, variants=load_variants(variants), **self.keywords)
 
 
 @dataclass(frozen=True)
@@ -190,7 +212,7 @@ class Ordering:
     scheduler: Scheduler = None
 
     def started(self, description: str) -> contextlib.AbstractContextManager[dict[str, Any]]:
-        from perishopt.formulations.items.fields import FIELDS
+        from perishopt.formulations.variants.combination import FIELDS
         from perishopt.runners.catalogue.settings import option_value
         from perishopt.runners.tables.table import ReadOptions
 
@@ -224,6 +246,17 @@ class Output:
     path: Target = None
 
 
+_Refused = Annotated[list[str] | None, Option("--variant", hidden=True)]
+
+
+def box_count(text: str | None) -> float | None:
+    if text is None or text.strip().casefold() in ("none", "inf"):
+        return None if text is None else math.inf
+    if not re.fullmatch(r"\d[\d_,]*(e\d\d?)?", text.strip()):
+        raise InputError(f"--max-boxes is {text!r}: give a count, such as 1000000, or none")
+    return float(re.sub("[_,]", "", text))
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the options of each group, such as `Reading`, that the command takes."""
     declared = inspect.signature(command, eval_str=True).parameters
@@ -234,12 +267,19 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()
     }
 
+    refused = inspect.Parameter(
+        "variants", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Refused
+    )
+
     def run(**given: Any) -> None:
+        if "variants" not in declared and (named := given.pop("variants")):
+            raise InputError(f"{command.__name__} cannot take the variant {named[0]}: use solve")
         for name, keys in members.items():
             given[name] = groups[name](**{key: given.pop(key) for key in keys})
         command(**given)
 
     flat = [p for name, own in declared.items() for p in members.get(name, {name: own}).values()]
+    flat += [refused] * ("variants" not in declared)
     run.__name__, run.__doc__ = command.__name__, command.__doc__
     run.__annotations__ = {p.name: p.annotation for p in flat}
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]

@@ -13,7 +13,7 @@ from perishopt.formulations.daily.morning import Morning, order_for
 from perishopt.formulations.daily.policies import Mixture, Rule
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import Purpose, generator, settling_days, simulate
-from perishopt.formulations.items.words import WEEKDAYS
+from perishopt.formulations.fields.words import WEEKDAYS
 from perishopt.runners.daily.counting import count_stock
 from perishopt.runners.results.numerals import units
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from perishopt.formulations.daily.morning import Morning
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 UNCOUNTED = "not in the stock file, so taken as empty"
 

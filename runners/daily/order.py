@@ -17,8 +17,8 @@ from perishopt.formulations.daily.morning import Morning, Outlook, order_for, ou
 from perishopt.formulations.daily.policies import Mixture, Rule
 from perishopt.formulations.daily.shop import Shop, days_to_next
 from perishopt.formulations.daily.simulation import judge
-from perishopt.formulations.items.columns import Array
-from perishopt.formulations.items.words import WEEKDAYS
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.fields.words import WEEKDAYS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras

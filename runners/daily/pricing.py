@@ -12,7 +12,8 @@ from perishopt.formulations.daily.simulation import Purpose, judge
 from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.fast_prover.prices import best_price
-from perishopt.formulations.items.columns import Array, Items
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.items.columns import Items
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.daily.planning import DailyOptions, plan_for

@@ -11,7 +11,7 @@ import pandas as pd
 from perishopt.formulations.daily.policies import FixedPlan
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import BAD_MONTH, OrderPolicy, judge
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.daily.cards import Card, cards_of

@@ -7,7 +7,7 @@ import numpy as np
 from perishopt.formulations.daily.exact import Table
 from perishopt.formulations.daily.policies import Mixture, Rule
 from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.items.words import WEEKDAYS
+from perishopt.formulations.fields.words import WEEKDAYS
 
 
 def in_words(shop: Shop, policy: Rule | Table | Mixture) -> str:

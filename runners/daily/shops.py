@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.daily.shop import LONGEST_LIFE, Shop, shop_of
-from perishopt.formulations.items.columns import PRICE_FIELDS, Array, Items, Mask, Rows
-from perishopt.formulations.items.fields import SHORTAGE_FIELDS
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.table import SHORTAGE_FIELDS, Group
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.items.columns import PRICE_FIELDS, Items
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import SKIP_ADVICE, and_more
@@ -37,6 +39,12 @@ class Shops:
     def __init__(self, catalogue: Catalogue, options: DailyOptions, skip_invalid: bool) -> None:
         self.catalogue, self.items = catalogue, catalogue.items
         self.days = DAYS_IN[catalogue.options.unit]
+        if self.items.variants:
+            raise InputError(
+                f"daily orders cannot take the variant {self.items.variants.names}: use solve"
+            )
+        reason = "is cost, but daily orders are for profit: leave it out, and give a current_price"
+        catalogue.reject("objective", self.items.minimises_cost, reason)
         self._check_lives()
         self.prices = np.where(self.items.has("current_price"), self.items.current_price, np.nan)
         self.unplanned: dict[int, dict[str, Any]] = {}
@@ -82,6 +90,7 @@ class Shops:
     def unused_fields(self) -> np.ndarray:
         items = self.items
         flags = {n: items.has(n) & (getattr(items, n) != 0) for n in _UNUSED if n in items.given}
+        flags |= {n: items.is_set(n) for n in items.given if items.fields[n].group is Group.VARIANT}
         flags["horizon"] = ~items.is_open_ended
         flags["backlog_decay"] = items.has("backlog_decay") & (items.backlog_decay < np.inf)
         flags |= {n: items.has(n) & items.has("current_price") for n in PRICE_FIELDS}

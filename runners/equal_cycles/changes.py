@@ -12,8 +12,6 @@ from perishopt.formulations.building.blocks import Model, finite_prices
 from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import as_columns
-from perishopt.formulations.minlp import model_over
-from perishopt.formulations.nlp import model_for
 
 _TOUCHING = 1e-5  # an interior-point solver stops this close to a bound
 
@@ -38,11 +36,7 @@ class Changes:
     """A model beside a new one from the same builder."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        if model.cycles.is_parameter_type():
-            self.built = model_for(model.item, model.region, model.built_for, model.regime)
-        else:
-            self.built = model_over(model.item, model.region, model.regime)
+        self.model, self.built = model, model.rebuild()
 
     @property
     def keep_the_bound(self) -> bool:
@@ -80,6 +74,13 @@ class Changes:
 
 def builders_limits_met(model: Model) -> list[str]:
     """The ends of the model's ranges that its point sits on, and that are no limit of the item."""
+    if model.item.is_varied:
+        touched = ((name, pyo.value(value), end) for name, value, end in model.added_ends)
+        return [
+            f"{name} {end:.6g}"
+            for name, x, end in touched
+            if math.isclose(x, end, rel_tol=_TOUCHING)
+        ]
     item, region = model.item, model.region
     allowed = allowed_region(as_columns(item), 1, math.inf).of_one()
     ends = [

@@ -4,36 +4,36 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from perishopt.formulations.fast_prover.branch import knows
 from perishopt.formulations.fast_prover.conflicts import binding
-from perishopt.formulations.items.columns import Array, Items, Mask
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.outcomes import best_at_todays_price, policy_columns
-from perishopt.runners.equal_cycles.proof import Proof, prove
+from perishopt.runners.equal_cycles.proof import NO_PROOF_OF_SHAPES, Proof, prove
+from perishopt.runners.equal_cycles.verdicts import give_verdict, note_tally
 from perishopt.runners.results.columns import Columns, blank_columns, name_lists
-from perishopt.runners.results.statuses import ANSWERED, PROVEN, Facts, joined, verdict
+from perishopt.runners.results.statuses import PROVEN, Facts, joined
 from perishopt.runners.solvers.logs import Entry
 
-if TYPE_CHECKING:
-    from perishopt.runners.equal_cycles.methods.tally import Tally
-
 _SOLVER_BOUND_SLOP = 1e-4  # solvers meet constraints only to a tolerance
-_KEPT_WITH_NO_POLICY = ("seconds", "iterations", "upper_bound", "current_price", "method", "solver")
 
 
 def solve_block(items: Items, options: SolveOptions) -> tuple[Columns, list[Entry]]:
     """The results and the solver's log. A block for a solver holds one item."""
+    if items.is_varied.any():
+        from perishopt.runners.equal_cycles.varied import solve_varied
+
+        return solve_varied(items, options)
     columns, log = blank_columns(len(items)), []
     columns["method"][:] = options.method
     started = time.perf_counter()
     proof = prove(items, options)
     if options.chosen.runner is None:
-        columns["seconds"][:] = (time.perf_counter() - started) / len(items)
         policy = proof.optimum.policy
     else:
         # Imported here so that the vectorized method never waits for Pyomo to load.
@@ -45,19 +45,15 @@ def solve_block(items: Items, options: SolveOptions) -> tuple[Columns, list[Entr
             tally = run_method(items, row, options, proof.optimum)
             note_tally(tally, row, policy, columns)
             log += tally.log
+    for row in np.flatnonzero(~knows(items) & proof.has_a_best_policy & (proof.bound > 0)).tolist():
+        from perishopt.runners.equal_cycles.general_proof import prove_shapes
+
+        remark = prove_shapes(items, row, policy, proof, options)
+        columns["message"][row] = joined(columns["message"][row], remark)
+    if options.chosen.runner is None:
+        columns["seconds"][:] = (time.perf_counter() - started) / len(items)
     grade(items, policy, proof, options, columns)
     return columns, log
-
-
-def note_tally(tally: Tally, row: int, policy: Policy[Array], columns: Columns) -> None:
-    if tally.policy:
-        policy.put(row, tally.policy)
-    columns["solver"][row] = tally.solver.name if tally.solver else ""
-    columns["seconds"][row] = time.perf_counter() - tally.started
-    columns["message"][row] = joined(tally.trouble, tally.remark)
-    columns["iterations"][row] = np.nan if tally.iterations is None else tally.iterations
-    if np.isfinite(tally.solver_bound):
-        columns["solver_bound"][row] = tally.solver_bound
 
 
 def grade(
@@ -82,15 +78,6 @@ def grade(
     has_bound = np.isfinite(proof.bound) & ~facts.exceeds_bound
     columns["upper_bound"] = np.where(has_bound, proof.bound, np.nan)
     give_verdict(columns, facts)
-
-
-def give_verdict(columns: Columns, facts: Facts) -> None:
-    """The rows that get no policy lose their figures."""
-    said = verdict(facts)
-    withdrawn = ~np.isin(said["status"], ANSWERED)
-    for name in columns.keys() - _KEPT_WITH_NO_POLICY if withdrawn.any() else ():
-        columns[name][withdrawn] = "" if columns[name].dtype == object else np.nan
-    columns |= said
 
 
 def _facts(
@@ -126,7 +113,6 @@ def _facts(
             answered & method.is_heuristic
         ),
         "the bound leaves room for better": converged & ~(cut_short | in_doubt | unknown),
-        "there is no proof for this item's shapes": unknown,
         "no policy that earns anything was found": (in_doubt | unknown) & (profit == 0),
         "the search for a proof ran out of boxes: see upper_bound": in_doubt & optimum.gave_up,
         "far longer cycles may earn more: give a horizon or a max_cycle_length": in_doubt & far,
@@ -135,6 +121,7 @@ def _facts(
         "the solver found no feasible policy": np.isnan(profit) & (trouble == ""),
         "the solver's own bound is wrong: a policy beats it": refuted & (optimum.profit > 0),
     }
+    why = np.where(proof.note == "", NO_PROOF_OF_SHAPES, proof.note).astype(object)
     breaches, failure = name_lists(broken, size), proof.failure.copy()
     for row in np.flatnonzero((failure == "") & losing & bool(method.solver)).tolist():
         stopped = f"the solver stopped at a loss of {abs(profit[row]):.6g}, worse than not stocking"
@@ -146,7 +133,7 @@ def _facts(
         bound=bound,
         converged=converged & ~cut_short,
         is_heuristic=method.is_heuristic,
-        notes=joined(trouble, name_lists(notes, size, "; ")),
+        notes=joined(joined(trouble, np.where(unknown, why, "")), name_lists(notes, size, "; ")),
         endless=proof.endless,
         conflict=proof.conflict,
         failure=failure,

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
+from typing import ClassVar
 
 from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.choices import (
+    DEFAULT_BOXES,
     DEFAULT_TIME_LIMIT,
     MOST_ITEMS_FOR_PYOMO,
     REFORMULATIONS,
@@ -33,10 +37,14 @@ class SolveOptions:
     solver_log: str | Path | None = None
     cold_start: bool = False
     reformulation: str | None = None
+    variants: Sequence[Variant] | None = None
+    max_boxes: float | None = None
     time_unit: str | None = None
     skip_invalid: bool = False
     executor: Executor | None = None
     progress: Progress | None = None
+    keeps_own_answer: ClassVar[bool] = False
+    """Whether a solver's answer stands even if the general prover finds a better one."""
 
     def __post_init__(self) -> None:
         if self.method not in ("auto", *METHODS):
@@ -48,6 +56,12 @@ class SolveOptions:
             raise InputError("cycles is above max_cycles: give one of them")
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
             raise InputError(f"time_limit is {self.time_limit}: give seconds, above 0")
+        if self.max_boxes is not None and not (
+            isinstance(self.max_boxes, Real) and self.max_boxes >= 0
+        ):
+            raise InputError(
+                f"max_boxes is {self.max_boxes!r}: give a count, or math.inf for no limit"
+            )
         if self.reformulation not in (None, *REFORMULATIONS):
             known = " or ".join(REFORMULATIONS)
             raise InputError(f"there is no reformulation {self.reformulation!r}: use {known}")
@@ -87,10 +101,22 @@ class SolveOptions:
         """The time limit for one item. Timers cannot count much beyond a million seconds."""
         return min(self.time_limit or DEFAULT_TIME_LIMIT, 1e6)
 
+    @property
+    def boxes(self) -> float:
+        return DEFAULT_BOXES if self.max_boxes is None else self.max_boxes
+
     def settled(self, item_count: int) -> SolveOptions:
         """With the method and the solver's name decided, and fit to send to a worker."""
         in_bulk = item_count > MOST_ITEMS_FOR_PYOMO and self.method == "auto"
         in_bulk &= not (self.asks_for_solver or self.reformulation)
         method = METHODS["vectorized"] if in_bulk else self.chosen
         solver = self.solver or method.solver
-        return replace(self, method=method.name, solver=solver, executor=None, progress=None)
+        return replace(
+            self, method=method.name, solver=solver, variants=None, executor=None, progress=None
+        )
+
+
+class Unaided(SolveOptions):
+    """For a run that is to show what a method itself finds."""
+
+    keeps_own_answer = True

@@ -11,9 +11,10 @@ from pyomo.gdp import Disjunction
 from perishopt.formulations.building.blocks import Model
 from perishopt.formulations.economics.cashflows import annuity, worth
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Items
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.policy import Policy
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal_cycles.changes import (
     Changes,
@@ -21,14 +22,17 @@ from perishopt.runners.equal_cycles.changes import (
     builders_limits_met,
     money_per_objective,
 )
-from perishopt.runners.equal_cycles.grading import give_verdict, grade, note_tally
+from perishopt.runners.equal_cycles.grading import grade
 from perishopt.runners.equal_cycles.methods.minlp import reformulate
 from perishopt.runners.equal_cycles.methods.ranges import subject_of
 from perishopt.runners.equal_cycles.methods.run import new_tally
-from perishopt.runners.equal_cycles.options import SolveOptions
+from perishopt.runners.equal_cycles.methods.varied import VariedTally
+from perishopt.runners.equal_cycles.options import Unaided
 from perishopt.runners.equal_cycles.outcomes import policy_columns
 from perishopt.runners.equal_cycles.planner import result_frame
 from perishopt.runners.equal_cycles.proof import prove
+from perishopt.runners.equal_cycles.varied import grade_varied, new_varied_tally, scout_for
+from perishopt.runners.equal_cycles.verdicts import give_verdict, note_tally
 from perishopt.runners.results.columns import Columns, Result, as_result, blank_columns
 from perishopt.runners.results.statuses import Facts, Status, joined
 from perishopt.runners.solvers.base import Options
@@ -60,7 +64,7 @@ def solve_model(
     item = getattr(model, "item", None)
     if not isinstance(item, Item):
         raise InputError("solve_model takes a model from build_nlp or build_minlp")
-    if model.cycles.is_parameter_type() and model.cycles.value != model.built_for:
+    if model.component("annuity") is not None and model.cycles.value != model.built_for:
         model.annuity = annuity(item, item.horizon / model.cycles.value)
     changes = Changes(model)
     keeps_bound, restricted = changes.keep_the_bound, changes.restrict
@@ -68,7 +72,7 @@ def solve_model(
     integers = any(x.is_integer() and not x.fixed for x in model.component_data_objects(pyo.Var))
     method = "minlp" if integers or disjunctive else "nlp"
     fixed = int(model.cycles.value) if model.cycles.is_parameter_type() else None
-    options = SolveOptions(
+    options = Unaided(
         method=method,
         solver=solver,
         solver_options=solver_options,
@@ -77,14 +81,17 @@ def solve_model(
         time_limit=time_limit,
         cycles=fixed,
     ).settled(1)
-    tally = new_tally(item, options)
+    scout = scout_for(as_columns(item), options) if item.is_varied else None
+    tally = new_varied_tally(scout, options) if scout else new_tally(item, options)
     chosen = tally.solver
     assert chosen
     if disjunctive and not chosen.takes_disjunctions:
         reformulate(model, reformulation)
 
     with open_log(solver_log) as write_log:
-        has_point = tally.solve(model, chosen.load(model, tally.request), subject_of(model))
+        has_point = tally.solve(
+            model, chosen.load(model, tally.request), "your model" if scout else subject_of(model)
+        )
         write_log(item.name, chosen.name, tally.log)
     if has_point and (broken := broken_constraints(model)):
         has_point = False
@@ -99,7 +106,11 @@ def solve_model(
     note_tally(tally, 0, policy, columns)
     # The solver's bound is for the model with the user's changes, which the proof cannot check.
     own_bound, columns["solver_bound"][0] = columns["solver_bound"][0], np.nan
-    if keeps_bound:
+    if keeps_bound and isinstance(tally, VariedTally):
+        columns = grade_varied(tally.scout, tally, options)
+        keeps_bound = not (restricted and columns["status"][0] == Status.UNBOUNDED)
+        columns["message"][0] = columns["message"][0] if keeps_bound else tally.trouble
+    elif keeps_bound:
         proof = prove(items, options)
         if np.isnan(proof.bound[0]) and not proof.conflict[0] and restricted:
             # the added constraints may give it a best cycle
@@ -121,7 +132,8 @@ def solve_model(
 
 def _policy_in(model: Model) -> Policy[Array]:
     values = model.cycle_length, model.price, model.stockout_time
-    return Policy(*values).each(lambda part: np.array([pyo.value(part)]))
+    own = dict(model.decision.items()) if model.item.is_varied else {}
+    return Policy(*values, own=own).each(lambda part: np.array([pyo.value(part)]))
 
 
 def _earns_what_it_says(model: Model) -> bool:

@@ -10,9 +10,12 @@ from typing import Any, ParamSpec, Protocol, overload
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.branch import knows
-from perishopt.formulations.items.columns import Rows
+from perishopt.formulations.fields.values import Rows
 from perishopt.formulations.items.item import Item
+from perishopt.formulations.items.validation import always
+from perishopt.formulations.variants.interface.mistakes import NotFiniteError
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.catalogue.faults import SKIP_ADVICE
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
@@ -21,10 +24,12 @@ from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.results.columns import (
     COUNT_COLUMNS,
     LAST_COLUMNS,
+    RESULT_COLUMNS,
     Columns,
     Result,
     as_result,
     blank_columns,
+    put_rows,
 )
 from perishopt.runners.results.statuses import Facts, verdict
 from perishopt.runners.solvers.logs import open_log
@@ -74,12 +79,14 @@ def solve(items: Source, options: SolveOptions) -> Result | pd.DataFrame:
         time_limit: seconds for each item, in the methods that take one item at a time.
         cycles: fixes N.
         max_cycles: caps N.
+        variants: changes to the model, which apply in this order.
+        max_boxes: the general prover's effort on each item: 0 for none, math.inf for no limit.
         time_unit: year (the default), month, week or day. Cells such as "30 days" convert to it.
         skip_invalid: mark bad rows `invalid` in place of raising `InputError`.
         executor: spreads the work. The results do not depend on it.
         progress: called with the number of items done and the number in all.
     """
-    catalogue = as_catalogue(items, options.time_unit)
+    catalogue = as_catalogue(items, options.time_unit, variants=options.variants)
     admit(catalogue, options)
     frame = result_frame(catalogue, solve_rows(catalogue, options))
     return as_result(frame) if isinstance(items, Item) else indexed_like(items, frame)
@@ -103,8 +110,35 @@ def admit(catalogue: Catalogue, options: SolveOptions) -> None:
     for limit in options.chosen.refuses:
         reason = f"is a limit that {options.method} cannot honour: use another method"
         catalogue.reject(limit, items.is_set(limit), reason)
+    _check_variants(catalogue)
     if not options.skip_invalid:
         catalogue.faults.raise_any(SKIP_ADVICE)
+
+
+def _check_variants(catalogue: Catalogue) -> None:
+    """A mistake in a user's code is one error, unless it depends on an item's values."""
+    if not catalogue.items.variants:
+        return
+    from perishopt.formulations.general_prover.survey import check_finite
+    from perishopt.formulations.tracing.program import Program
+
+    for row in np.flatnonzero(catalogue.items.is_varied & ~catalogue.faults.rows).tolist():
+        try:
+            check_finite(Program(catalogue.items.select([row])))
+        except NotFiniteError as error:
+            text = ": ".join(filter(None, [catalogue.where(row, None), str(error)]))
+            catalogue.faults.add(np.arange(len(catalogue)) == row, always(text))
+
+
+def refuse_variants(catalogue: Catalogue, what: str) -> None:
+    """For a planner that cannot take them."""
+    items = catalogue.items
+    if items.variants:
+        raise InputError(f"{what} cannot take the variant {items.variants.names}: use solve")
+    for variant, rows in items.active.items():
+        for name in variant.switches:
+            reason = f"makes a variant, which {what} cannot take: leave it out, or use solve"
+            catalogue.reject(name, rows & items.is_set(name), reason)
 
 
 def reject_unbounded(catalogue: Catalogue, options: SolveOptions) -> None:
@@ -113,7 +147,7 @@ def reject_unbounded(catalogue: Catalogue, options: SolveOptions) -> None:
     capped |= ~items.is_open_ended & bool(options.cycles or options.max_cycles)
     catalogue.reject(
         "order_cost",
-        (items.order_cost == 0) & ~capped,
+        (items.order_cost == 0) & ~capped & ~items.is_varied,
         "is 0, so there is no best number of cycles: give a cost, min_cycle_length or, with a"
         " horizon, --max-cycles or --cycles",
     )
@@ -127,8 +161,11 @@ def solve_rows(catalogue: Catalogue, asked: SolveOptions) -> Columns:
     others = ~knows(catalogue.items)[valid] & (for_others != options)
     work: list[tuple[Rows, SolveOptions]] = []
     for rows, chosen in ((valid[~others], options), (valid[others], for_others)):
-        size = 1 if chosen.chosen.runner else VECTORIZED_BLOCK
-        work += [(rows[start : start + size], chosen) for start in range(0, len(rows), size)]
+        is_alone = catalogue.items.is_varied[rows] | bool(chosen.chosen.runner)
+        together = rows[~is_alone]
+        starts = range(0, len(together), VECTORIZED_BLOCK)
+        work += [(together[start : start + VECTORIZED_BLOCK], chosen) for start in starts]
+        work += [(row, chosen) for row in rows[is_alone, None]]
         if chosen.solver and (rows.size or chosen is options):
             from perishopt.runners.equal_cycles.methods.run import solver_for
 
@@ -140,8 +177,7 @@ def solve_rows(catalogue: Catalogue, asked: SolveOptions) -> Columns:
         for rows, (solved, log) in zip(
             blocks, run_tasks(solve_block, tasks, asked.executor), strict=True
         ):
-            for name, values in solved.items():
-                columns[name][rows] = values
+            put_rows(columns, rows, solved, len(catalogue))
             write_log(catalogue.names[rows[0]], solved["solver"][0], log)
             done += len(rows)
             if asked.progress:
@@ -163,4 +199,7 @@ def result_frame(catalogue: Catalogue, columns: Columns) -> pd.DataFrame:
         data[name] = pd.array(values, "Int64") if name in COUNT_COLUMNS else values
     frame = pd.DataFrame(data, copy=False).assign(time_unit=catalogue.options.unit)
     frame = with_extras(frame, catalogue.extras)
-    return frame[[*frame.columns.drop(list(LAST_COLUMNS)), *LAST_COLUMNS]]
+    added = sorted(
+        (n for n in columns if n not in RESULT_COLUMNS), key=lambda n: n.startswith("pv_")
+    )
+    return frame[[*frame.columns.drop([*LAST_COLUMNS, *added]), *LAST_COLUMNS, *added]]

@@ -13,9 +13,12 @@ from perishopt.formulations.fast_prover.conflicts import CYCLE_RANGE, conflicts
 from perishopt.formulations.fast_prover.endless import endless_beyond, waiting_pays_for_ever
 from perishopt.formulations.fast_prover.objective import Charges
 from perishopt.formulations.fast_prover.pruning import profitable_region, tail_bound
-from perishopt.formulations.items.columns import Array, Items, Mask
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.results.statuses import Texts
+
+NO_PROOF_OF_SHAPES = "there is no proof for this item's shapes"
 
 _LAST_SEARCHED = 1e15  # doubles still count in whole numbers here
 
@@ -31,6 +34,8 @@ class Proof(NamedTuple):
     """For items whose profit rises for ever with the cycle."""
     failure: Texts
     """For items whose best policy lies beyond what perishopt can plan."""
+    note: Texts
+    """Why the general prover has no proof, for the items that it was asked about."""
 
     @property
     def has_a_best_policy(self) -> Mask:
@@ -39,7 +44,7 @@ class Proof(NamedTuple):
 
 def prove(items: Items, options: SolveOptions) -> Proof:
     optimum, bound = bounded_optimum(items, options)
-    proof = Proof(optimum, bound, *np.full((3, len(items)), "", object))
+    proof = Proof(optimum, bound, *np.full((4, len(items)), "", object))
     empty = np.flatnonzero(optimum.profit == 0)
     for k, names in conflicts(items.select(empty), *options.cycle_range).items():
         row, reason = empty[k], describe_conflict(items, empty[k], names, options)

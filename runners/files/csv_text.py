@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
-from perishopt.formulations.items.columns import Array, Rows
+from perishopt.formulations.fields.values import Array, Rows
 
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?%?")

@@ -14,7 +14,7 @@ import orjson
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.basics.extras import require
 from perishopt.runners.basics.targets import atomic
 from perishopt.runners.files.column_types import as_written

@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.tables.notes import log
 

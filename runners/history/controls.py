@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.items.columns import Array, Mask
+from perishopt.formulations.fields.values import Array, Mask
 
 _OFF = tuple(
     f"_{word}"

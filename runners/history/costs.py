@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array
-from perishopt.formulations.items.fields import FIELDS, Unit
+from perishopt.formulations.fields.table import Unit
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.columns import item_layout

@@ -15,8 +15,8 @@ from perishopt.formulations.estimation.regression import (
     control_effects,
     fit_curve,
 )
-from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.formulations.items.fields import WEEKDAY_FIELDS
+from perishopt.formulations.fields.table import WEEKDAY_FIELDS
+from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.controls import ordinary_days

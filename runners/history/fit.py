@@ -11,9 +11,9 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.estimation.regression import Curve, Observations, Unfit, fit_curve
-from perishopt.formulations.items.columns import Array
-from perishopt.formulations.items.demand import CURVES
-from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.fields.demand import CURVES
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.settings import Settings
 from perishopt.runners.files.reading import TableSource

@@ -13,7 +13,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
-from perishopt.formulations.items.fields import FIELDS
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.history import causes

@@ -14,9 +14,10 @@ from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.branch import search
 from perishopt.formulations.fast_prover.pruning import profitable_region
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
 from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.targets import check_target
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.report import trust
@@ -36,6 +38,7 @@ def write_report(
     time_unit: str | None = None,
     capacity: float | None = None,
     budget: float | None = None,
+    variants: Sequence[Variant] | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
     """Solve and write the page. Returns the results of `solve`, one row for each item.
@@ -44,7 +47,7 @@ def write_report(
     a season plan, and items with daily fields get their ordering rules. `solve_options` are those
     of `solve`.
     """
-    path, catalogue = Path(path), as_catalogue(items, time_unit, daily=None)
+    path, catalogue = Path(path), as_catalogue(items, time_unit, daily=None, variants=variants)
     check_target(path)
     unit, daily = catalogue.options.unit, None
     if catalogue.has_daily_fields:
@@ -106,7 +109,9 @@ def _plan_seasons(
         return {}
     if options.get("cycles") or options.get("method", "auto") not in ("auto", "nlp"):
         raise InputError("an item with a season_decay takes neither --cycles nor another --method")
-    passed = {key: value for key, value in options.items() if key not in ("cycles", "method")}
+    passed = {
+        key: value for key, value in options.items() if key not in ("cycles", "method", "max_boxes")
+    }
     plan = plan_season(catalogue.select(rows), **passed)
     totals = plan.summary.set_axis(rows).assign(method="season", binding_limits="")
     for name in totals.columns.intersection(results.columns):

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal_cycles.planner import solve

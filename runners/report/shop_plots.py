@@ -18,7 +18,7 @@ from perishopt.formulations.daily.simulation import (
     settling_days,
     simulate,
 )
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,

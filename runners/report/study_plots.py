@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import FIELDS
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.season.plan import Season
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from perishopt.formulations.economics.cashflows import SIGNS
-from perishopt.formulations.items.columns import Mask
+from perishopt.formulations.fields.values import Mask
 from perishopt.runners.results.statuses import Status
 from perishopt.runners.tables.table import records
 
@@ -59,9 +59,22 @@ class Result:
     current_price: float | None = None
     price_change: float | None = None
     price_gain: float | None = None
+    cost: float | None = None
+    lower_bound: float | None = None
+    extras: dict[str, Any] = field(default_factory=dict, hash=False)
+    """What variants add: decisions, quantities, flows and the regime. Each is an attribute too."""
+
+    if not TYPE_CHECKING:  # which would then accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in vars(self).get("extras", ()):
+                raise AttributeError(f"this Result has no {name!r}")
+            return self.extras[name]
 
 
-RESULT_COLUMNS = tuple(field.name for field in fields(Result))
+COST_COLUMNS = ("cost", "lower_bound")
+"""A table has them, like all that variants add, only if an item does, and after all others."""
+RESULT_COLUMNS = tuple(f.name for f in fields(Result) if f.name not in (*COST_COLUMNS, "extras"))
 LAST_COLUMNS = ("time_unit", "profit_rate", "current_price", "price_change", "price_gain")
 """These follow the user's own columns, which so stay where the first release put them."""
 
@@ -72,6 +85,20 @@ def blank_columns(size: int) -> Columns:
         for name in RESULT_COLUMNS[1:]
         if name != "time_unit"
     }
+
+
+def put_rows(columns: Columns, rows: Any, values: Columns, size: int) -> None:
+    """A column that is new is empty in the other rows."""
+    for name, part in values.items():
+        if name not in columns:
+            is_text = np.asarray(part).dtype == object
+            columns[name] = np.full(size, "", object) if is_text else np.full(size, np.nan)
+        columns[name][rows] = part
+
+
+def added_columns(frame: pd.DataFrame) -> list[str]:
+    """Those that variants added to a table from `solve`."""
+    return list(frame.columns[frame.columns.get_loc(LAST_COLUMNS[-1]) + 1 :])
 
 
 def name_lists(flags: dict[str, Mask], size: int, comma: str = ", ") -> NDArray[np.object_]:
@@ -85,9 +112,11 @@ def name_lists(flags: dict[str, Mask], size: int, comma: str = ", ") -> NDArray[
 
 
 def as_result(frame: pd.DataFrame, row: int = 0) -> Result:
-    record = next(records(frame.iloc[row : row + 1][list(RESULT_COLUMNS)]))
+    added = added_columns(frame)
+    record = next(records(frame.iloc[row : row + 1][[*RESULT_COLUMNS, *added]]))
     record["status"] = Status(record["status"])
-    return Result(**record)
+    extras = {name: record.pop(name) for name in added if name not in COST_COLUMNS}
+    return Result(**record, extras=extras)
 
 
 def is_rate(results: Any, prefix: str = "") -> Any:

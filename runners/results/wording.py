@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from perishopt.formulations.economics.limits import LIMITS
+from perishopt.formulations.fields.table import SHORTAGE_FIELDS, Field, Unit
 from perishopt.formulations.items.columns import CURVE_FIELDS
-from perishopt.formulations.items.fields import FIELDS, LATER_FIELDS, SHORTAGE_FIELDS, Field, Unit
 from perishopt.formulations.items.item import Item
+from perishopt.formulations.variants.combination import FIELDS, LATER_FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.results.columns import FLOW_SIGNS, Result, is_rate
 from perishopt.runners.results.numerals import MISSING as MISSING

@@ -25,7 +25,7 @@ from perishopt.runners.catalogue.faults import SKIP_ADVICE
 from perishopt.runners.catalogue.passing_on import with_extras
 from perishopt.runners.equal_cycles.methods.run import solver_for
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import reject_unbounded
+from perishopt.runners.equal_cycles.planner import refuse_variants, reject_unbounded
 from perishopt.runners.equal_cycles.proof import describe_conflict, is_past_the_cap, prove
 from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
 from perishopt.runners.season.polishing import Candidate, Planner
@@ -88,6 +88,7 @@ def plan_season(
     ).settled(1)
     first_day = _as_date(start_date)
     catalogue = as_catalogue(items, time_unit)
+    refuse_variants(catalogue, "season")
     reject_unbounded(catalogue, options)
     catalogue.reject(
         "horizon", catalogue.items.is_open_ended, "is inf, but a season has an end: give its length"

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.minlp import build_minlp
 from perishopt.formulations.shared_limits.model import build_shared_model
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal_cycles.methods.minlp import reformulate
@@ -31,6 +33,7 @@ def export_model(
     capacity: float | None = None,
     budget: float | None = None,
     reformulation: str | None = None,
+    variants: Sequence[Variant] | None = None,
 ) -> list[Path]:
     """Write the MINLP, as AMPL .nl or GAMS .gms. Returns the files written.
 
@@ -38,7 +41,7 @@ def export_model(
     The objective is the profit itself. Several items make one model, that of `solve_shared`.
     Beside a .nl file go the .col and .row files that name its variables and constraints.
     """
-    path, catalogue = Path(path), as_catalogue(items)
+    path, catalogue = Path(path), as_catalogue(items, variants=variants)
     if path.suffix.lower() not in _EXPORT_FORMATS:
         raise InputError(f"{path}: the name must end in .nl or .gms")
     check_target(path)
@@ -46,7 +49,9 @@ def export_model(
         method="minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
     )
     admit(catalogue, options)
-    if "open" in catalogue.items.traits:
+    if catalogue.items.is_varied.any():
+        log.info("with variants, the model holds the cycles within a factor of 8 of the good ones")
+    elif "open" in catalogue.items.traits:
         proof = prove(catalogue.items, options)
         for name, reason in zip(catalogue.names, proof.endless + proof.failure, strict=True):
             if reason:

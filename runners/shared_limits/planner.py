@@ -18,9 +18,10 @@ from perishopt.formulations.fast_prover.branch import Optimum, search
 from perishopt.formulations.fast_prover.conflicts import binding
 from perishopt.formulations.fast_prover.objective import Charges
 from perishopt.formulations.fast_prover.pruning import profitable_region
-from perishopt.formulations.items.columns import Array, Items, Rows
+from perishopt.formulations.fields.values import Array, Rows
+from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.policy import Policy
 from perishopt.formulations.shared_limits.menu import Picks
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.catalogue.passing_on import indexed_like
@@ -29,6 +30,7 @@ from perishopt.runners.equal_cycles.outcomes import policy_columns, policy_in
 from perishopt.runners.equal_cycles.planner import (
     VECTORIZED_BLOCK,
     admit,
+    refuse_variants,
     result_frame,
     solve,
     solve_rows,
@@ -45,6 +47,7 @@ _FOR_A_SOLVER = (
     "cold_start",
     "reformulation",
     "time_limit",
+    "max_boxes",
 )
 
 
@@ -94,6 +97,7 @@ def solve_shared(
         method="vectorized", cycles=cycles, max_cycles=max_cycles, skip_invalid=skip_invalid
     )
     catalogue = as_catalogue(items, time_unit)
+    refuse_variants(catalogue, "a shared capacity or budget")
     admit(catalogue, options)
     check_same_kind_of_horizon(catalogue.items.horizon[~catalogue.faults.rows])
     report = progress and (lambda n, of: progress(n, of + 1))

@@ -16,14 +16,14 @@ import pandas as pd
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.choices import FAMILIES
 from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal_cycles.grading import solve_block
 from perishopt.runners.equal_cycles.methods.run import solver_for
-from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import admit
-from perishopt.runners.equal_cycles.proof import prove
+from perishopt.runners.equal_cycles.options import SolveOptions, Unaided
+from perishopt.runners.equal_cycles.planner import admit, solve_rows
 from perishopt.runners.results.statuses import PROVEN, Facts, verdict
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
@@ -59,6 +59,8 @@ def benchmark(
     reformulation: str | None = None,
     time_limit: float | None = None,
     max_cycles: int | None = None,
+    variants: Sequence[Variant] | None = None,
+    max_boxes: float | None = None,
     skip_invalid: bool = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -69,7 +71,9 @@ def benchmark(
     of the best known profit that a run gives up; a run with no answer gives up all of it.
     The solvers' options, log, start and reformulation are those of `solve`.
     """
-    base = SolveOptions(time_limit=time_limit, max_cycles=max_cycles, skip_invalid=skip_invalid)
+    base = Unaided(
+        time_limit=time_limit, max_cycles=max_cycles, max_boxes=max_boxes, skip_invalid=skip_invalid
+    )
     for_solvers = replace(
         base,
         solver_options=solver_options,
@@ -84,7 +88,7 @@ def benchmark(
             raise InputError("count must be 1 or more, and seed 0 or more")
         parts = [family(name, count, seed).assign(family=name) for name in dict.fromkeys(families)]
         items = pd.concat(parts, ignore_index=True)
-    catalogue = as_catalogue(items)
+    catalogue = as_catalogue(items, variants=variants)
     admit(catalogue, base)
     rows = np.flatnonzero(~catalogue.faults.rows)
     if not rows.size:
@@ -107,10 +111,13 @@ def benchmark(
         {"cycles": "Int64", "iterations": "Int64", "profit": float, "solver_bound": float}
     )
 
-    profits = runs["profit"].fillna(0.0).to_numpy().reshape(len(rows), -1)
-    best = np.maximum(profits.max(axis=1), prove(catalogue.items.select(rows), base).optimum.profit)
+    profits = runs["profit"].to_numpy().reshape(len(rows), -1)
+    proven = solve_rows(catalogue.select(rows), replace(base, method="vectorized"))["profit"]
+    floor = np.where(catalogue.items.minimises_cost[rows], np.nan, 0.0)
+    best = np.fmax.reduce(np.column_stack([profits, proven, floor]), axis=1)[:, None]
+    gaps = np.nan_to_num((best - profits) / np.where(best, abs(best), np.nan), nan=1.0)
     runs.insert(7, "best_known", best.repeat(len(contenders)))
-    runs.insert(8, "gap", (1 - profits / np.where(best > 0, best, np.nan)[:, None]).ravel())
+    runs.insert(8, "gap", np.where(abs(best) > 0, gaps, np.nan).ravel())
     runs["gap"] = runs["gap"].fillna((runs["status"] == "failed").astype(float))
     runs["solver_gap"] = (
         (runs["solver_bound"] / runs["profit"] - 1).where(runs["profit"] > 0).clip(0)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.passing_on import indexed_like
 from perishopt.runners.catalogue.policies import read_policy
 from perishopt.runners.equal_cycles.outcomes import policy_columns
 from perishopt.runners.equal_cycles.planner import solve
-from perishopt.runners.results.columns import FLOW_SIGNS, name_lists
+from perishopt.runners.results.columns import FLOW_SIGNS, added_columns, name_lists
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 
@@ -28,6 +29,8 @@ def evaluate(
     cycles: int | str | None = None,
     stockout_time: float | str | None = None,
     cycle_length: float | str | None = None,
+    decisions: Mapping[str, float | str] | None = None,
+    variants: Sequence[Variant] | None = None,
     time_unit: str | None = None,
     **solve_options: Any,
 ) -> pd.DataFrame:
@@ -37,21 +40,23 @@ def evaluate(
     of those names in `policy` (matched by name) or in `items`. With no stock-out time, stock lasts
     the whole cycle. The optimum's columns start with ``optimal_``, and `gain` is its lead.
     An open horizon takes `cycle_length` in place of `cycles`, and the price defaults to today's.
+    The decisions of `variants` come from `decisions`, by name, or likewise from columns.
     """
-    catalogue = as_catalogue(items, time_unit)
+    catalogue = as_catalogue(items, time_unit, variants=variants)
     typed = {
         "price": price,
         "cycles": cycles,
         "stockout_time": stockout_time,
         "cycle_length": cycle_length,
     }
-    present = read_policy(catalogue, policy, typed)
+    present = read_policy(catalogue, policy, typed, decisions or {})
     best = solve(catalogue, **solve_options)
     present.put(catalogue.faults.rows, Policy(np.nan, np.nan, np.nan))
     figures, broken = policy_columns(catalogue.items, present)
 
     def side_by_side(names: Iterable[str]) -> dict[str, Any]:
-        return {n: figures[n] for n in names} | {f"optimal_{n}": best[n] for n in names}
+        yours = {name: figures.get(name, np.nan) for name in names}
+        return yours | {f"optimal_{name}": best[name] for name in yours}
 
     no_policy = present.stocked & np.isnan(present.cycle_length) & (best["message"] == "")
     frame = pd.DataFrame(
@@ -67,6 +72,7 @@ def evaluate(
             "message": best["message"].mask(no_policy, "no policy was given for this item"),
             "time_unit": best["time_unit"],
             **side_by_side(("profit_rate",)),
+            **side_by_side(n for n in added_columns(best) if n != "lower_bound"),
         }
     )
     return indexed_like(items, frame.astype({"cycles": "Int64"}))

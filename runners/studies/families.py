@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array
-from perishopt.formulations.items.demand import CURVES
+from perishopt.formulations.fields.demand import CURVES
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.basics.choices import ALL_FAMILIES
 
 _PAPER_LIKE = {

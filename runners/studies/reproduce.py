@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import SPELLINGS
+from perishopt.formulations.variants.combination import SPELLINGS
 from perishopt.runners.equal_cycles.planner import solve
 from perishopt.runners.results.columns import name_lists
 from perishopt.runners.workers.batches import Progress

@@ -6,15 +6,18 @@ import itertools
 import logging
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Items, Rows
-from perishopt.formulations.items.fields import DAILY_FIELDS, FIELDS, Field, Range
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.fields.table import DAILY_FIELDS, Field
+from perishopt.formulations.fields.values import Array, Rows
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
 from perishopt.runners.catalogue.settings import field_for_option, option_value
 from perishopt.runners.catalogue.slips import FREE_WAITING, waits_for_free
@@ -22,7 +25,7 @@ from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.outcomes import policy_columns, policy_in
 from perishopt.runners.equal_cycles.planner import admit, solve
 from perishopt.runners.files import size_limits
-from perishopt.runners.results.columns import name_lists
+from perishopt.runners.results.columns import added_columns, name_lists
 from perishopt.runners.results.statuses import Facts, Status, verdict
 from perishopt.runners.workers.batches import Progress
 
@@ -34,8 +37,6 @@ _NOT_BY_DEFAULT = (
     "price_step",
     "space_per_unit",
     "season_decay",
-    "demand_curve",
-    "backlog_curve",
     *DAILY_FIELDS,
 )
 _SHOWN = ["status", "cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit"]
@@ -56,6 +57,7 @@ def sensitivity(
     changes: Sequence[float] = DEFAULT_CHANGES,
     grid: bool = False,
     complete_backlog: bool = False,
+    variants: Sequence[Variant] | None = None,
     time_unit: str | None = None,
     skip_invalid: bool = False,
     executor: Executor | None = None,
@@ -73,7 +75,7 @@ def sensitivity(
     `kept_profit` is what the base optimum earns in the scenario, and `regret` is what that loses.
     """
     catalogue, options = (
-        as_catalogue(items, time_unit),
+        as_catalogue(items, time_unit, variants=variants),
         SolveOptions(skip_invalid=skip_invalid, **solve_options),
     )
     if complete_backlog:
@@ -101,7 +103,7 @@ def sensitivity(
         inputs.append(pd.DataFrame(changed.given).iloc[label.index])
     table, given = (pd.concat(parts).sort_index(kind="stable") for parts in (labels, inputs))
     owner: Rows = table.index.to_numpy()
-    varied = Items({name: given[name].to_numpy(float) for name in given}, len(given), base.shapes)
+    varied = base.like({name: given[name].to_numpy(float) for name in given})
     if (count := waits_for_free(varied).sum()) and not waits_for_free(base).all():
         log.warning("in %d scenario(s) backorder_cost is 0, %s", count, FREE_WAITING)
     solved = solve(
@@ -118,7 +120,8 @@ def sensitivity(
         for row, message in catalogue.faults.by_row().items()
     ]
     table = pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
-    return table.assign(time_unit=catalogue.options.unit, profit_rate=solved["profit_rate"])
+    added = [n for n in added_columns(solved) if not n.startswith("pv_") and n != "lower_bound"]
+    return table.assign(time_unit=catalogue.options.unit).join(solved[["profit_rate", *added]])
 
 
 def _axes(
@@ -127,24 +130,32 @@ def _axes(
     vary: Mapping[str, Sequence[float | str] | None] | None,
     changes: Sequence[float],
 ) -> list[list[_Setting]]:
+    own_parameters = {name for variant in items.variants.own for name in variant.parameters}
+
     def relative(field: Field, everywhere: bool) -> list[_Setting]:
-        own = getattr(items, field.name)
+        own = items.column(field.name)
         own = np.where(
-            (everywhere | items.has(field.name)) & (own != 0) & (own < np.inf), own, np.nan
+            (everywhere | items.has(field.name) | (field.name in own_parameters))
+            & (own != 0)
+            & (own < np.inf),
+            own,
+            np.nan,
         )
-        top = 1.0 if field.range is Range.FRACTION else np.inf
-        values = (np.minimum(own * (1 + change), top) for change in changes)
+        values = (np.minimum(own * (1 + change), field.range.high) for change in changes)
         return [_Setting(field.name, value, np.round(value / own - 1, 12)) for value in values]
 
     if not vary:
         # Where R is given, r and f only restate it.
         restated = ("discount_rate", "inflation_rate") if "net_discount_rate" in items.given else ()
-        names = [n for n in FIELDS if n in items.given and n not in (*_NOT_BY_DEFAULT, *restated)]
-        return [relative(FIELDS[name], everywhere=False) for name in names]
+        names = {*items.given, *own_parameters} - {*_NOT_BY_DEFAULT, *restated}
+        fields = (
+            field for name, field in items.fields.items() if name in names and not field.words
+        )
+        return [relative(field, everywhere=False) for field in fields]
 
     axes = []
     for key, texts in vary.items():
-        field = field_for_option(key, f"--vary {key}")
+        field = field_for_option(key, f"--vary {key}", catalogue.options.fields)
         if field.words:
             raise InputError(f"--vary {key}: it is no number: solve once for each, with --set")
         if texts is None:
@@ -152,7 +163,7 @@ def _axes(
             if all(np.isnan(setting.values).all() for setting in axes[-1]):
                 raise InputError(f"--vary {key}: it has no value to scale: list some, as {key}=1,2")
             continue
-        own = getattr(items, field.name)
+        own = items.column(field.name)
         own = np.where((own != 0) & (own < np.inf), own, np.nan)
         values = [option_value(text, field, f"--vary {key}", catalogue.options) for text in texts]
         axes.append([_Setting(field.name, np.full(len(items), v), v / own - 1) for v in values])
@@ -185,7 +196,7 @@ def _apply(
 
 def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str, Any]:
     base, alike = (
-        policy_in(solved).each(lambda part: part[origin]),
+        policy_in(solved, items.own_decisions).each(lambda part: part[origin]),
         items.is_open_ended == items.is_open_ended[origin],
     )
     with np.errstate(all="ignore"):
@@ -195,8 +206,20 @@ def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str,
         cycles[solved["status"] == Status.INVALID] = np.nan
         t1 = base.stockout_time / base.cycle_length * items.span / cycles
         # A price above the top simply sells nothing.
-        price = np.clip(base.price, items.demand.bottom_price, items.demand.top_price)
-        figures, broken = policy_columns(items, Policy.ordering(items, cycles, price, t1))
+        top = (
+            np.where(items.demand.bottom_price > 0, items.demand.top_price, np.inf)
+            if items.variants
+            else items.demand.top_price
+        )
+        price = np.where(
+            items.minimises_cost,
+            items.current_price,
+            np.clip(base.price, items.demand.bottom_price, top),
+        )
+        # A variant that a scenario switches on has not been decided on, so it stays at 0.
+        own = {name: np.nan_to_num(base.own.get(name, 0.0 * t1)) for name in items.own_decisions}
+        kept = replace(Policy.ordering(items, cycles, price, t1), own=own)
+        figures, broken = policy_columns(items, kept)
     return {
         "profit_change": (solved["profit"] - solved["profit"].to_numpy()[origin]).where(alike),
         "kept_profit": figures["profit"],

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import pandas as pd
 
 from perishopt.formulations.alternating import Step
+from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.equal_cycles.methods import coordinates
 from perishopt.runners.equal_cycles.methods.alternating import as_printed
 from perishopt.runners.equal_cycles.methods.run import new_tally
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.planner import admit
+from perishopt.runners.equal_cycles.varied import new_varied_tally, scout_for
 
 
 def alternating_trace(
@@ -18,27 +25,39 @@ def alternating_trace(
     repaired: bool = False,
     cycles: int | None = None,
     max_cycles: int | None = None,
+    variants: Sequence[Variant] | None = None,
     skip_invalid: bool = False,
 ) -> pd.DataFrame:
     """One row for each iteration, with the price, stock-out time and profit after it."""
-    catalogue = as_catalogue(items)
+    catalogue = as_catalogue(items, variants=variants)
     options = SolveOptions(
         method="alternating", cycles=cycles, max_cycles=max_cycles, skip_invalid=skip_invalid
     )
     admit(catalogue, options)
     rows = []
     for row in (~catalogue.faults.rows).nonzero()[0].tolist():
-        tally = new_tally(catalogue.item(row), options)
-        if tally.region.holds_any:
-            item = tally.item
-            for cycles_tried, *rest in as_printed(tally, repaired):
-                rows.append(
-                    (
-                        item.name,
-                        None if item.is_open_ended else cycles_tried,
-                        *rest,
-                        item.span / cycles_tried,
-                    )
-                )
-    steps = pd.DataFrame(rows, columns=["name", *Step._fields, "cycle_length"])
-    return steps.assign(time_unit=catalogue.options.unit)
+        item = catalogue.item(row)
+        for step in _steps(item, options, repaired):
+            count = step["cycles"]
+            timing = {
+                "cycles": None if item.is_open_ended else count,
+                "cycle_length": item.span / count,
+            }
+            rows.append({"name": item.name} | step | timing)
+    columns = ["name", *Step._fields, "cycle_length"]
+    steps = pd.DataFrame(rows, columns=None if rows else columns).assign(
+        time_unit=catalogue.options.unit
+    )
+    return steps[[*columns, "time_unit", *steps.columns.drop([*columns, "time_unit"])]]
+
+
+def _steps(item: Item, options: SolveOptions, repaired: bool) -> list[dict[str, Any]]:
+    if item.is_varied:
+        scout = scout_for(as_columns(item), options)
+        return (
+            coordinates.as_printed(new_varied_tally(scout, options), repaired) if scout.best else []
+        )
+    tally = new_tally(item, options)
+    return (
+        [step._asdict() for step in as_printed(tally, repaired)] if tally.region.holds_any else []
+    )

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.formulations.items.fields import Unit
-from perishopt.formulations.items.words import Words
+from perishopt.formulations.fields.table import Unit
+from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.fields.words import Words
 from perishopt.runners.tables.numbers import COMMA, POINT, Reading, read_number, tidy
 from perishopt.runners.tables.table import (
     Formatted,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from difflib import SequenceMatcher
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from perishopt.formulations.items.fields import FIELDS, Field, Unit
+from perishopt.formulations.fields.table import Field, Group, Unit
+from perishopt.formulations.variants.combination import BUILT_IN, Variants
 from perishopt.runners.tables.units import NO_UNIT, WrittenUnit, convert, parse_unit, unit_in
 
 NAME = Field(None, Unit.NUMBER, "What the item is called", name="name")
@@ -48,16 +48,21 @@ def bare_header(text: str) -> str:
 class FieldSet(dict[str, Field]):
     """The fields that a run reads, by name, and the headers that name them. Never change one."""
 
-    def __init__(self, fields: Iterable[Field]) -> None:
-        super().__init__((field.name, field) for field in fields)
-        self._exact = {s: f for f in self.values() for s in (f.name, f.symbol, *f.aliases) if s}
-        self._squashed = {squash(spelling): field for spelling, field in self._exact.items()}
+    def __init__(self, variants: Variants) -> None:
+        super().__init__(variants.fields)
+        self.variants, self._exact = variants, variants.spellings
+        # A variant's symbol, such as q, counts only in its own case: Q is something else.
+        loose = {
+            s: f for s, f in self._exact.items() if s != f.symbol or f.group is not Group.VARIANT
+        }
+        in_order = sorted(loose.items(), key=lambda pair: pair[1].group is not Group.VARIANT)
+        self._squashed = {squash(spelling): field for spelling, field in in_order}
         self._squashed |= {"name": NAME, "itemname": NAME, "productname": NAME}
         self._squashed |= {squash(name): field for name, field in POLICY_FIELDS.items()}
         self.parse = lru_cache(maxsize=4096)(self._parse)
 
-    def __reduce__(self) -> tuple[type, tuple[list[Field]]]:
-        return FieldSet, (list(self.values()),)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return fields_with, (self.variants,)
 
     def field_of(self, text: str) -> Field | None:
         header = self.parse(text)
@@ -95,13 +100,17 @@ class FieldSet(dict[str, Field]):
             for end in range(len(words), start, -1):
                 field = self._spelt("".join(words[start:end]))
                 rest = " ".join(words[:start] + words[end:])
-                if field and (
+                is_symbol = field and field.group is Group.VARIANT and words[start] == field.symbol
+                if field and is_symbol:  # "ETA (days)" and "q kg" are more likely something else
+                    if len(words) == 1 and not (found := self._with_unit(field, remarks)).fault:
+                        return found._replace(by_symbol=True)
+                elif field and (
                     not rest or self._spelt(rest) is field or _is_unit(rest, field, words[start])
                 ):
                     return self._with_unit(field, [rest, *remarks])
         for remark in remarks:  # "Cost of ordering (K)"
             field = self._exact.get(_SEPARATORS.sub("", remark))  # with its case: (m) is metres
-            if field and len(words) > 1 and remark != "h":
+            if field and len(words) > 1 and remark != "h" and field.group is not Group.VARIANT:
                 return self._with_unit(field, remarks)._replace(by_symbol=True)
         return None
 
@@ -118,8 +127,12 @@ class FieldSet(dict[str, Field]):
         return Header(field, written)
 
 
-STANDARD_FIELDS = FieldSet(FIELDS.values())
+STANDARD_FIELDS = FieldSet(BUILT_IN)
 parse_header, field_of = STANDARD_FIELDS.parse, STANDARD_FIELDS.field_of
+
+
+def fields_with(variants: Variants) -> FieldSet:
+    return FieldSet(variants) if variants else STANDARD_FIELDS
 
 
 def _is_unit(rest: str, field: Field, first_word: str) -> bool:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.table import Layout, Table, text_column
 

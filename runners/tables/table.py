@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.fields import Unit
+from perishopt.formulations.fields.table import Unit
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
 from perishopt.runners.tables.numbers import DECIMAL_MARKS, tidy

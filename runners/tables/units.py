@@ -6,8 +6,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from perishopt.formulations.items.columns import Value
-from perishopt.formulations.items.fields import Unit
+from perishopt.formulations.fields.table import Unit
+from perishopt.formulations.fields.values import Value
 from perishopt.runners.basics.choices import DAYS_IN
 
 CURRENCY = (
@@ -38,7 +38,7 @@ _TOKEN = re.compile(rf"{CURRENCY}|\w+|\S")
 class WrittenUnit(NamedTuple):
     percent: bool = False
     time_power: int = 0
-    """1 for a duration and -1 for "per"."""
+    """1 for a duration and -1 for each "per"."""
     days: float = 1.0
     currency: str = ""
     measure: str = ""
@@ -63,6 +63,7 @@ def parse_unit(text: str) -> WrittenUnit:
     """Raises ValueError, with the reason, unless every word is understood."""
     words = re.sub(r"\bp\. ?a\b", "pa", text.casefold())
     words = re.sub(r"(\w+)(?:\^?-1|⁻¹)", r"/\1", words.replace("_", " "))
+    words = re.sub(rf"\b({'|'.join(_PERIODS)})(?:\^2|²)", r"\1/\1", words)
     unit, per = NO_UNIT, False
     for word in _TOKEN.findall(re.sub(r"^\s*1\s*/", "/", words)):
         if word in _ADVERBS:
@@ -73,6 +74,8 @@ def parse_unit(text: str) -> WrittenUnit:
             unit = unit._replace(percent=True)
         elif word in _PERIODS and not unit.time_power:
             unit = unit._replace(time_power=-1 if per else 1, days=_PERIODS[word])
+        elif unit.time_power == -1 and _PERIODS.get(word) == unit.days:
+            unit = unit._replace(time_power=-2)
         elif re.fullmatch(CURRENCY, word):
             unit = unit._replace(currency=word.upper())
         elif word.removesuffix("s") in _MEASURES:
@@ -97,7 +100,7 @@ def convert(value: Value, written: WrittenUnit, unit: Unit, time_unit: str | Non
         return value
     if written.time_power > 0:
         return value * written.days / DAYS_IN[time_unit]
-    return value * DAYS_IN[time_unit] / written.days
+    return value * DAYS_IN[time_unit] ** -written.time_power / written.days**-written.time_power
 
 
 def _describe(unit: Unit) -> str:

@@ -1,7 +1,7 @@
 import numba
 import pytest
 
-from perishopt.formulations.daily.compilation import compiled
+from perishopt.formulations.compilation import compiled
 
 
 def double(x):

@@ -6,7 +6,8 @@ from scipy.linalg import expm
 
 from perishopt.formulations.economics.exponentials import convolve
 from perishopt.formulations.economics.regimes import regime_at
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
 
 from support import random_item, seeds, widened
 

@@ -107,7 +107,7 @@ def test_results_do_not_depend_on_neighbours():
     for row, item in enumerate(items):
         alone = optimum_of(item)
         assert alone.bound[0] == together.bound[row]
-        for name, part in vars(alone.policy).items():
+        for name, part in alone.policy.named().items():
             np.testing.assert_equal(part[0], getattr(together.policy, name)[row])
 
 

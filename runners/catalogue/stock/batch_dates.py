@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Mask
+from perishopt.formulations.fields.values import Array, Mask
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.tables.dates import Hints, iso, month_of, read_dates, readings_of
 from perishopt.runners.tables.table import Table, as_text

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array, Mask, Rows
-from perishopt.formulations.items.fields import Unit
+from perishopt.formulations.fields.table import Unit
+from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
 from perishopt.runners.catalogue.stock.measures import (

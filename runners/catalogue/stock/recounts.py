@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Mask
+from perishopt.formulations.fields.values import Mask
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.stock.measures import plain
 from perishopt.runners.tables.dates import hours_of, iso

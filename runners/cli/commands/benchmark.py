@@ -29,6 +29,8 @@ def benchmark(
     solver_log: o.SolverLog = None,
     cold_start: o.ColdStart = False,
     reformulation: o.Reformulation = None,
+    variants: o.Variants = None,
+    max_boxes: o.MaxBoxes = None,
     work: o.Work,
     reading: o.Reading,
     plot: o.Plot = None,
@@ -36,19 +38,22 @@ def benchmark(
 ) -> None:
     """Compare methods and solvers on profit and time."""
     from perishopt import runners
+    from perishopt.runners.catalogue.variant_files import load_variants
     from perishopt.runners.cli import delivery, views
 
     destination = delivery.Destination(output, file, also=(plot, solver_log))
     delivery.check_plot(plot)
     if family if file else reading.settings:
         raise InputError("--family is for synthetic items and --set for a FILE: leave one out")
-    items = reading.catalogue(file) if file else None
+    items = reading.catalogue(file, variants) if file else None
     with work.started("Benchmarking") as keywords:
+        keywords["max_boxes"] = o.box_count(max_boxes)
         outcome = runners.benchmark(
             items,
             methods=_listed(method) or list(METHODS),
             solvers=_listed(solver),
             families=_listed(family) or FAMILIES,
+            variants=None if file else load_variants(variants),
             count=count,
             seed=seed,
             solver_log=solver_log,

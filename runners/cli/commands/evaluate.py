@@ -16,11 +16,16 @@ def evaluate(
     stockout_time: Annotated[
         str | None, option("When your stock runs out. Default: it never does.", "TIME")
     ] = None,
+    decision: Annotated[
+        list[str] | None, option("Your value of a variant's decision. Repeatable.", "NAME=VALUE")
+    ] = None,
     policy: Annotated[
         Path | None, option("Take these by name from a file, such as solve writes.", "FILE")
     ] = None,
     method: o.Method = "auto",
     solver: o.Solver = None,
+    variants: o.Variants = None,
+    max_boxes: o.MaxBoxes = None,
     work: o.Work,
     reading: o.Reading,
     output: o.Output,
@@ -33,13 +38,18 @@ def evaluate(
     from perishopt.runners import evaluate
     from perishopt.runners.cli import delivery, views
 
-    destination, catalogue = delivery.Destination(output, file, policy), reading.catalogue(file)
+    destination, catalogue = (
+        delivery.Destination(output, file, policy),
+        reading.catalogue(file, variants),
+    )
     with work.started("Solving") as keywords:
+        keywords["max_boxes"] = o.box_count(max_boxes)
         keywords |= {
             "price": price,
             "cycles": cycles,
             "stockout_time": stockout_time,
             "cycle_length": cycle_length,
+            "decisions": o.pairs(decision, "--decision"),
         }
         table = evaluate(catalogue, policy, method=method, solver=solver, **keywords)
     unit = catalogue.options.unit

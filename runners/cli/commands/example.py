@@ -29,7 +29,7 @@ def example(
         return
     output = output / file_of(name) if output.is_dir() else output
     check_target(output)
-    if output.suffix.lower() in {".toml", ".csv", ".json", ".xlsx", ".parquet"} - {suffix}:
+    if output.suffix.lower() in {".toml", ".csv", ".json", ".xlsx", ".parquet", ".py"} - {suffix}:
         raise InputError(f"{output}: this example's name must end in {suffix}")
     if output.is_file() and output.read_bytes() not in (b"", content):
         raise InputError(f"{output} exists, and may hold your work: choose another name")

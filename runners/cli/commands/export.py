@@ -16,6 +16,7 @@ def export(
     max_cycles: o.MaxCycles = None,
     capacity: o.Capacity = None,
     budget: o.Budget = None,
+    variants: o.Variants = None,
     reading: o.Reading,
 ) -> None:
     """Write the MINLP for a solver that lives elsewhere."""
@@ -29,5 +30,7 @@ def export(
         "capacity": capacity,
         "budget": budget,
     }
-    written = export_model(reading.catalogue(file), output, reformulation=reformulation, **limits)
+    written = export_model(
+        reading.catalogue(file, variants), output, reformulation=reformulation, **limits
+    )
     note(f"wrote {', '.join(map(str, written))}")

@@ -17,6 +17,8 @@ def report(
     cycles: o.Cycles = None,
     capacity: o.Capacity = None,
     budget: o.Budget = None,
+    variants: o.Variants = None,
+    max_boxes: o.MaxBoxes = None,
     work: o.Work,
     reading: o.Reading,
 ) -> None:
@@ -25,8 +27,9 @@ def report(
     from perishopt.runners.cli import delivery
 
     check_target(output, [file])
-    catalogue = reading.catalogue(file, daily=None)
+    catalogue = reading.catalogue(file, variants, daily=None)
     with work.started("Solving") as keywords:
+        keywords["max_boxes"] = o.box_count(max_boxes)
         keywords |= {"method": method, "solver": solver, "cycles": cycles}
         results = write_report(
             catalogue, output, top=top, capacity=capacity, budget=budget, **keywords

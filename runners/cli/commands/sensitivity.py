@@ -23,6 +23,8 @@ def sensitivity(
     method: o.Method = "auto",
     solver: o.Solver = None,
     cycles: o.Cycles = None,
+    variants: o.Variants = None,
+    max_boxes: o.MaxBoxes = None,
     work: o.Work,
     reading: o.Reading,
     plot: o.Plot = None,
@@ -34,10 +36,11 @@ def sensitivity(
 
     destination, catalogue = (
         delivery.Destination(output, file, also=[plot]),
-        reading.catalogue(file),
+        reading.catalogue(file, variants),
     )
     delivery.check_plot(plot, len(catalogue))
     with work.started("Solving") as keywords:
+        keywords["max_boxes"] = o.box_count(max_boxes)
         keywords |= {"method": method, "solver": solver, "cycles": cycles, "grid": grid}
         study = runners.sensitivity(
             catalogue,

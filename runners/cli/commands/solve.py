@@ -20,6 +20,8 @@ def solve(
     cycles: o.Cycles = None,
     capacity: o.Capacity = None,
     budget: o.Budget = None,
+    variants: o.Variants = None,
+    max_boxes: o.MaxBoxes = None,
     work: o.Work,
     reading: o.Reading,
     trace: Annotated[
@@ -29,7 +31,7 @@ def solve(
 ) -> None:
     """Find the best price and ordering policy for each item."""
     from perishopt import runners
-    from perishopt.formulations.items.fields import DAILY_FIELDS
+    from perishopt.formulations.fields.table import DAILY_FIELDS
     from perishopt.runners.cli import delivery, views
     from perishopt.runners.files.writing import check_format
     from perishopt.runners.results import wording
@@ -39,9 +41,10 @@ def solve(
     if trace and not (method in METHODS and METHODS[method].is_heuristic):
         raise InputError("--trace needs --method alternating or alternating-repaired")
     steps = delivery.Destination(o.Output(path=trace)) if trace else None
-    catalogue = reading.catalogue(file)
+    catalogue = reading.catalogue(file, variants)
     check_format(destination.kind, len(catalogue))
     with work.started("Solving") as keywords:
+        keywords["max_boxes"] = o.box_count(max_boxes)
         keywords |= {
             "solver_log": solver_log,
             "cold_start": cold_start,
@@ -61,9 +64,12 @@ def solve(
             f"note: solve leaves out daily fields such as {daily[0]}: `perishopt restock` uses them"
         )
     if steps:
-        limits = {"cycles": cycles, "max_cycles": work.max_cycles}
         table = runners.alternating_trace(
-            catalogue, repaired=method != "alternating", skip_invalid=True, **limits
+            catalogue,
+            repaired=method != "alternating",
+            skip_invalid=True,
+            cycles=cycles,
+            max_cycles=work.max_cycles,
         )
         steps.deliver(table, lambda page: page.table(table.astype(str).to_dict("records")))
     delivery.finish(results["status"])

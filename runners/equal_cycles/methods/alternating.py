@@ -31,7 +31,7 @@ def as_printed(tally: Tally, repaired: bool = False) -> list[Step]:
         return best
 
     if item.is_open_ended:
-        _over_lengths(tally, alternate)
+        over_lengths(tally, alternate, region.first_cycles, region.last_cycles)
     for cycles in (
         () if item.is_open_ended else range(int(region.first_cycles), int(region.last_cycles) + 1)
     ):
@@ -45,9 +45,10 @@ def as_printed(tally: Tally, repaired: bool = False) -> list[Step]:
     return trace
 
 
-def _over_lengths(tally: Tally, alternate: Callable[[float], float]) -> None:
+def over_lengths(
+    tally: Tally, alternate: Callable[[float], float], first: float, last: float
+) -> None:
     """A free T has no whole numbers to go through: try a grid, and close in on its peaks."""
-    first, last = tally.region.first_cycles, tally.region.last_cycles
     grid = np.geomspace(first, last, 3 + int(3 * math.log(last / first))).tolist()
     profits = [
         -math.inf,
@@ -56,7 +57,7 @@ def _over_lengths(tally: Tally, alternate: Callable[[float], float]) -> None:
     ]
     for k, cycles in enumerate(grid):
         best, ratio = profits[k + 1], grid[1] / grid[0]
-        is_peak = best >= max(profits[k], profits[k + 2], 0.9 * tally.profit)
+        is_peak = best >= max(profits[k], profits[k + 2], tally.profit - 0.1 * abs(tally.profit))
         while is_peak and ratio > 1 + 1e-5 and not tally.must_stop():
             ratio = math.sqrt(ratio)
             sides = (min(max(n, first), last) for n in (cycles / ratio, cycles * ratio))

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import time
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
 
+from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.prices import snap
 from perishopt.formulations.fast_prover.pruning import tail_bound
 from perishopt.formulations.fast_prover.reach import region_of
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.problem import Policy, Problem
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem import Problem
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.solvers.base import Session, Solver, Stop
 from perishopt.runners.solvers.logs import Entry
@@ -25,7 +28,7 @@ class Tally:
     def __init__(self, item: Item, options: SolveOptions, solver: Solver | None) -> None:
         self.started, self.request = time.perf_counter(), options.request()
         self.item, self.options, self.solver = item, options, solver
-        self.region, self.deadline = region_of(item, *options.cycle_range), self.request.deadline
+        self.deadline = self.request.deadline
         self.hint = 0.0, 0.0
         """The number of cycles and the profit that the prover's search found."""
         self.log: list[Entry] = []
@@ -40,6 +43,10 @@ class Tally:
         self.found_infeasible = False
         """How the last solve ended."""
         self._failures = 0
+
+    @cached_property
+    def region(self) -> Region[float]:
+        return region_of(self.item, *self.options.cycle_range)
 
     @property
     def to_beat(self) -> float:
@@ -81,6 +88,10 @@ class Tally:
             self.note(f"the solver {outcome.stop.value} ({outcome.detail})".removesuffix(" ()"))
         return outcome.has_point and outcome.stop is not Stop.INFEASIBLE
 
+    def refuse(self) -> None:
+        self._failures += 1
+        self.note("the solver returned a point that breaks the limits")
+
     def offer_model(self, model: Any) -> None:
         values = (model.cycles, model.price, model.stockout_time)
         self.offer(*(pyo.value(value, exception=False) for value in values))
@@ -95,8 +106,7 @@ class Tally:
                 length = float(item.span / whole)
                 point = snap(item, self.region, length, price, t1)
         if point is None:
-            self._failures += 1
-            self.note("the solver returned a point that breaks the limits")
+            self.refuse()
             return
         policy = Policy(length, *point)
         if (profit := Problem(item).evaluate(policy).profit) > self.profit:

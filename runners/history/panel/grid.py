@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.estimation import presence
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.history.panel import closures
 from perishopt.runners.history.panel.strays import without_strays
 from perishopt.runners.history.sales.periods import check_period, shop_period

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from perishopt.formulations.items.columns import Array, Mask, Rows
+from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.history.sources import Sources
 from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from perishopt.formulations.daily.shop import Shop, days_to_next
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 
 _PROFILE_DAYS = 182
 _WEIGHT = 0.25

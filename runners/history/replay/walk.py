@@ -12,7 +12,8 @@ from perishopt.formulations.daily.morning import Morning
 from perishopt.formulations.daily.policies import FixedPlan
 from perishopt.formulations.daily.shop import Shop, shop_of
 from perishopt.formulations.daily.simulation import Purpose, generator, profit_of
-from perishopt.formulations.items.columns import Array, Items, Rows
+from perishopt.formulations.fields.values import Array, Rows
+from perishopt.formulations.items.columns import Items
 from perishopt.runners.daily.order import decide
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.history.replay.rivals import as_last_week, as_newsvendor, smoothed

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array
-from perishopt.formulations.items.fields import Unit
+from perishopt.formulations.fields.table import Unit
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.files.reading import TableSource, table_of
 from perishopt.runners.history.causes import bulk_discounts

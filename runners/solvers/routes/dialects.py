@@ -40,11 +40,13 @@ def ipopt_options(request: Request, quiet_level: int = 3) -> Options:
 def bonmin_options(request: Request) -> Options:
     # By default Bonmin skips any N that gains less than 1e-5.
     limit = round(request.deadline.left, 3)
-    return {"tol": 1e-9, **_WITHIN_BOUNDS, "cutoff_decr": 1e-10, "time_limit": limit}
+    # An equality in a big-M form has no inside, which its Ipopt needs a hair of.
+    return {"tol": 1e-9, "bound_relax_factor": 1e-11, "cutoff_decr": 1e-10, "time_limit": limit}
 
 
 def couenne_options(request: Request) -> Options:
-    return {**bonmin_options(request), "allowable_fraction_gap": GLOBAL_GAP, "feas_tolerance": 1e-7}
+    accuracy = {"allowable_fraction_gap": GLOBAL_GAP, "feas_tolerance": 1e-7}
+    return {**bonmin_options(request), **_WITHIN_BOUNDS, **accuracy}
 
 
 def users_options(options: Options) -> Options:

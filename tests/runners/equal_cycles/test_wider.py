@@ -26,7 +26,7 @@ from perishopt import (
     solve_shared,
 )
 from perishopt.formulations.items.item import as_columns
-from perishopt.formulations.problem import Policy
+from perishopt.formulations.policy import Policy
 from perishopt.runners.equal_cycles.outcomes import policy_columns
 from perishopt.runners.files.writing import write_file
 from perishopt.runners.studies.families import family
@@ -35,8 +35,6 @@ import oracle
 from support import EXAMPLE_2, ROOT, frame_of, random_item, seeds, widened, with_random_limits
 
 WIDER = pd.read_csv(ROOT / "tests/data/wider_optima.csv")
-SHAPED = (WIDER["deterioration_shape"].fillna(1) != 1) & (WIDER["theta"] > 0)
-SHAPED |= (WIDER["backlog_curve"] == "hyperbolic") & WIDER["delta"].between(0, math.inf, "neither")
 EOQ = Item(current_price=10, current_demand=1300, K=8, c=2, h=0.225, H=math.inf)
 OPEN = EXAMPLE_2.replace(H=math.inf)
 PROVING = ["vectorized", "nlp", "minlp"]
@@ -48,8 +46,7 @@ def check_against_references(method, rows):
     np.testing.assert_allclose(results["profit"], best, rtol=1e-6)
     assert (results["upper_bound"] >= best * (1 - 1e-9)).all()
     if method in PROVING:
-        unproven = "feasible" if method == "vectorized" else "locally_optimal"
-        assert results["status"].tolist() == np.where(SHAPED[rows], unproven, "optimal").tolist()
+        assert (results["status"] == "optimal").all()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perishopt.formulations.items.fields import Unit
+from perishopt.formulations.fields.table import Unit
 from perishopt.runners.tables.cells import read_value
 from perishopt.runners.tables.table import ReadOptions
 

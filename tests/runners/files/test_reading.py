@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from perishopt.formulations.items.fields import Unit
+from perishopt.formulations.fields.table import Unit
 from perishopt.runners import InputError, Item, read_items
 from perishopt.runners.catalogue.columns import item_layout
 from perishopt.runners.files import size_limits

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.columns import Array
+from perishopt.formulations.fields.values import Array
 from perishopt.runners.files.formats.grid import is_number
 from perishopt.runners.history.sales.layout.vocabulary import NUMERIC, Role, role_of
 from perishopt.runners.tables.cells import bare_numbers

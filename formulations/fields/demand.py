@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from perishopt.formulations.graph.nodes import Node, convolution
+
 CURVES = ("linear", "exponential", "isoelastic")
 FIXED = len(CURVES)
 """The kind of an item that has a price and a demand today, and no elasticity."""
@@ -38,6 +40,10 @@ class Demand(ABC):
     @abstractmethod
     def best_price(self, cost: Any = 0.0) -> Any:
         """The only peak of rate(s) * (s - cost). It does not fall as the cost rises."""
+
+    def revenue(self, price: Node) -> Any:
+        """Price times rate, in a form that can be bounded as the price rises without end."""
+        return price * self.rate(price)
 
     def last_price(self, revenue: Any) -> Any:
         """A price above which price times rate stays below `revenue`."""
@@ -79,7 +85,7 @@ class Exponential(Demand):
     """a exp(-b s)."""
 
     def rate(self, price: Any) -> Any:
-        if isinstance(price, float | int | np.ndarray):
+        if isinstance(price, float | int | np.ndarray | Node):
             return self._a * np.exp(-self._b * price)
         from pyomo.core import exp
 
@@ -93,6 +99,9 @@ class Exponential(Demand):
 
     def best_price(self, cost: Any = 0.0) -> Any:
         return cost + 1 / self._b
+
+    def revenue(self, price: Node) -> Any:
+        return self._a * convolution(price.graph, price, [-self._b, -self._b])
 
     def last_price(self, revenue: Any) -> Any:
         # From b s <= (2/e) exp(b s / 2).
@@ -121,6 +130,9 @@ class Isoelastic(Demand):
     def best_price(self, cost: Any = 0.0) -> Any:
         with np.errstate(all="ignore"):
             return np.where(self._b > 1, np.divide(self._b, self._b - 1) * cost, np.inf)[()]
+
+    def revenue(self, price: Node) -> Any:
+        return self._a * price ** (1 - self._b)
 
     def last_price(self, revenue: Any) -> Any:
         price = np.divide(self._a, revenue) ** np.divide(1, self._b - 1)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.graph.nodes import graph_of, magnitude
 
 Shape: TypeAlias = Callable[[Any], Any]
 
@@ -52,8 +53,10 @@ def _unpickled(data: bytes) -> Shapes:
 
 def weibull(rate: Any, shape: Any) -> Shape:
     def decay(age: Any) -> Any:
-        if isinstance(age, float | np.ndarray):
-            return np.abs(rate * age) ** shape
+        if graph_of(shape):
+            return (magnitude(rate * age) + 1e-30) ** shape
+        if graph_of(rate, age) or isinstance(age, float | np.ndarray):
+            return magnitude(rate * age, shape)
         # A solver's age can be zero, or a hair below, where a plain power has no derivative.
         return ((rate * age) ** 2 + 1e-60) ** (shape / 2)
 

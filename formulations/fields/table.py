@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, partial
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
 
-from perishopt.formulations.items.demand import CURVES, Demand, demand_of
-from perishopt.formulations.items.shapes import Shapes
-from perishopt.formulations.items.words import DAY_NAMES, EVERY_DAY, OneOf, Weekdays, Words
+from perishopt.formulations.fields.demand import CURVES, Demand, demand_of
+from perishopt.formulations.fields.shapes import Shapes
+from perishopt.formulations.fields.words import DAY_NAMES, EVERY_DAY, OneOf, Weekdays, Words
 
 V = TypeVar("V")
 
@@ -26,6 +26,9 @@ class Unit(Enum):
     MONEY = "money"
     MONEY_PER_UNIT = "money per unit"
     MONEY_PER_UNIT_TIME = "money per unit per time"
+    MONEY_PER_UNIT_TIME_SQUARED = "money per unit per time per time"
+    MONEY_PER_TIME = "money per time"
+    TIME_PER_MONEY = "time per money"
     UNITS = "units"
     UNITS_PER_TIME = "units per time"
     UNITS_PER_TIME_MONEY = "units per time per money"
@@ -38,17 +41,31 @@ class Unit(Enum):
 
     @property
     def time_power(self) -> int:
-        """1 for a duration, -1 for anything per time, else 0."""
-        return 1 if self in (Unit.TIME, Unit.DAYS) else -1 if "per time" in self.value else 0
+        """1 for a duration, and -1 for each "per time"."""
+        return self.value.startswith(("time", "days")) - self.value.count("per time")
 
 
-class Range(Enum):
-    """The values a field may take, worded for error messages."""
+class Range(NamedTuple):
+    """The values that a field may take."""
 
-    POSITIVE = "above 0"
-    NON_NEGATIVE = "0 or more"
-    FRACTION = "from 0 to 1"
-    ANY = "any number"
+    low: float
+    high: float
+    above: bool = False
+    """Whether `low` itself is left out."""
+
+    def __str__(self) -> str:
+        if self.high < math.inf:
+            return f"from {self.low:g} to {self.high:g}"
+        if self.low == -math.inf:
+            return "any number"
+        return f"above {self.low:g}" if self.above else f"{self.low:g} or more"
+
+    def excludes(self, values: Any) -> Any:
+        return (values <= self.low if self.above else values < self.low) | (values > self.high)
+
+
+POSITIVE, NON_NEGATIVE = Range(0, math.inf, above=True), Range(0, math.inf)
+FRACTION, ANY = Range(0, 1), Range(-math.inf, math.inf)
 
 
 class Group(Enum):
@@ -58,6 +75,8 @@ class Group(Enum):
     """An old file may have a column of the user's own that looks like one of these, or the next."""
     DAILY = auto()
     """Only the daily model reads these."""
+    VARIANT = auto()
+    """A variant's parameter."""
 
 
 @dataclass
@@ -68,7 +87,7 @@ class Field:
     unit: Unit
     help: str
     default: float | None = None
-    range: Range = Range.NON_NEGATIVE
+    range: Range = NON_NEGATIVE
     aliases: tuple[str, ...] = ()
     name: str = ""
     stand_ins: tuple[str, ...] = ()
@@ -80,6 +99,8 @@ class Field:
     infinite: bool = False
     """Whether inf is a value, as it is of any field whose default it is."""
     group: Group = Group.PAPER
+    like: str | None = None
+    """The field whose value it has if it is not given."""
 
     @property
     def may_be_infinite(self) -> bool:
@@ -90,11 +111,18 @@ class Field:
         return self.default is None
 
     @property
+    def spellings(self) -> list[str]:
+        return [spelling for spelling in (self.name, self.symbol, *self.aliases) if spelling]
+
+    @property
     def title(self) -> str:
         return self.plain or self.name.replace("_", " ").capitalize()
 
     def shown(self, value: float) -> float | str:
         return self.words.text(value) if self.words else value
+
+    def meaning(self, value: float) -> Any:
+        return self.words.meaning(value) if self.words else value
 
     @property
     def label(self) -> str:
@@ -139,10 +167,10 @@ class Fields(Generic[V]):
     # fmt: off
     demand_intercept = _Row(
         "a", Unit.UNITS_PER_TIME, "Demand just after a delivery: a - b s at the price s, if linear",
-        range=Range.POSITIVE, plain="Size of demand")
+        range=POSITIVE, plain="Size of demand")
     price_sensitivity = _Row(
         "b", Unit.UNITS_PER_TIME_MONEY, "Demand lost when the price rises by 1, if linear",
-        range=Range.POSITIVE, aliases=("demand_slope",), plain="Sensitivity to price")
+        range=POSITIVE, aliases=("demand_slope",), plain="Sensitivity to price")
     order_cost = _Row(
         "K", Unit.MONEY, "Fixed cost of one order", aliases=("ordering_cost", "setup_cost"),
         plain="Cost of an order")
@@ -155,7 +183,7 @@ class Fields(Generic[V]):
         "h", Unit.MONEY_PER_UNIT_TIME, "Cost of keeping one unit in stock",
         aliases=("carrying_cost",))
     horizon = _Row(
-        "H", Unit.TIME, "Length of the plan, or inf for no end", range=Range.POSITIVE,
+        "H", Unit.TIME, "Length of the plan, or inf for no end", range=POSITIVE,
         aliases=("planning_horizon",), infinite=True, plain="Length of the plan")
     demand_decay = _Row(
         "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
@@ -170,12 +198,12 @@ class Fields(Generic[V]):
     interest_earned = _Row(
         "Ie", Unit.RATE, "Interest on takings during the credit period", 0.0)
     net_discount_rate = _Row(
-        "R", Unit.RATE, "Discount rate less inflation", 0.0, Range.ANY,
+        "R", Unit.RATE, "Discount rate less inflation", 0.0, ANY,
         plain="Discount rate less inflation")
     discount_rate = _Row(
-        "r", Unit.RATE, "Discount rate before inflation: R = r - f", 0.0, Range.ANY)
+        "r", Unit.RATE, "Discount rate before inflation: R = r - f", 0.0, ANY)
     inflation_rate = _Row(
-        "f", Unit.RATE, "Inflation: R = r - f", 0.0, Range.ANY, aliases=("inflation",),
+        "f", Unit.RATE, "Inflation: R = r - f", 0.0, ANY, aliases=("inflation",),
         plain="Inflation")
     backlog_decay = _Row(
         "delta", Unit.RATE, "How fast customers give up waiting: with 0 all wait, with inf none",
@@ -190,21 +218,21 @@ class Fields(Generic[V]):
         None, Unit.MONEY_PER_UNIT, "Lowest price allowed", 0.0, aliases=("minimum_price",),
         plain="Lowest price")
     max_price = _Row(
-        None, Unit.MONEY_PER_UNIT, "Highest price allowed", math.inf, Range.POSITIVE,
+        None, Unit.MONEY_PER_UNIT, "Highest price allowed", math.inf, POSITIVE,
         aliases=("maximum_price",), plain="Highest price")
     price_step = _Row(
         None, Unit.MONEY_PER_UNIT, "The price is a multiple of this", 0.0)
     shelf_life = _Row(
         None, Unit.TIME, "Stock runs out no later than this after delivery", math.inf,
-        Range.POSITIVE)
+        POSITIVE)
     min_cycle_length = _Row(
         None, Unit.TIME, "Shortest time between deliveries", 0.0,
         aliases=("minimum_cycle_length",), plain="Shortest time between orders")
     min_in_stock_share = _Row(
-        None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, Range.FRACTION,
+        None, Unit.SHARE, "Least share of each cycle with stock on the shelf", 0.0, FRACTION,
         plain="Least share of time in stock")
     max_stock = _Row(
-        None, Unit.UNITS, "Most stock just after a delivery", math.inf, Range.POSITIVE,
+        None, Unit.UNITS, "Most stock just after a delivery", math.inf, POSITIVE,
         aliases=("maximum_stock",), plain="Most stock")
     min_order_quantity = _Row(
         None, Unit.UNITS, "Smallest order the supplier takes", 0.0,
@@ -215,13 +243,13 @@ class Fields(Generic[V]):
         "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
         aliases=("μ",), plain="Fading over the season")
     current_price = _Wider(
-        None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, Range.POSITIVE, plain="Today's price")
+        None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, POSITIVE, plain="Today's price")
     current_demand = _Wider(
         None, Unit.UNITS_PER_TIME, "Demand just after a delivery, at today's price", 0.0,
-        Range.POSITIVE, plain="Today's demand")
+        POSITIVE, plain="Today's demand")
     elasticity = _Wider(
         None, Unit.NUMBER, "Of demand at today's price, with either sign; 0 fixes the price", 0.0,
-        Range.ANY, aliases=("price_elasticity",))
+        ANY, aliases=("price_elasticity",))
     max_price_change = _Wider(
         None, Unit.SHARE, "The price stays within this share of today's", math.inf,
         plain="Largest change of price")
@@ -230,13 +258,13 @@ class Fields(Generic[V]):
     fresh_period = _Wider(
         "td", Unit.TIME, "Time after delivery in which nothing spoils", 0.0)
     deterioration_shape = _Wider(
-        "beta", Unit.NUMBER, "Weibull shape: the decay is (theta * age)^beta", 1.0, Range.POSITIVE,
+        "beta", Unit.NUMBER, "Weibull shape: the decay is (theta * age)^beta", 1.0, POSITIVE,
         aliases=("β",), plain="Shape of spoilage")
     backlog_curve = _Wider(
         None, Unit.NUMBER, "The share that waits: exp(-delta * wait) or 1/(1 + delta * wait)", 0.0,
         words=OneOf("exponential", "hyperbolic"), plain="Shape of impatience")
     max_cycle_length = _Wider(
-        None, Unit.TIME, "Longest time between deliveries", math.inf, Range.POSITIVE,
+        None, Unit.TIME, "Longest time between deliveries", math.inf, POSITIVE,
         aliases=("maximum_cycle_length",), plain="Longest time between orders")
     lead_time = _Daily(
         None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
@@ -253,10 +281,10 @@ class Fields(Generic[V]):
         _weekday_row(5), _weekday_row(6))
     fifo_share = _Daily(
         None, Unit.SHARE, "Share of demand that takes the oldest unit; the rest takes the freshest",
-        1.0, Range.FRACTION, plain="Share sold oldest first")
+        1.0, FRACTION, plain="Share sold oldest first")
     waste_cost = _Daily(
         None, Unit.MONEY_PER_UNIT, "Cost of throwing a unit away; negative is salvage", 0.0,
-        Range.ANY, aliases=("disposal_cost",), plain="Cost of waste")
+        ANY, aliases=("disposal_cost",), plain="Cost of waste")
     # fmt: on
 
     shapes = Shapes()
@@ -308,16 +336,10 @@ class Fields(Generic[V]):
         raise NotImplementedError
 
 
-FIELDS: dict[str, Field] = {
+CORE_FIELDS: dict[str, Field] = {
     name: field for name, field in vars(Fields).items() if isinstance(field, Field)
 }
-SPELLINGS = {
-    spelling: field
-    for field in FIELDS.values()
-    for spelling in (field.name, field.symbol, *field.aliases)
-    if spelling
-}
-LATER_FIELDS = tuple(name for name, field in FIELDS.items() if field.group is not Group.PAPER)
-DAILY_FIELDS = tuple(name for name, field in FIELDS.items() if field.group is Group.DAILY)
+"""Those that belong to no variant."""
+DAILY_FIELDS = tuple(name for name, field in CORE_FIELDS.items() if field.group is Group.DAILY)
 WEEKDAY_FIELDS = tuple(f"demand_{name[:3].lower()}" for name in DAY_NAMES)
 SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")

@@ -1,0 +1,165 @@
+"""From a start to the top of its hill, and from a nearly feasible point to a policy."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.fields.values import Array, Rows
+from perishopt.formulations.graph.nodes import Op
+from perishopt.formulations.tracing.program import TIMES, Judge, Program, Smooth
+
+_ON_STEP = 1e-6
+_SOLVER_SLOP = 1e-4
+_INSIDE = 2e-12  # of a condition, so that rounding cannot put the reported figures outside
+_REACH = 1e3  # of one climb, as a factor on a variable that has no end
+
+
+class Peak(NamedTuple):
+    profit: float
+    point: Array
+
+
+def sizes(program: Program, point: Array) -> Array:
+    """For each variable, the size that its changes are measured against near this point."""
+    found, values = np.ptp(program.box, axis=1), program.values(point)
+    for name in program.columns.keys() & TIMES:
+        found[program.columns[name]] = values["cycle_length"]
+    if "price" in program.columns:
+        k = program.columns["price"]
+        found[k] = min(found[k], values["price"])
+    return np.where((found > 0) & (found < math.inf), found, 1.0)
+
+
+def on_steps(
+    program: Program,
+    climb: Callable[[Array, Array], Peak | None],
+    box: Array,
+    start: Array,
+    to_beat: Callable[[], float],
+) -> Iterator[Array]:
+    """Climb with no steps. Where a variable ends between two, go on from each side in turn."""
+    if (found := climb(box, np.clip(start, *box.T))) is None or found.profit <= to_beat():
+        return
+    lattice, point = program.lattice, np.clip(found.point, *box.T)
+    with np.errstate(invalid="ignore"):
+        off = np.where(lattice.steps != 0, abs((p := lattice.places(point)) - np.rint(p)), 0.0)
+    if not (off := np.nan_to_num(off)).max() > _ON_STEP:
+        yield point
+        return
+    k, below, above = off.argmax(), box.copy(), box.copy()
+    below[k, 1], above[k, 0] = (lattice.rounded(point, way)[k] for way in (np.floor, np.ceil))
+    for part in (below, above)[:: 1 if lattice.rounded(point)[k] < point[k] else -1]:
+        if part[k, 0] <= part[k, 1]:
+            yield from on_steps(program, climb, part, point, to_beat)
+
+
+class Climber:
+    """Sequential quadratic programming in one regime, with slopes from differences."""
+
+    def __init__(self, program: Program, smooth: Smooth) -> None:
+        self.program, self.smooth, self.judge = program, smooth, Judge(program.graph, smooth)
+
+    def __call__(self, box: Array, start: Array) -> Peak | None:
+        for _ in range(4):
+            size = sizes(self.program, start)
+            near = box.copy()
+            near[:, 1] = np.minimum(box[:, 1], start + _REACH * size)
+            if (k := self.program.columns.get("cycle_length")) is not None:
+                near[k, 0] = max(box[k, 0], start[k] / _REACH)
+            if (found := self._climb(near, start, size)) is None:
+                return None
+            ratios = sizes(self.program, start := found.point) / size
+            if ((ratios > 0.1) & (ratios < 10)).all():
+                break
+        return found
+
+    def _climb(self, box: Array, start: Array, size: Array) -> Peak | None:
+        from scipy.optimize import minimize
+
+        free = [k for k in self.judge.tape.columns if box[k, 0] < box[k, 1]]
+        profit, _, scales = self.judge.raw(start[None].copy(), False)
+        scales = np.nan_to_num(np.append(-abs(profit) - 1e-300, scales), nan=1.0)
+        ends, steps = box[free] / size[free, None], 1e-6 * np.eye(len(free))
+        last: dict[bytes, tuple[Array, Array]] = {}
+
+        def at(x: Array) -> tuple[Array, Array]:
+            """The objective and the margins, and their slopes."""
+            if (key := x.tobytes()) not in last:
+                tried = np.clip(np.vstack([x, x + steps, x - steps]), *ends.T)
+                points = np.repeat(start[None], len(tried), axis=0)
+                points[:, free] = tried * size[free]
+                found = np.column_stack(self.judge.raw(points, False)[:2]) / scales
+                after, before = slice(1, len(x) + 1), slice(len(x) + 1, None)
+                slopes = (found[after] - found[before]).T / (
+                    tried[after] - tried[before]
+                ).diagonal()
+                worst = np.append(1e30, np.full(len(scales) - 1, -1e3))
+                values = np.where(np.isfinite(found[0]), found[0], worst)
+                last[key] = values, np.where(np.isfinite(slopes), slopes, 0.0)
+            return last[key]
+
+        def part(rows: Rows, kind: str) -> dict[str, object]:
+            return {"type": kind, "fun": lambda x: at(x)[0][rows], "jac": lambda x: at(x)[1][rows]}
+
+        kinds = {"eq": self.judge.equalities, "ineq": ~self.judge.equalities}
+        point = start.copy()
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            if free:
+                point[free] = (
+                    size[free]
+                    * minimize(
+                        lambda x: (at(x)[0][0], at(x)[1][0].copy()),
+                        start[free] / size[free],
+                        jac=True,
+                        method="SLSQP",
+                        bounds=ends,
+                        constraints=[
+                            part(1 + np.flatnonzero(r), k) for k, r in kinds.items() if r.any()
+                        ],
+                        options={"ftol": 1e-13, "maxiter": 60},
+                    ).x
+                )
+        standing = self.judge((point := np.clip(point, *box.T))[None], False)
+        return (
+            Peak(float(standing.profit[0]), point) if standing.shortfall[0] < _SOLVER_SLOP else None
+        )
+
+
+def settled(program: Program, point: Array, box: Array) -> Peak | None:
+    """The point, moved exactly onto its steps and into its conditions. None if it is not close."""
+    if not np.isfinite(point).all():
+        return None
+    size, judge, (low, high) = sizes(program, point), program.judge, box.T
+    moved = np.clip(program.lattice.rounded(np.clip(point, low, high)), low, high)
+    moved = np.where(
+        moved - low < 1e-8 * size, low, np.where(high - moved < 1e-8 * size, high, moved)
+    )
+    roots = [int(atom.args[0].constant) for atom in judge.tape.atoms if atom.op is Op.ROOT]
+    free = (low < high) & (program.lattice.steps == 0)
+    free[roots] = False
+    for _ in range(8):
+        tried = moved + np.vstack(
+            [0 * size, np.diag(1e-7 * size * np.where(moved < high, 1, -1))[free]]
+        )
+        _, margins, scales = judge.raw(tried, True)
+        with np.errstate(all="ignore"):
+            slacks = margins / scales[0]
+            wanted = np.where(judge.equalities, 0.0, _INSIDE * (slacks[0] != 0)) - slacks[0]
+            unmet = np.where(judge.equalities, abs(wanted), wanted) > _INSIDE / 2
+            slopes = (slacks[1:] - slacks[0]).T / ((tried[1:] - moved) / size)[:, free].diagonal()
+        near = (unmet | (wanted > -1e-7)) & slopes.any(axis=1) & (slacks[0] != 0)
+        if not ((unmet & near).any() and np.isfinite(slopes[near]).all()):
+            break
+        moved[free] += size[free] * np.linalg.lstsq(slopes[near], (wanted * unmet)[near])[0]
+        free &= (moved >= low) & (moved <= high)
+        moved = np.clip(moved, low, high)
+    is_close = np.delete(abs(moved - point) <= _SOLVER_SLOP * size, roots).all()
+    (moved,), standing = program.in_best_regimes(moved[None])
+    return (
+        Peak(float(standing.profit[0]), moved) if is_close and standing.shortfall[0] == 0 else None
+    )

@@ -1,0 +1,139 @@
+"""The peaks of a program, from seeded starts in each of its regimes. This proves nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.general_prover.peaks import Climber, Peak, on_steps, settled, sizes
+from perishopt.formulations.general_prover.survey import ranked, survey
+from perishopt.formulations.tracing.program import Program, Smooth
+
+_TRIED_IN_EACH = 192
+_MORE_STARTS = 3
+_APART = 0.3
+_LEVEL = 1e-9  # profits this close count as equal
+
+
+class Lead(NamedTuple):
+    """A start, and the top of its hill if steps are left aside."""
+
+    regime: Smooth
+    start: Array
+    top: Peak
+
+
+class Scout:
+    def __init__(self, program: Program, box: Array) -> None:
+        self.program, self.box = program, box
+        self.is_empty = bool((box[:, 0] > box[:, 1]).any())
+
+    @cached_property
+    def climbers(self) -> list[Climber]:
+        regimes = () if self.is_empty else self.program.regimes(self.box)
+        return [Climber(self.program, smooth) for smooth in regimes]
+
+    @cached_property
+    def samples(self) -> Array:
+        return survey(self.program, self.box)
+
+    @cached_property
+    def leads(self) -> list[Lead]:
+        """The best first: one from each regime, and more from other parts of the best two."""
+        starts = {climber: self._starts(climber) for climber in self.climbers}
+        first = {c: lead for c in starts if (lead := self._lead(c, next(starts[c])))}
+        found = list(first.values())
+        for climber in sorted(
+            starts, key=lambda c: -first[c].top.profit if c in first else math.inf
+        )[:2]:
+            found += filter(None, (self._lead(climber, start) for start in starts[climber]))
+        distinct: list[Lead] = []
+        for lead in sorted(found, key=lambda lead: -lead.top.profit):
+            alike = (d.top.profit for d in distinct if d.regime is lead.regime)
+            if not any(math.isclose(profit, lead.top.profit, rel_tol=1e-7) for profit in alike):
+                distinct.append(lead)
+        return distinct
+
+    @cached_property
+    def best(self) -> Peak | None:
+        best = settled(self.program, self.samples[0], self.box) if self.climbers else None
+        for lead in self.leads:
+            if best is None or lead.top.profit > best.profit:
+                climber = next(c for c in self.climbers if c.smooth is lead.regime)
+                best = self._improved(climber, lead.top.point, best)
+        return best
+
+    def from_point(self, point: Array, best: Peak | None = None) -> Peak | None:
+        """The better of `best` and what lies uphill of the point, in the regimes that it is in."""
+        self.program.judge(point := point[None].copy())
+        distances = [
+            climber.judge(inside := np.clip(point, *climber.smooth.box.T), False).shortfall[0]
+            + abs((inside - point) / sizes(self.program, point[0])).sum()
+            for climber in self.climbers
+        ]
+        for climber, distance in zip(self.climbers, distances, strict=True):
+            if distance <= min(distances) + 1e-6:
+                best = self._improved(climber, point[0], best)
+        return best
+
+    def pays(self, peak: Peak | None) -> bool:
+        """Whether it is better than not stocking, if that is allowed."""
+        return peak is not None and (self.program.must_stock or peak.profit > 0)
+
+    def rises_without_end(self, peak: Peak | None) -> str | None:
+        """ "longer" or "shorter" cycles, or "higher" prices, if far that way is never worse."""
+        if not (peak and self.pays(peak)):
+            return None
+        program, values = self.program, self.program.values(peak.point)
+        length, t1 = values["cycle_length"], values["stockout_time"]
+        factors, ways = np.array([[1.5], [1e3]]), {}
+        if program.horizon == math.inf:
+            for name, new in (("longer", length * factors), ("shorter", length / factors)):
+                alike = np.hstack(
+                    [np.minimum(t1, new), t1 * new / length, new - np.minimum(length - t1, new)]
+                )
+                ways[name] = {"cycle_length": new, "stockout_time": alike}
+        ways["higher"] = {"price": values["price"] * factors} if "price" in program.columns else {}
+        rising = []
+        for name, changes in filter(lambda way: way[1], ways.items()):
+            points, standing = program.in_best_regimes(program.points(values | changes))
+            holds = (standing.shortfall == 0) & (
+                standing.profit >= peak.profit - _LEVEL * abs(peak.profit)
+            )
+            holds |= (
+                ~np.isfinite(standing.profit)
+                & (peak.profit > 1e50)
+                & (points <= self.box[:, 1]).all(1)
+            )
+            rising += [name] * bool(holds.reshape(2, -1).any(axis=1).all())
+        # If it is level both ways, then any cycle is the best.
+        return next(iter(rising), None) if rising[:2] != ["longer", "shorter"] else None
+
+    def _starts(self, climber: Climber) -> Iterator[Array]:
+        points = np.clip(
+            self.samples[:: len(self.samples) // _TRIED_IN_EACH], *climber.smooth.box.T
+        )
+        points = points[ranked(climber.judge(points))][: _TRIED_IN_EACH // 4]
+        for _ in range(1 + _MORE_STARTS):
+            yield points[0]
+            apart = abs(points - points[0]) / sizes(self.program, points[0])
+            if not len(points := points[apart.max(axis=1) > _APART]):
+                return
+
+    def _lead(self, climber: Climber, start: Array) -> Lead | None:
+        top = climber(climber.smooth.box, start)
+        return Lead(climber.smooth, start, top) if top else None
+
+    def _improved(self, climber: Climber, start: Array, best: Peak | None) -> Peak | None:
+        def to_beat() -> float:
+            return best.profit if best else -math.inf
+
+        for point in on_steps(self.program, climber, climber.smooth.box, start, to_beat):
+            if (found := settled(self.program, point, self.box)) and found.profit > to_beat():
+                best = found
+        return best

@@ -1,0 +1,87 @@
+"""The proof for one program: close every box of every regime, or tell what is left open."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.general_prover.peaks import Peak, sizes
+from perishopt.formulations.general_prover.scout import Scout
+from perishopt.formulations.general_prover.survey import ranked, survey
+from perishopt.formulations.general_prover.tree import Tree
+from perishopt.formulations.tracing.program import Program
+
+GAP = 5e-7
+"""A box is closed once nothing in it can beat the best policy by this much, relatively."""
+
+_FIRST_PORTION, _LARGEST_PORTION = 256, 16_384
+_WITH_NO_PROOF = 10_000  # further boxes that are worth a look once a proof is out of reach
+_LOOKED_AT = 32
+
+
+class Finding(NamedTuple):
+    best: Peak | None
+    bound: float
+    """-inf if there is no policy at all."""
+    boxes: int
+    is_closed: bool
+    open_ends: frozenset[str]
+    """The variables whose large values could not be ruled out."""
+
+
+def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None = None) -> Finding:
+    """Starts from `best`, and improves on it where it can.
+
+    Given another `box` than the scout's, it only asks if anything there is better, and stops if so.
+    """
+    program, used, portion = scout.program, 0, _FIRST_PORTION
+    within = scout.box if box is None else box
+    regimes = [] if (within[:, 0] > within[:, 1]).any() else list(program.regimes(within, True))
+    if not regimes:
+        return Finding(best, _target(program, best), 0, True, frozenset())
+    usual = sizes(program, best.point if best else survey(program, within)[0]) / 2
+    trees = [Tree(program, smooth, usual) for smooth in regimes]
+    while used < most_boxes and any(trees):
+        for tree in filter(None, trees):
+            count = int(max(min(portion, most_boxes - used), 1))
+            used += tree.grow(_target(program, best), count)
+        if not len(points := _inside(program, trees, usual)):
+            break
+        top = ranked(standing := program.judge(points))[0]
+        is_better = standing.shortfall[top] == 0 and standing.profit[top] > _target(program, best)
+        if box is not None and is_better:
+            break
+        if box is None and (is_better or portion > 4 * _FIRST_PORTION):
+            before, best = best, scout.from_point(points[top], best)
+            if best is not before and scout.rises_without_end(best):
+                break
+        if stuck := [found for tree in trees for found in tree.stuck_above(_target(program, best))]:
+            most_boxes = min(most_boxes, used + _WITH_NO_PROOF)
+        for tree in trees if np.isinf(stuck).any() else ():
+            tree.give_up_endless()
+        portion = min(2 * portion, _LARGEST_PORTION)
+    target = _target(program, best)
+    left = [found for tree in trees for found in tree.stuck_above(target) if np.isinf(found).any()]
+    far = {k for found in left for k in np.flatnonzero(found[:, 0] > 1e3 * usual)}
+    bound = max(target, *(tree.bound for tree in trees))
+    ends = frozenset(name for name, k in program.columns.items() if k in far)
+    return Finding(best, bound, used, bound <= target, ends)
+
+
+def _target(program: Program, best: Peak | None) -> float:
+    """Once there is a policy, not stocking is an answer too."""
+    if best is None:
+        return -math.inf
+    level = best.profit if program.must_stock else max(best.profit, 0.0)
+    return level + GAP * abs(level)
+
+
+def _inside(program: Program, trees: list[Tree], usual: Array) -> Array:
+    """A point in each of the most promising boxes."""
+    boxes = np.concatenate([tree.promising(_LOOKED_AT) for tree in trees])
+    low, high = boxes[..., 0], boxes[..., 1]
+    middles = np.where(high < math.inf, (low + high) / 2, 2 * low + usual)
+    return np.clip(program.lattice.rounded(middles), low, high)

@@ -1,0 +1,1 @@
+"""Expression graphs: how they are recorded, cut into smooth pieces, evaluated and enclosed."""

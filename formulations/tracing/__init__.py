@@ -1,0 +1,1 @@
+"""An item and its variants as one expression graph, which methods, models and the prover share."""

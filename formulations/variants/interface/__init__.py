@@ -1,0 +1,1 @@
+"""What a variant may declare and change, and how its mistakes are told."""

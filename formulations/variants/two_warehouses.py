@@ -1,0 +1,88 @@
+"""A store of one's own, and a rented one for what does not fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from perishopt.formulations import Parameter, StockPath, Variant
+
+
+class TwoWarehouses(Variant):
+    """The rented stock sells first, and meanwhile one's own only decays."""
+
+    parameters = {
+        "own_capacity": Parameter(
+            math.inf,
+            unit="units",
+            range="0 or more",
+            help="Stock beyond this goes to a rented store",
+            symbol="W",
+        ),
+        "rented_holding_cost": Parameter(
+            unit="money per unit per time",
+            range="0 or more",
+            help="Holding cost in the rented store",
+            like="holding_cost",
+        ),
+        "rented_deterioration_rate": Parameter(
+            unit="per time",
+            range="0 or more",
+            help="How fast stock spoils in the rented store",
+            like="deterioration_rate",
+        ),
+    }
+    switches = ("own_capacity",)
+
+    def path(self, x: Any) -> StockPath:
+        return TwoStores.like(x.path)
+
+    def revised_flows(self, x: Any) -> dict[str, Any]:
+        rented = x.path.rented.held(0.0, x.net_discount_rate)
+        return {"holding": x.flows["holding"] - (x.rented_holding_cost - x.holding_cost) * rented}
+
+    def faults(self, x: Any) -> Iterator[tuple[str, Any, str]]:
+        undefined = "is not defined together with {}: leave one out"
+        yield "own_capacity", x.is_set("stock_effect"), undefined.format("stock_effect")
+        own_decay = x.has("rented_deterioration_rate") & bool(x.shapes.decay)
+        yield "rented_deterioration_rate", own_decay, undefined.format("a decay shape of your own")
+
+
+@dataclass(frozen=True)
+class TwoStores(StockPath):
+    """From `switch` on, the stock is as if there had been one store."""
+
+    @cached_property
+    def own(self) -> Any:
+        return np.minimum(super().stock(0.0), self.item.own_capacity)
+
+    @cached_property
+    def switch(self) -> Any:
+        """When the rented store is empty: one's own stock then just lasts until the stock-out."""
+        time = self.time_when("rented_until", lambda t: self.own - self.reserved(t))
+        return self.either(super().stock(0.0) - self.item.own_capacity, 0.0, time)
+
+    @cached_property
+    def rented(self) -> StockPath:
+        there = self.item.changed({"deterioration_rate": self.item.rented_deterioration_rate})
+        return StockPath.like(self, item=there, stockout_time=self.switch, wait=0.0)
+
+    def stores(self, time: Any) -> dict[str, Any]:
+        early = self.sooner(time, self.switch)
+        sold = self.reserved(self.switch) - self.reserved(time + self.switch - early)
+        own = (self.own - sold) * self.surviving(time)
+        return {"Own store": own, "Rented store": self.rented.stock(early)}
+
+    def stock(self, time: Any) -> Any:
+        return sum(self.stores(time).values())
+
+    def held(self, since: Any, discount: Any, timed: bool = False) -> Any:
+        early = self.sooner(since, self.switch)
+        waiting = self.own * self.idle(early, self.switch, discount, timed)
+        selling = super().held(since + self.switch - early, discount, timed)
+        return self.rented.held(early, discount, timed) + waiting + selling

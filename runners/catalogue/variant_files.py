@@ -1,0 +1,68 @@
+"""A user's variants from a Python file. Only an option of the command line can name one."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import sys
+import types
+from pathlib import Path
+
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.variants.interface.base import Variant
+from perishopt.formulations.variants.interface.mistakes import blaming_users_code, did_you_mean
+
+
+def load_variants(entries: list[str] | None) -> list[Variant]:
+    """Each entry is FILE.py, for the one variant that it defines, or FILE.py:Class."""
+    files: dict[str, types.ModuleType] = {}
+    found = []
+    for entry in entries or ():
+        file, name = split_entry(entry)
+        module = files[file] = files.get(file) or run_file(file, "--variant")
+        defined = {
+            key: value
+            for key, value in vars(module).items()
+            if isinstance(value, type) and issubclass(value, Variant) and value is not Variant
+        }
+        own = [key for key, value in defined.items() if value.__module__ == module.__name__]
+        if name and name not in defined:
+            remedy = did_you_mean(name, defined, f"it has {', '.join(own) or 'none'}")
+            raise InputError(f"{file} has no variant {name!r}: {remedy}")
+        if not name and len(own) != 1:
+            remedy = f"choose one, as --variant {file}:{own[0]}" if own else _HOW_TO_START
+            raise InputError(f"{file} defines {' and '.join(own) or 'no variant'}: {remedy}")
+        with blaming_users_code():
+            found.append(defined[name or own[0]]())
+    return found
+
+
+_HOW_TO_START = "write a subclass of Variant, as `perishopt example variant` does"
+
+
+def split_entry(entry: str) -> tuple[str, str]:
+    parts = re.fullmatch(r"(.+?)(?::(\w+))?", entry)
+    return (parts[1], parts[2] or "") if parts else (entry, "")
+
+
+def run_file(file: str, option: str) -> types.ModuleType:
+    """The module is not importable, so that its classes travel to workers whole."""
+    path = Path(file)
+    if path.suffix != ".py" or not path.is_file():
+        raise InputError(
+            f"{option} {file}: there is no such Python file: give FILE.py or FILE.py:Name"
+        )
+    module = types.ModuleType(f"perishopt_user_{re.sub(r'[^0-9A-Za-z]', '_', path.stem)}")
+    module.__file__ = file
+    try:
+        code = compile(path.read_bytes(), file, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError) as error:
+        place = f"{file}, line {getattr(error, 'lineno', None) or 1}"
+        raise InputError(f"{place}: this is not Python: {getattr(error, 'msg', error)}") from None
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        with blaming_users_code(), contextlib.redirect_stdout(sys.stderr):
+            exec(code, vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    return module
