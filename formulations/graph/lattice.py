@@ -31,7 +31,9 @@ class Lattice(NamedTuple):
             # 37 / 20 is the float that prints as 1.85; 37 * 0.05 is not.
             multiples = self.origins + places / (1 / self.steps)
             fractions = self.steps / np.minimum(places, -0.0 if way is np.ceil else -1.0)
-        return np.select([self.steps < 0, self.steps > 0], [fractions, multiples], values)
+        return np.asarray(
+            np.select([self.steps < 0, self.steps > 0], [fractions, multiples], values)
+        )
 
     def inside(self, box: Any) -> NDArray[np.float64]:
         """The box with its ends moved in to allowed values. Ends that barely cross, meet."""
