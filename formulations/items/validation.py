@@ -20,7 +20,8 @@ from perishopt.formulations.fields.table import (
 from perishopt.formulations.fields.values import Mask
 from perishopt.formulations.items.columns import CURVE_FIELDS, Items
 from perishopt.formulations.items.view import View
-from perishopt.formulations.variants.interface.mistakes import blaming_users_code
+from perishopt.formulations.variants.interface.declarations import check_field
+from perishopt.formulations.variants.interface.mistakes import blaming_users_code, mistake
 
 INSTEAD_OF_CURVE = ", or give current_price and current_demand in place of a and b"
 
@@ -90,8 +91,15 @@ def variant_rules(items: Items, part: str) -> Iterator[Breach]:
     """The `faults` or the `warnings` of the variants."""
     for variant, rows in items.active.items():
         with blaming_users_code(), np.errstate(all="ignore"):
-            found = list(getattr(variant, part)(View.of_columns(items)))
-        yield from (Breach(name, rows & where, always(text)) for name, where, text in found)
+            found = list(getattr(variant, part)(View.of_columns(items)) or ())
+        for entry in found:
+            match entry:
+                case (str(name), where, str(text)) if np.size(where) in (1, len(items)):
+                    check_field(variant, part, name, items.fields)
+                    yield Breach(name, rows & np.asarray(where, bool), always(text))
+                case _:
+                    remedy = "yield a field, the rows at fault and a text"
+                    raise mistake(variant, part, "", f"it gives {entry!r}: {remedy}")
 
 
 def _joint_rules(items: Items) -> Iterator[Breach]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -53,7 +53,8 @@ class Hooks:
     def __init__(self, variant: Variant, counter: Node, x: View) -> None:
         self.variant, self.counter = variant, counter
         listed = variant.regimes(x) if callable(variant.regimes) else variant.regimes
-        if isinstance(listed, str) or not all(isinstance(name, str) for name in listed):
+        is_list = isinstance(listed, Collection) and not isinstance(listed, str)
+        if not is_list or not all(isinstance(name, str) for name in listed):
             raise mistake(variant, "regimes", "", 'give their names, as ["small", "large"]')
         self.regimes: list[str] = list(dict.fromkeys(listed))
         self._each: Sequence[str | None] = self.regimes or [None]

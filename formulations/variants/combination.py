@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.table import CORE_FIELDS, Field, Group
 from perishopt.formulations.variants import built_in
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.formulations.variants.interface.declarations import check_parts, fields_of
-from perishopt.formulations.variants.interface.mistakes import blaming_users_code, mistake
+from perishopt.formulations.variants.interface.declarations import (
+    check_parts,
+    check_references,
+    fields_of,
+    instance_of,
+)
+from perishopt.formulations.variants.interface.mistakes import mistake
 
 QUANTITIES = (
     *("order_quantity", "peak_stock", "stock_time", "spoiled"),
@@ -34,7 +39,8 @@ class Variants:
     """A user's parameter with a built-in variant's name takes the place of that whole variant."""
 
     def __init__(self, own: Iterable[Variant] = ()) -> None:
-        self.own = tuple(map(_instance, own))
+        given = list(map(instance_of, own))  # one that is given twice applies twice
+        self.own = tuple(copy.copy(v) if v in given[:k] else v for k, v in enumerate(given))
         declared = self._own_fields()
         names = {*declared, *(name for variant in self.own for name in variant.decisions)}
         names |= {spelling for field in declared.values() for spelling in field.spellings}
@@ -43,6 +49,7 @@ class Variants:
         self.fields = CORE_FIELDS | {field.name: field for field in others} | declared
         self.spellings = {s: field for field in self.fields.values() for s in field.spellings}
         for variant in self.own:
+            check_references(variant, self.fields)
             for name in variant.decisions.keys() & self.fields.keys():
                 raise mistake(variant, "decisions", name, f"{name} is a field: choose another name")
 
@@ -95,15 +102,6 @@ class Variants:
                 owners[name] = f"one of the {part} of {type(variant).__name__}"
             declared |= {field.name: field for field in fields}
         return declared
-
-
-def _instance(given: Any) -> Variant:
-    if isinstance(given, type) and issubclass(given, Variant):
-        with blaming_users_code():
-            given = given()
-    if not isinstance(given, Variant):
-        raise InputError(f"{given!r} is no variant: give an instance of a subclass of Variant")
-    return given
 
 
 def _without(taken: set[str], field: Field) -> Field:

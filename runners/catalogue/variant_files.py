@@ -7,9 +7,11 @@ import re
 import sys
 import types
 from pathlib import Path
+from typing import Any
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.variants.interface.base import Variant
+from perishopt.formulations.variants.interface.declarations import instance_of
 from perishopt.formulations.variants.interface.mistakes import blaming_users_code, did_you_mean
 
 
@@ -32,8 +34,7 @@ def load_variants(entries: list[str] | None) -> list[Variant]:
         if not name and len(own) != 1:
             remedy = f"choose one, as --variant {file}:{own[0]}" if own else _HOW_TO_START
             raise InputError(f"{file} defines {' and '.join(own) or 'no variant'}: {remedy}")
-        with blaming_users_code():
-            found.append(defined[name or own[0]]())
+        found.append(instance_of(defined[name or own[0]]))
     return found
 
 
@@ -45,6 +46,12 @@ def split_entry(entry: str) -> tuple[str, str]:
     return (parts[1], parts[2] or "") if parts else (entry, "")
 
 
+def _print_aside(*values: Any, **keywords: Any) -> None:
+    """Standard output is for the results, in whichever process the user's code runs."""
+    keywords.setdefault("file", sys.stderr)
+    print(*values, **keywords)
+
+
 def run_file(file: str, option: str) -> types.ModuleType:
     """The module is not importable, so that its classes travel to workers whole."""
     path = Path(file)
@@ -53,7 +60,7 @@ def run_file(file: str, option: str) -> types.ModuleType:
             f"{option} {file}: there is no such Python file: give FILE.py or FILE.py:Name"
         )
     module = types.ModuleType(f"perishopt_user_{re.sub(r'[^0-9A-Za-z]', '_', path.stem)}")
-    module.__file__ = file
+    vars(module).update(__file__=file, print=_print_aside)
     try:
         code = compile(path.read_bytes(), file, "exec", dont_inherit=True)
     except (SyntaxError, ValueError) as error:

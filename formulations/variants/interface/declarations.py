@@ -2,22 +2,52 @@
 
 from __future__ import annotations
 
+import inspect
 import keyword
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields import table
 from perishopt.formulations.fields.table import Field, Group, Range, Unit
 from perishopt.formulations.fields.words import OneOf, Pairs, Words
 from perishopt.formulations.variants.interface.base import Parameter, Variant
-from perishopt.formulations.variants.interface.mistakes import did_you_mean, mistake
+from perishopt.formulations.variants.interface.mistakes import (
+    blaming_users_code,
+    did_you_mean,
+    mistake,
+)
 
 _RANGES = {str(r): r for r in (table.POSITIVE, table.NON_NEGATIVE, table.FRACTION, table.ANY)}
 _UNITS = {unit.value: unit for unit in Unit}
 _PARTS = {name: part for name, part in vars(Variant).items() if not name.startswith("_")}
+
+
+def instance_of(given: Any) -> Variant:
+    """A class stands for its instance with no arguments."""
+    if isinstance(given, type) and issubclass(given, Variant):
+        if lacking := _misfit(given):
+            text = f"{lacking}: give it a default, or declare it in parameters"
+            raise mistake(object.__new__(given), "__init__", "", text)
+        with blaming_users_code():
+            given = given()
+    if not isinstance(given, Variant):
+        raise InputError(f"{given!r} is no variant: give an instance of a subclass of Variant")
+    if type(given).__hash__ is None:
+        raise mistake(given, "__eq__", "", "leave it out, as @dataclass(eq=False) does")
+    return given
+
+
+def _misfit(function: Callable[..., Any], *arguments: Any) -> str:
+    """Why it cannot be called with these, if it cannot."""
+    try:
+        inspect.signature(function).bind(*arguments)
+    except (TypeError, ValueError) as error:
+        return str(error)
+    return ""
 
 
 def check_parts(variant: Variant) -> None:
@@ -27,10 +57,10 @@ def check_parts(variant: Variant) -> None:
     }
     for name, part in own.items():
         if name in _PARTS:
-            wanted = _PARTS[name]
+            wanted, is_listed = _PARTS[name], name == "regimes" and not callable(part)
             if isinstance(wanted, dict) and not isinstance(part, Mapping):
                 raise mistake(variant, name, "", f'write it as {name} = {{"name": ...}}')
-            if callable(wanted) and not callable(part) and name != "regimes":
+            if callable(wanted) and not is_listed and _misfit(getattr(variant, name), None):
                 raise mistake(variant, name, "", f"write it as def {name}(self, x)")
         elif not name.startswith("_") and (callable(part) or isinstance(part, Mapping)):
             for close in get_close_matches(name, _PARTS.keys() - own.keys(), 1, 0.82):
@@ -42,10 +72,26 @@ def check_parts(variant: Variant) -> None:
                 raise mistake(
                     variant, part, str(name), f"{name!r} is no name: use one like my_name"
                 )
+    if isinstance(variant.switches, str):
+        raise mistake(variant, "switches", "", f'write it as ("{variant.switches}",)')
     for part, names in (("switches", variant.switches), ("parameters", variant._defaults)):
         for name in (name for name in names if name not in variant.parameters):
             remedy = did_you_mean(name, variant.parameters, "add it to parameters")
             raise mistake(variant, part, name, f"there is no parameter {name!r}: {remedy}")
+
+
+def check_references(variant: Variant, fields: Collection[str]) -> None:
+    """Those to fields, which may be another variant's."""
+    likes = (getattr(declared, "like", None) for declared in variant.parameters.values())
+    for part, names in (("spares", variant.spares), ("parameters", filter(None, likes))):
+        for name in names:
+            check_field(variant, part, name, fields)
+
+
+def check_field(variant: Variant, part: str, name: str, fields: Collection[str]) -> None:
+    if name not in fields:
+        remedy = did_you_mean(name, fields, "give a field's full name")
+        raise mistake(variant, part, name, f"there is no field {name!r}: {remedy}")
 
 
 def fields_of(variant: Variant) -> Iterator[Field]:

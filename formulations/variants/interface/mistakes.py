@@ -47,6 +47,7 @@ def mistake(
     """For what a variant declares or returns. Its line is the first with `name` from `part` on."""
     owner: Any = next((c for c in type(variant).__mro__ if part in vars(c)), Variant)
     file, line = (type(variant) if owner is Variant else owner)._defined_at
+    linecache.checkcache(file)
     lines = linecache.getlines(file)
     for pattern in (rf"^\s*(def )?{re.escape(part)}\b", rf"\b{re.escape(name or part)}\b"):
         later = (k for k in range(line, len(lines) + 1) if re.search(pattern, lines[k - 1]))
@@ -66,9 +67,8 @@ def blaming_users_code() -> Iterator[None]:
         yield
     except MistakeError:
         raise
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        if not (users := [f for f in frames if not f.filename.startswith(_NOT_THE_USERS)]):
+    except (Exception, SystemExit) as error:
+        if not (users := list(filter(_is_users, traceback.extract_tb(error.__traceback__)))):
             raise
         frame = users[-1]
         kind = NotFiniteError if isinstance(error, ArithmeticError) else MistakeError
@@ -76,7 +76,16 @@ def blaming_users_code() -> Iterator[None]:
         raise kind(f"{place}: {_explain(error, frame.line or '')}") from error
 
 
-def _explain(error: Exception, line: str) -> str:
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    is_generated = (frame.filename, frame.name) == ("<string>", "__init__")  # by a dataclass
+    return not (is_generated or frame.filename.startswith(_NOT_THE_USERS))
+
+
+def _explain(error: BaseException, line: str) -> str:
+    if isinstance(error, SystemExit):
+        return 'this would exit the program: remove it, or put it under if __name__ == "__main__"'
+    if isinstance(error, TypeError) and "for ^:" in str(error):
+        return "^ is no power in Python: write **"
     if isinstance(error, UnknownNameError | InputError):
         return str(error)
     if isinstance(error, NotANumberError):
@@ -88,7 +97,11 @@ def _explain(error: Exception, line: str) -> str:
             return f"{called[1]} cannot compare what depends on a decision: {_KINKED}"
         if re.search(r"\b(if|while|and|or|not)\b", line):
             return f"an `if`, `and` or `or` cannot test what depends on a decision: {_KINKED}"
-        return "a chain of comparisons cannot test what depends on a decision: give a list of two"
+        if "!=" in line:
+            return "!= cannot test what depends on a decision: use <=, >= or =="
+        if re.search(r"[<>][^,()]*[<>]", line):
+            return "a chain of comparisons cannot test a decision: give a list of two"
+        return f"this cannot choose by what depends on a decision: {_KINKED}"
     if isinstance(error, ArithmeticError) or "math domain error" in str(error):
         return f"a value is not finite ({error}): check the formula, and this item's parameters"
     return f"{type(error).__name__}: {error}"
