@@ -42,9 +42,10 @@ def _alternate(program: Program, length: float, ranges: dict[str, Any]) -> Itera
         ranges["price"] = ranges["price"][0], min(ranges["price"][1], 30 * values["price"])
     point, before = program.points(values | {"cycle_length": length})[0], None
     point = np.where(program.lattice.steps > 0, program.lattice.rounded(point), point)
+    point = _onto_the_conditions(program, point, ranges)
     for _ in range(_MOST_ROUNDS):
         for name, ends in ranges.items():
-            point, profit, shortfall = _best_along(program, point, name, *ends)
+            point, profit, shortfall = _best_along(program, point, name, ends)
         if not shortfall:
             yield Peak(profit, point)
         if before is not None and (
@@ -55,18 +56,32 @@ def _alternate(program: Program, length: float, ranges: dict[str, Any]) -> Itera
         before = profit, point
 
 
+def _onto_the_conditions(program: Program, point: Array, ranges: dict[str, Any]) -> Array:
+    """Single moves cannot slide along a constraint, so it matters where they first meet it.
+
+    That is near the best policy without the constraints, by the move that loses least.
+    """
+    if not program.own_conditions:
+        return point
+    for name in [*ranges] * 2:
+        point = _best_along(program, point, name, ranges[name], is_bound=False)[0]
+    moves = (_best_along(program, point, name, ranges[name]) for name in ranges)
+    return min(moves, key=lambda move: (move[2], -move[1]))[0]
+
+
 def _best_along(
-    program: Program, point: Array, name: str, low: float, high: float
+    program: Program, point: Array, name: str, ends: tuple[float, float], is_bound: bool = True
 ) -> tuple[Array, float, float]:
     """On ever finer grids. If no value meets the conditions, the one that is nearest to it."""
-    values = program.values(point)
+    values, (low, high) = program.values(point), ends
     for _ in range(_ZOOMS if low < high else 1):
         points = program.points(
             values | {name: np.append(values[name], low + (high - low) * _GRID)}
         )
         points = np.where(program.lattice.steps > 0, program.lattice.rounded(points), points)
         points, standing = program.in_best_regimes(points)
-        best = np.lexsort((-standing.profit, standing.shortfall))[0]
+        shortfall = standing.shortfall if is_bound else np.isinf(standing.shortfall)
+        best = np.lexsort((-standing.profit, shortfall))[0]
         values, step = program.values(points[best]), (high - low) * _GRID[1]
         low, high = max(low, values[name] - step), min(high, values[name] + step)
     return points[best], float(standing.profit[best]), float(standing.shortfall[best])

@@ -70,6 +70,12 @@ class Assembly:
             self.flows = self._find_flows()
             self.conditions += self._constraints()
 
+    def check_prices_end(self) -> None:
+        is_chosen = not (self.given.minimises_cost[0] or self.given.demand_kind[0] == FIXED)
+        if self.has_own_demand and is_chosen and not self.item.is_set("max_price"):
+            text = "a demand of your own needs an end to the prices: give the item a max_price"
+            raise mistake(self._with("demand")[-1].variant, "demand", "", text, NotFiniteError)
+
     def _view(self, regime: str | None = None) -> View:
         return View(self.item, {"regime": regime, "shapes": self.item.shapes} | self.known, _LATER)
 
@@ -179,10 +185,6 @@ class Assembly:
             self.known["demand"] = hooks.demand(self._view)
         self.rate = not_negative(self.known["demand"])
         self.has_own_demand = not is_same(self.known["demand"], self._curve())
-        is_chosen = not (self.given.minimises_cost[0] or self.given.demand_kind[0] == FIXED)
-        if self.has_own_demand and is_chosen and not self.item.is_set("max_price"):
-            text = "a demand of your own needs an end to the prices: give the item a max_price"
-            raise mistake(self._with("demand")[-1].variant, "demand", "", text, NotFiniteError)
         for hooks in self._with("shapes"):
             self.item = self.item.shaped(hooks.shapes(self._view, self.item.shapes))
             self._check_combination(hooks.variant)

@@ -88,6 +88,8 @@ class Program:
         if self.cycle.item.allows_shortages and not self.may_run_out:
             self.may_run_out, self.graph = True, Graph()
             self.cycle = self._assembled()
+        if "max_price" not in ignoring:
+            self.cycle.check_prices_end()
         self.target, self.time = map(self.graph.variable, _NOT_DECISIONS)
         self.columns = self.graph.columns
         self.counters = [int(hooks.counter.atom.constant) for hooks in self.cycle.hooks]
