@@ -148,7 +148,7 @@ class Columns:
                     f"column {headers[k]!r} looks like {field.name}: rename it to that, or start it"
                     " with # if it is something else"
                 )
-            elif likeness >= _SIMILAR:
+            elif likeness >= _SIMILAR and not is_key(headers[k]):  # Product is no production_rate
                 self._note(k, f"is not used: rename it if it is {field.name}")
 
     def _missing(self) -> Iterator[str]:

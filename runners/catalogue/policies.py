@@ -23,7 +23,7 @@ from perishopt.runners.catalogue.matching import matching_rows
 from perishopt.runners.catalogue.settings import option_value, with_declared_unit
 from perishopt.runners.files.reading import table_of
 from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
-from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of
+from perishopt.runners.tables.headers import NAME, POLICY_FIELDS, field_of, squash
 from perishopt.runners.tables.keys import is_key
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import Layout, ReadOptions, Table
@@ -133,18 +133,24 @@ def _own_decisions(
     typed: Mapping[str, float | str],
     options: ReadOptions,
 ) -> dict[str, Array]:
-    names = [name for variant in catalogue.items.active for name in variant.decisions]
+    items = catalogue.items
+    bounds = {name: ends for variant in items.active for name, ends in variant.decisions.items()}
+    names = list(bounds)
     for name in typed.keys() - names:
         remedy = did_you_mean(name, names, f"the variants have {', '.join(names) or 'none'}")
         raise InputError(f"--decision {name}: there is no such decision: {remedy}")
     found = {name: np.full(len(catalogue), np.nan) for name in names}
-    for name in names:
+    columns = {squash(text): k for k, text in enumerate(table.headers)}
+    columns |= {text: k for k, text in enumerate(table.headers)}
+    for name, ends in bounds.items():
+        # A decision has the unit of a field that bounds it.
+        pair = ends if isinstance(ends, tuple | list) else ()
+        unit = next((items.fields[end].unit for end in pair if end in items.fields), Unit.SHARE)
         if name in typed:
-            field = Field(None, Unit.SHARE, "", name=name)
+            field = Field(None, unit, "", name=name)
             found[name][:] = option_value(typed[name], field, f"--decision {name}", options)
-        elif name in table.headers:
-            column = table.headers.index(name)
-            cells = read_columns(table, {column: Wanted(Unit.SHARE)}, options)[column]
+        elif (column := columns.get(name, columns.get(squash(name)))) is not None:
+            cells = read_columns(table, {column: Wanted(unit)}, options)[column]
             found[name] = np.where(rows >= 0, cells.values[rows], np.nan)
     return found
 
@@ -219,7 +225,7 @@ def _checked(
     )
     reject(
         "price",
-        stocked & fixed & (np.abs(price / top - 1) > 1e-9),
+        stocked & fixed & (top > 0) & ~np.isclose(price, top, rtol=1e-9, atol=0) & ~np.isnan(price),
         lambda row: (
             f"is {price[row]:g}, but demand is known only at {top[row]:g}: give an elasticity"
         ),

@@ -12,6 +12,7 @@ from perishopt.formulations.daily.simulation import Purpose, judge
 from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.fast_prover.prices import best_price
+from perishopt.formulations.fields.table import CORE_FIELDS
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.columns import Items
 from perishopt.runners.basics.choices import DAYS_IN
@@ -44,7 +45,8 @@ def with_one_order_a_day(items: Items, time_unit: str) -> Items:
 
 
 def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
-    """What `solve` advises with no end in sight, at these prices if any."""
+    """What `solve` advises with no end in sight, at these prices if any. Variants are left out."""
+    items = items.like({n: column for n, column in items.given.items() if n in CORE_FIELDS})
     items = with_one_order_a_day(items.replace(horizon=np.inf, season_decay=np.nan), time_unit)
     items = items if prices is None else items.at_prices(prices)
     return solve(from_items(items, time_unit), method="vectorized", skip_invalid=True)

@@ -25,6 +25,7 @@ from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress, run_tasks
 
+LEFT_OUT = "given, but not used in ordering day by day: %s"
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
     *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
@@ -102,7 +103,7 @@ class Shops:
         # Today's price is held, as the results show, so the fields for changing it need no note.
         unremarkable = {*PRICE_FIELDS, *(items.given.keys() - self.catalogue.chosen_fields)}
         if names := [n for n, rows in flags.items() if rows.any() and n not in unremarkable]:
-            log.info("given, but not used in ordering day by day: %s", ", ".join(names))
+            log.info(LEFT_OUT, ", ".join(names))
         return name_lists(flags, len(items))
 
     def _check_lives(self) -> None:

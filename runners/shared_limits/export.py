@@ -15,7 +15,7 @@ from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal_cycles.methods.minlp import reformulate
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import admit
+from perishopt.runners.equal_cycles.planner import admit, refuse_variants
 from perishopt.runners.equal_cycles.proof import prove
 from perishopt.runners.solvers.routes.executable import NL_SETTINGS
 
@@ -48,6 +48,9 @@ def export_model(
     options = SolveOptions(
         method="minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
     )
+    is_alone = len(catalogue) == 1 and capacity is None and budget is None
+    if not is_alone:
+        refuse_variants(catalogue, "a model of several items or shared limits")
     admit(catalogue, options)
     if catalogue.items.is_varied.any():
         log.info("with variants, the model holds the cycles within a factor of 8 of the good ones")
@@ -56,7 +59,7 @@ def export_model(
         for name, reason in zip(catalogue.names, proof.endless + proof.failure, strict=True):
             if reason:
                 log.warning("%s: the model cuts the cycle short, but %s", name, reason)
-    if len(catalogue) == 1 and capacity is None and budget is None:
+    if is_alone:
         model = build_minlp(catalogue.item(0), *options.cycle_range)
     else:
         chosen = [catalogue.item(row) for row in range(len(catalogue))]

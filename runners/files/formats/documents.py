@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections import Counter
+from numbers import Real
 from typing import Any
 
 from perishopt.formulations.errors import InputError
@@ -86,7 +87,7 @@ def _records(document: Any, layout: Layout) -> list[Record]:
         shared = _flat({key: value for key, value in document.items() if key != lists[0]})
         shared.pop("name", None)
         return [_over(shared, _flat(entry)) for entry in document[lists[0]]]
-    columns = {key: value for key, value in document.items() if isinstance(value, list)}
+    columns = {key: value for key, value in document.items() if _is_column(key, value)}
     if layout.score(list(columns)) > 1 or (columns and len(columns) == len(document)):
         first, count = next((key, len(values)) for key, values in columns.items())
         for key, values in columns.items():
@@ -144,6 +145,12 @@ def _over(shared: Record, own: Record) -> Record:
 
 def _all_are(value: Any, kind: type) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(x, kind) for x in value)
+
+
+def _is_column(key: str, value: Any) -> bool:
+    """Pairs of numbers, as in price_breaks = [[400, 0.72], [800, 0.68]], are one value."""
+    are_pairs = _all_are(value, list) and all(_all_are(pair, Real) for pair in value)
+    return isinstance(value, list) and not (are_pairs and field_of(key))
 
 
 def _is_section(key: str, value: Any) -> bool:

@@ -14,13 +14,15 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.table import Group
 from perishopt.formulations.items.columns import Items
+from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.pricing import steady_plans
-from perishopt.runners.daily.shops import Shops
+from perishopt.runners.daily.shops import LEFT_OUT, Shops
 from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.panel.grid import Panel, panel_of
 from perishopt.runners.history.replay.walk import Past, walk
@@ -138,7 +140,10 @@ def _longest_lead(panel: Panel, sources: Sources, first: int, check: _Check) -> 
         raise InputError(
             "a replay needs the unit costs: give --cost, --costs or --set unit_cost=VALUE"
         )
-    leads = check(items)[0].get("lead_time", pd.Series([0.0]))
+    numbers = check(items)[0]
+    if unused := [n for n in numbers.columns[1:] if FIELDS[n].group is Group.VARIANT]:
+        log.info(LEFT_OUT, ", ".join(unused))
+    leads = numbers.get("lead_time", pd.Series([0.0]))
     return round(max(np.nanmax(leads, initial=0.0), sources.fixed.get("lead_time", 0.0)))
 
 
