@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from perishopt.formulations.fields.table import Field
+from perishopt.formulations.fields.table import Field, Group
 from perishopt.formulations.variants.combination import FIELDS
 
 INTRODUCTION = """\
@@ -31,6 +31,17 @@ A field goes by its name, its symbol or an alias. "Time" is the run's time unit,
 - The fields from `lead_time` on are for [`restock` and `order`](daily.md), which also need no
   `order_cost`, `holding_cost` or `horizon`. The other commands pass such columns on unread.
 
+"""
+VARIANTS = """
+## Fields of the variants
+
+These change the model's assumptions, and [Built-in variants](variants.md) explains each. With their
+defaults they change nothing. Their symbols count only in their own case: `q` is `defect_share`, and
+`Q` is not. To keep a column of your own with such a name out of the model, start its header
+with `#`.
+
+"""
+HEADER = """\
 | Field | Symbol | Meaning | Unit | Range | Default | Aliases |
 |---|---|---|---|---|---|---|
 """
@@ -39,6 +50,8 @@ UNSET = {
     "current_demand": "none",
     "delivery_days": "every day",
     "demand_cv": "Poisson demand",
+    "price_breaks": "none",
+    "production_rate": "all at once",
 }
 
 
@@ -46,21 +59,26 @@ def row(field: Field) -> str:
     default = "required" if field.default is None else f"{field.default:g}"
     if field.words:
         default = f"`{field.shown(field.default or 0)}`"
-    default = UNSET.get(field.name, default)
+    if field.like:
+        default = f"as `{field.like}`"
+    if field.default == math.inf:
+        default = "no limit"
     cells = [
         f"`{field.name}`",
         f"`{field.symbol}`" if field.symbol else "",
         field.help,
         "" if field.words else field.unit.value,
         field.words.allowed if field.words else str(field.range),
-        "no limit" if field.default == math.inf else default,
+        UNSET.get(field.name, default),
         ", ".join(f"`{alias}`" for alias in field.aliases),
     ]
     return f"| {' | '.join(cells)} |\n"
 
 
 def page() -> str:
-    return INTRODUCTION + "".join(map(row, FIELDS.values()))
+    basic = (row(field) for field in FIELDS.values() if field.group is not Group.VARIANT)
+    varied = (row(field) for field in FIELDS.values() if field.group is Group.VARIANT)
+    return "".join([INTRODUCTION, HEADER, *basic, VARIANTS, HEADER, *varied])
 
 
 if __name__ == "__main__":

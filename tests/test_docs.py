@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from perishopt import formulations, runners
-from perishopt.runners.results.columns import RESULT_COLUMNS
+from perishopt.formulations.variants.built_in import IN_ORDER
+from perishopt.runners.results.columns import COST_COLUMNS, RESULT_COLUMNS
 
 from support import PROGRAM, ROOT
 
@@ -60,8 +61,20 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w ]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def unmentioned(names, page):
+    return [name for name in names if not re.search(rf"`{name}[`(]", text(page))]
+
+
+def test_every_variant_and_every_part_of_one_is_explained():
+    assert unmentioned([n for variant in IN_ORDER for n in variant.parameters], "variants.md") == []
+    kinds = formulations.Variant, formulations.Parameter, formulations.StockPath
+    parts = [name for kind in kinds for name in (*vars(kind), *kind.__annotations__)]
+    assert unmentioned([name for name in parts if name[0] != "_"], "own-variants.md") == []
+
+
 def test_the_references_are_complete():
     assert text("fields.md") == runpy.run_path(str(ROOT / "docs/make_fields.py"))["page"]()
-    assert [name for name in RESULT_COLUMNS if f"`{name}`" not in text("results.md")] == []
+    assert not re.search(r"\bnan\b", text("fields.md"))
+    assert unmentioned([*RESULT_COLUMNS, *COST_COLUMNS], "results.md") == []
     public = {*runners.__all__, *formulations.__all__}
     assert [name for name in public if not re.search(rf"\b{name}\b", text("python.md"))] == []
