@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -10,11 +10,12 @@ import pandas as pd
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.cli.console import Page
 from perishopt.runners.results import wording
-from perishopt.runners.results.columns import FLOW_SIGNS, as_result, is_rate
+from perishopt.runners.results.columns import added_columns, as_result, is_rate
 from perishopt.runners.results.statuses import ANSWERED
-from perishopt.runners.results.wording import FLOW_LABELS, amount, count, percent
+from perishopt.runners.results.wording import MISSING, amount, count, percent
 
 _MOST_ROWS = 1000
+_SIDES = ("", "optimal_")
 _PRINTED_DECIMALS = {"N": 0, "s": 2, "t1": 4, "T": 4, "TP": 2, "Q": 2}
 
 
@@ -37,17 +38,21 @@ def show_results(
         _show_one(page, results, catalogue)
     else:
         _show_many(page, results, catalogue.options.unit)
+        page.say(*wording.variants_named(catalogue.items))
     page.say(*totals)
 
 
 def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
-    changes = results["current_price"].notna().any()
+    changes = results["current_price"][~wording.is_cost(results)].notna().any()
+    goals = wording.goals(results)
 
     def cells(row: Any) -> dict[str, str]:
-        figures = wording.policy_cells(row, unit) | (wording.change_cells(row) if changes else {})
+        figures = wording.policy_cells(row, unit, headings=goals)
+        figures |= (wording.change_cells(row) if changes else {}) | own[row.Index]
         return {"Name": row.name, **figures, "Status": row.status}
 
-    page.table(map(cells, first_rows(results)), ("Name", "Status"))
+    own = _own_cells(results, added_columns(results))
+    page.table(_priced(map(cells, first_rows(results)), goals), ("Name", "regime", "Status"))
     for row in first_rows(results):
         is_routine = row.binding_limits in wording.ROUTINE
         limits = "" if is_routine else f"at its limits: {row.binding_limits}"
@@ -56,49 +61,71 @@ def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
     if stepped := results["binding_limits"].str.contains("price_step").sum():
         page.say(f"price_step binds for {stepped:,} of the items.")
     say_if_cut(page, results)
-    total = wording.total(results["profit"], is_rate(results), unit)
-    page.say(f"Total profit {total}; {tally(results)}.")
+    totals = "; total ".join(map(" ".join, wording.totals(results, unit).items()))
+    page.say(f"Total {totals}; {tally(results)}.")
     if results["price_gain"].any():
         gain = wording.total(results["price_gain"], is_rate(results), unit)
-        page.say(f"Of that, the changes of price earn {gain}.")
+        page.say(
+            f"Of {'the profit' if 'Cost' in goals else 'that'}, the changes of price earn {gain}."
+        )
 
 
 def _show_one(page: Page, results: pd.DataFrame, catalogue: Catalogue) -> None:
     result = as_result(results)
     page.say(result.name, bold=True)
-    page.say(*wording.advice(result, catalogue.options.unit))
+    item = None if catalogue.faults.rows[0] else catalogue.item(0)
+    page.say(*wording.advice(result, catalogue.options.unit, item))
     if result.cycle_length:
         heading = "Present value" if result.cycles else f"Per {result.time_unit}"
-        page.table(({"Cash flow": k, heading: v} for k, v in _flows(result)), ["Cash flow"])
-    if result.status != "invalid":
-        page.say(wording.provenance(result), wording.defaults(catalogue.item(0)))
+        name, sign = wording.goal(result)
+        flows = [*wording.flows_of(result), (name, sign * (result.profit or 0.0))]
+        title = "Cash flow" if sign > 0 else "Part of the cost"
+        page.table(({title: k, heading: amount(round(v, 6))} for k, v in flows), [title])
+    if item:
+        page.say(wording.provenance(result), *wording.variants_named(catalogue.items))
+        page.say(wording.defaults(item))
 
 
 def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
+    added = [name for name in _after(table, "optimal_profit_rate") if f"optimal_{name}" in table]
+    costs = wording.is_cost(table) | wording.is_cost(table, "optimal_")
+    goals = ["Profit"] * (not costs.all()) + ["Cost"] * bool(costs.any())
+    own = [_own_cells(table, added, prefix) for prefix in _SIDES]
+
+    def lines(row: Any, side: int) -> list[tuple[str, str]]:
+        figures = wording.policy_cells(row, unit, _SIDES[side], goals)
+        del figures[goals[0]]
+        if costs.all() and pd.isna(row.price) and pd.isna(row.optimal_price):
+            del figures["Price"]
+        flows = wording.flows(table.iloc[0].to_dict(), -1 if costs.all() else 1, _SIDES[side])
+        return [
+            *(figures | own[side][row.Index]).items(),
+            *((label, amount(round(value, 6))) for label, value in flows),
+            *wording.goal_cells(row, goals, _SIDES[side]).items(),
+        ]
+
+    def cells(row: Any) -> dict[str, str]:
+        yours, best = (
+            {"Price": wording.price(getattr(row, f"{prefix}price"))}
+            | {"Orders": count(getattr(row, f"{prefix}cycles"))}
+            | own[side][row.Index]
+            | wording.goal_cells(row, goals, prefix)
+            for side, prefix in enumerate(_SIDES)
+        )
+        pairs = {"Name": row.name}
+        for name in yours:
+            pairs |= {name: yours[name], f"Best {name.lower()}": best[name]}
+        return pairs | {"Saving" if costs.all() else "Gain": wording.difference(row.gain)}
+
     if len(table) == 1:
         row = next(table.itertuples())
-        sides = [
-            {**wording.policy_cells(row, unit, prefix), "Profit": "", **dict(_flows(row, prefix))}
-            for prefix in ("", "optimal_")
-        ]
-        order = [label for label in sides[0] if label != "Profit"] + ["Profit"]
         page.say(row.name, bold=True)
-        page.table(({"": k, "Yours": sides[0][k], "Optimum": sides[1][k]} for k in order), [""])
-    else:
-        rows = (
-            {
-                "Name": row.name,
-                "Price": wording.price(row.price),
-                "Best price": wording.price(row.optimal_price),
-                "Orders": count(row.cycles),
-                "Best orders": count(row.optimal_cycles),
-                "Profit": amount(row.profit),
-                "Best profit": amount(row.optimal_profit),
-                "Gain": wording.difference(row.gain),
-            }
-            for row in first_rows(table)
+        both = zip(lines(row, 0), lines(row, 1), strict=True)
+        page.table(
+            ({"": k, "Yours": yours, "Optimum": best} for (k, yours), (_, best) in both), [""]
         )
-        page.table(rows, ["Name"])
+    else:
+        page.table(_priced(map(cells, first_rows(table)), goals), ["Name"])
     for row in first_rows(table):
         if row.broken_limits:
             page.say(f"{row.name}: your policy breaks {row.broken_limits}")
@@ -106,10 +133,17 @@ def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
             page.say(f"{row.name}: {row.message}")
     say_if_cut(page, table)
     rates = is_rate(table) | is_rate(table, "optimal_")
-    page.say(f"The optimum earns {wording.total(table['gain'], rates, unit)} more; {tally(table)}.")
+    leads = (
+        text.format(wording.total(table["gain"][rows], rates[rows], unit))
+        for text, rows in (("earns {} more", ~costs), ("costs {} less", costs))
+        if rows.any()
+    )
+    page.say(f"The optimum {', and '.join(leads)}; {tally(table)}.")
 
 
 def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
+    goals, own = wording.goals(study), _own_cells(study, _after(study, "profit_rate"))
+
     def cells(row: Any) -> dict[str, str]:
         labels = {"Name": row.name} if study["name"].nunique() > 1 else {}
         for suffix in ("", "_2")[: 1 + ("field_2" in study)]:
@@ -118,15 +152,18 @@ def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
             labels[f"Value{title}"] = "" if pd.isna(value) else f"{value:.4g}"
         if "backlogging" in study:
             labels["Backlog"] = row.backlogging
-        figures = wording.policy_cells(row, unit)
+        figures = wording.policy_cells(row, unit, headings=goals)
         if row.status not in ANSWERED:
-            figures["Profit"] = row.status
+            figures[goals[0]] = row.status
         figures["Regret"] = wording.difference(row.regret) + "*" * bool(row.kept_breaks)
-        return labels | figures
+        return labels | figures | own[row.Index]
 
     shown = study.assign(kept_breaks=study["kept_breaks"].fillna(""))
-    show_rows(page, shown, cells, "Name", "Field", "Field 2", "Backlog")
-    page.say("Regret is the profit lost by keeping the base policy when the field has that value.")
+    words = ("Name", "Field", "Field 2", "Backlog", "regime")
+    page.table(_priced(map(cells, first_rows(shown)), goals), words)
+    say_if_cut(page, study)
+    lost = ", or ".join({"Profit": "the profit lost", "Cost": "the cost added"}[g] for g in goals)
+    page.say(f"Regret is {lost} by keeping the base policy when the field has that value.")
     if (shown["kept_breaks"] != "").any():
         page.say("* The base policy then breaks a limit.")
     page.say(f"Scenarios: {tally(study)}.")
@@ -157,18 +194,21 @@ def show_reproduction(page: Page, table: pd.DataFrame) -> None:
 
 
 def show_benchmark(page: Page, outcome: Any) -> None:
+    runs = wording.with_costs(outcome.runs)
+    goals = wording.goals(runs)
+
     def cells(row: Any) -> dict[str, str]:
         return {
             "Item": row.name,
             "Contender": row.contender,
             "Status": row.status,
-            "Profit": amount(row.profit),
+            **wording.goal_cells(row, goals),
             "Gap": _gap(row.gap),
             "Iterations": count(row.iterations),
             "Seconds": amount(row.seconds, 3),
         }
 
-    show_rows(page, runs := outcome.runs, cells, "Item", "Contender", "Status")
+    show_rows(page, runs, cells, "Item", "Contender", "Status")
     for row in runs[runs["profit"].isna()].drop_duplicates(["contender", "message"]).itertuples():
         page.say(f"{row.contender} on {row.name}: {row.message}")
     show_benchmark_summary(page, outcome)
@@ -196,7 +236,8 @@ def show_benchmark_summary(page: Page, outcome: Any) -> None:
         page.say("Own gap is the worst gap between a global solver's profit and its own bound.")
     if (outcome.runs["start"] == "warm").any():
         page.say("Solvers started from the best point of a grid; --cold-start gives them no help.")
-    page.say(f"Solved means within 1e-6 of the best known profit. {seed}{first['versions']}.")
+    best = " or ".join(wording.goals(wording.with_costs(outcome.runs))).lower()
+    page.say(f"Solved means within 1e-6 of the best known {best}. {seed}{first['versions']}.")
 
 
 def show_solvers(page: Page, solvers: pd.DataFrame) -> None:
@@ -213,11 +254,30 @@ def show_solvers(page: Page, solvers: pd.DataFrame) -> None:
     page.say(*(remark for remark in solvers["note"] if remark))
 
 
-def _flows(row: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
-    for name, label in FLOW_LABELS.items():
-        value = getattr(row, prefix + name)
-        yield label, amount(value if pd.isna(value) else round(FLOW_SIGNS[name] * value, 6))
-    yield "Profit", amount(getattr(row, f"{prefix}profit"))
+def _after(frame: pd.DataFrame, last: str) -> list[str]:
+    """What variants add comes after a table's `last` column."""
+    return list(frame.columns[frame.columns.get_loc(last) + 1 :])
+
+
+def _own_cells(
+    frame: pd.DataFrame, added: list[str], prefix: str = ""
+) -> dict[Any, dict[str, str]]:
+    """For each row that is shown: the variants' decisions, quantities and regime."""
+    shown, names = frame.head(_MOST_ROWS), wording.own_names(added)
+    return {
+        row: {name: wording.own_value(shown.at[row, prefix + name]) for name in names}
+        for row in shown.index
+    }
+
+
+def _priced(rows: Iterable[dict[str, str]], goals: list[str]) -> list[dict[str, str]]:
+    """A table of least costs has prices only if some were given."""
+    cells, prices = list(rows), ("Price", "Best price")
+    if "Profit" in goals or any(
+        row.get(name, MISSING) != MISSING for row in cells for name in prices
+    ):
+        return cells
+    return [{name: text for name, text in row.items() if name not in prices} for row in cells]
 
 
 def _gap(value: float) -> str:

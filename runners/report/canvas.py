@@ -15,7 +15,6 @@ from perishopt.runners.basics.choices import DAYS_IN
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 BLUE, ORANGE, GREEN, PINK, SKY, RED = PALETTE[:6]
 GREY = "#667085"
-PROFIT = "Profit (money, present value)"
 
 _LONGEST_IN_DAYS = 800
 

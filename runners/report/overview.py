@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.items.columns import Items
-from perishopt.runners.report.tables import LONGEST_NAME, sortable
+from perishopt.runners.report.tables import LONGEST_NAME, sort_key, sortable
 from perishopt.runners.report.trust import WEAK_FIT
 from perishopt.runners.results import shop_wording, wording
-from perishopt.runners.results.columns import is_rate
+from perishopt.runners.results.columns import added_columns, is_rate
 from perishopt.runners.results.statuses import ANSWERED
 
 _TABLE_ROWS = 20_000
@@ -24,6 +24,7 @@ _POLICY_KEYS = {
     "Stock lasts": "stockout_time",
     "Quantity": "order_quantity",
     "Profit": "profit",
+    "Cost": "cost",
 }
 _DAILY_KEYS = {
     "Profit": "profit_rate",
@@ -32,13 +33,16 @@ _DAILY_KEYS = {
     "Orders/week": "orders_per_week",
     "Bad month": "bad_month_profit",
 }
+_LEADING = {"Profit": "most profitable", "Cost": "costliest"}
 _STATUSES = {"optimal": "proven best", "locally_optimal": "not proven", "feasible": "not proven"}
 
 
 def leaders(results: pd.DataFrame, daily: pd.DataFrame | None, count: int) -> pd.Index:
     profit = results["profit_rate" if is_rate(results).any() else "profit"]
     profit = profit if daily is None or daily["profit_rate"].isna().all() else daily["profit_rate"]
-    return profit[profit > 0].nlargest(max(count, 0)).index
+    costs, count = wording.is_cost(results), max(count, 0)
+    best = profit[(profit > 0) & ~costs].nlargest(count).index
+    return best.append(profit[costs].dropna().nsmallest(count).index)[:count]
 
 
 def overview(
@@ -49,14 +53,21 @@ def overview(
     table = results.assign(**known.drop(columns="left_out")).loc[kept]
     if daily is not None:
         table = table.assign(**{key: daily[key] for key in _DAILY_KEYS.values()})
-    columns = _columns(table, daily is not None)
+    goals = wording.goals(results)
+    own = {name: table[name].tolist() for name in wording.own_names(added_columns(results))}
+    columns = _columns(table, daily is not None, goals)
     methods = results[["method", "solver"]].drop_duplicates().itertuples(index=False)
     by_day = [None] * len(table) if daily is None else list(daily.loc[kept].itertuples())
     return {
         "count": len(results),
         "totals": _totals(items, results, stocked, daily, unit),
         "attention": _attention(results, stocked, known, daily),
-        "rows": [_row(row, by_day[k], columns, unit) for k, row in enumerate(table.itertuples())],
+        "rows": [
+            _row(row, by_day[k], columns, unit, {name: own[name][k] for name in own})
+            for k, row in enumerate(table.itertuples())
+        ],
+        "details_title": f"The {' and the '.join(_LEADING[goal] for goal in goals)} items",
+        "variants": wording.variants_named(items),
         "rules": [(wording.label(row), row.rule) for row in by_day if row and row.rule],
         "methods": "; ".join(" with ".join(filter(None, pair)) for pair in methods if pair[0]),
     }
@@ -73,10 +84,12 @@ def _totals(
     if daily is not None:
         totals["Expected profit"] = f"{wording.amount(daily['profit_rate'].sum())} a {unit}"
         stocked = daily["orders_per_week"] > 0
-    title = "Total profit" if daily is None else "If demand were known"
-    totals[title + period] = wording.total(results["profit"], rates, unit)
+    for goal, text in wording.totals(results, unit).items():
+        title = f"Total {goal}" if daily is None or goal == "cost" else "If demand were known"
+        totals[title + period] = text
     if results["price_gain"].any():
-        totals["Of that, from new prices"] = wording.total(results["price_gain"], rates, unit)
+        whole = "the profit" if wording.is_cost(results).any() else "that"
+        totals[f"Of {whole}, from new prices"] = wording.total(results["price_gain"], rates, unit)
     totals["Items to stock"] = f"{stocked.sum():,} of {len(results):,}"
     if daily is None and not rates.any():
         totals["Orders in all"] = wording.count(results["cycles"].sum())
@@ -120,16 +133,20 @@ def _attention(
     return [(title, int(rows.sum()), listed(rows, why)) for title, (rows, why) in found.items()]
 
 
-def _columns(table: pd.DataFrame, is_daily: bool) -> dict[str, str]:
+def _columns(table: pd.DataFrame, is_daily: bool, goals: list[str]) -> dict[str, str]:
     """The headings that have something to show, each with the column that it is sorted by."""
     prices = {"Today's price": "current_price", "Price": "price", "Change": "price_change"}
     evidence = {"Fit explains": "r_squared", "Forecast error": "forecast_error"}
     columns = prices | (_DAILY_KEYS if is_daily else _POLICY_KEYS) | evidence
+    for goal in () if is_daily else _LEADING.keys() - goals:
+        del columns[goal]
     return {heading: key for heading, key in columns.items() if table[key].notna().any()}
 
 
-def _row(row: Any, daily: Any, columns: dict[str, str], unit: str) -> dict[str, Any]:
-    cells = wording.policy_cells(row, unit) | {
+def _row(
+    row: Any, daily: Any, columns: dict[str, str], unit: str, own: dict[str, Any]
+) -> dict[str, Any]:
+    cells = wording.policy_cells(row, unit, headings=_LEADING) | {
         "Today's price": wording.price(row.current_price),
         "Change": wording.change_cells(row)["Change"],
         "Fit explains": wording.share(row.r_squared),
@@ -144,4 +161,10 @@ def _row(row: Any, daily: Any, columns: dict[str, str], unit: str) -> dict[str, 
         statuses = _STATUSES | {"feasible": "tuned rule"}
         words = {"Orders by": statuses.get(daily.status, daily.status)}
     figures = {"Advised price" if h == "Price" else h: cells[h] for h in columns}
-    return sortable(row, figures, columns.values(), words)
+    made = sortable(row, figures, columns.values(), words)
+    for name, value in () if daily else own.items():
+        if name == "regime":
+            made["words"][name] = wording.own_value(value)
+        else:
+            made["figures"][name] = wording.own_value(value), sort_key(value)
+    return made

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -29,6 +30,8 @@ from perishopt.runners.results.columns import as_result
 from perishopt.runners.season.planner import plan_season
 from perishopt.runners.shared_limits.planner import solve_catalogue
 
+log = logging.getLogger("perishopt")
+
 
 def write_report(
     items: Source,
@@ -43,18 +46,27 @@ def write_report(
 ) -> pd.DataFrame:
     """Solve and write the page. Returns the results of `solve`, one row for each item.
 
-    A catalogue's page has detail for its `top` items by profit. An item with a season_decay gets
+    A catalogue's page has detail for its `top` items by profit, and then by cost.
+    An item with a season_decay gets
     a season plan, and items with daily fields get their ordering rules. `solve_options` are those
     of `solve`.
     """
     path, catalogue = Path(path), as_catalogue(items, time_unit, daily=None, variants=variants)
     check_target(path)
     unit, daily = catalogue.options.unit, None
+    notices: list[str] = []
     if catalogue.has_daily_fields:
         from perishopt.runners.daily.pricing import with_one_order_a_day
         from perishopt.runners.report.daily_part import DailyPart
 
-        daily = DailyPart(catalogue, solve_options)
+        if own := catalogue.items.variants:
+            notices.append(
+                f"Daily orders cannot take the variant {own.names}, so this page has no ordering"
+                " rules, and its plans are for known demand. For the rules, leave the variant out."
+            )
+            log.warning("%s", notices[-1])
+        else:
+            daily = DailyPart(catalogue, solve_options)
         if not (solve_options.get("cycles") or solve_options.get("max_cycles")):
             catalogue = replace(catalogue, items=with_one_order_a_day(catalogue.items, unit))
     seasonal = (catalogue.items.season_decay > 0) & ~catalogue.faults.rows
@@ -70,7 +82,9 @@ def write_report(
             return season_section(catalogue.item(row), *seasons[row], unit)
         result = as_result(results, row)
         if result.status == "invalid" or (daily and len(catalogue) > 1):
-            return Section(result.name, [wording.plainly(s) for s in wording.advice(result, unit)])
+            item = None if result.status == "invalid" else catalogue.item(row)
+            advice = wording.advice(result, unit, item)
+            return Section(result.name, [wording.plainly(sentence) for sentence in advice])
         if not full:
             return brief_section(catalogue.item(row), result, unit)
         cycle_options = {key: solve_options.get(key) for key in ("cycles", "max_cycles")}
@@ -88,6 +102,7 @@ def write_report(
     known, by_day = trust.evidence(catalogue.extras, len(catalogue)), daily.table if daily else None
     content: dict[str, Any] = {
         "time_unit": unit,
+        "notices": notices,
         "stock_means": shop_wording.STOCK_MEANS,
         "shared": wording.shared_summary(shared) if shared else [],
         "trust": trust.statements(catalogue.items, results, known, by_day, unit),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.table import Field, Unit
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.season.plan import Season
-from perishopt.formulations.variants.combination import FIELDS
+from perishopt.formulations.variants.combination import BUILT_IN
+from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.report.canvas import (
     BLUE,
     GREEN,
@@ -26,20 +29,21 @@ from perishopt.runners.report.canvas import (
 )
 from perishopt.runners.report.item_plots import draw_cycle
 from perishopt.runners.results.statuses import PROVEN
-from perishopt.runners.results.wording import unit_of
+from perishopt.runners.results.wording import goal, goals, unit_of, with_costs
 
 _LINES = ("-", "--", "-.", ":")
 
 
-def plot_tornado(study: pd.DataFrame) -> Figure:
-    """How far each field moves the best profit, from one item's `sensitivity`."""
-    rows = _scenarios(study)
+def plot_tornado(study: pd.DataFrame, *, variants: Sequence[Variant] | None = None) -> Figure:
+    """How far each field moves the best profit, or cost, from one item's `sensitivity`."""
+    rows, (aim, sign) = _scenarios(study), goal(study)
     rows = rows[rows.get("backlogging", rows["field"]) != "complete"].dropna(subset="profit_change")
     ordered = rows.sort_values("value").groupby("field")["profit_change"]
-    ends = pd.DataFrame({"low": ordered.first(), "high": ordered.last()})
+    ends = sign * pd.DataFrame({"low": ordered.first(), "high": ordered.last()})
     ends = ends.loc[ends.abs().max(axis=1).sort_values().index]
-    title, titles = "What moves the profit", [FIELDS[name].title for name in ends.index]
-    figure, axes = one_plot("Change in best profit (money)", "", title, 1.5 + 0.2 * len(ends))
+    titles = [_field(name, variants).title for name in ends.index]
+    xlabel, title = f"Change in best {aim.lower()} (money)", f"What moves the {aim.lower()}"
+    figure, axes = one_plot(xlabel, "", title, 1.5 + 0.2 * len(ends))
     changes = rows["change"].round(6)
     alike = changes.groupby(rows["field"]).agg(["min", "max"]).nunique().max() == 1
     for end, colour, change in (("low", ORANGE, changes.min()), ("high", BLUE, changes.max())):
@@ -52,17 +56,25 @@ def plot_tornado(study: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_sensitivity(study: pd.DataFrame, time_unit: str = "year") -> Figure:
-    """The best profit against each field, as in the paper's Fig. 3. A grid gives one panel."""
+def plot_sensitivity(
+    study: pd.DataFrame, time_unit: str = "year", *, variants: Sequence[Variant] | None = None
+) -> Figure:
+    """The best profit, or cost, against each field: the paper's Fig. 3. A grid gives one panel.
+
+    `variants` give the symbols and the units of their parameters.
+    """
+    aim, sign = goal(study)
+    study = study.assign(profit=sign * study["profit"], kept_profit=sign * study["kept_profit"])
     fields = list(_scenarios(study).groupby("field", sort=False))
     columns = min(len(fields), 3)
     rows = math.ceil(len(fields) / columns)
     figure = new_figure(3.2 * columns + 2 * ("field_2" in study), 2.3 * rows + 0.4)
     for number, (name, cases) in enumerate(fields, 1):
-        field = FIELDS[name]
+        field = _field(name, variants)
         axes = figure.add_subplot(rows, columns, number)
-        xlabel = f"{field.symbol or 'Value'} ({unit_of(field, time_unit)})"
-        style(axes, xlabel, "Profit (money)", field.title)
+        is_known = name in BUILT_IN.fields or field.unit is not Unit.NUMBER
+        xlabel = (field.symbol or "Value") + f" ({unit_of(field, time_unit)})" * is_known
+        style(axes, xlabel, f"{aim} (money)", field.title)
         cases = cases.sort_values("value")
         curve = cases.get("backlogging", pd.Series("Re-optimised", cases.index))
         if "field_2" in cases:
@@ -106,8 +118,10 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     speed, quality = figure.subplots(1, 2, sharey=True)
     xlabel = "Time allowed (multiple of the fastest correct run)"
     style(speed, xlabel, "Share of items solved to 1e-6", "Performance profile")
-    xlabel = "Gap allowed (share of the best known profit)"
-    style(quality, xlabel, "Share of items within the gap", "Profit given up")
+    aims = goals(with_costs(runs))
+    xlabel = f"Gap allowed (share of the best known {' or '.join(aims).lower()})"
+    title = "Profit given up" if "Profit" in aims else "Cost added"
+    style(quality, xlabel, "Share of items within the gap", title)
     names = runs["contender"].unique()
     gaps = runs["gap"].to_numpy(float).reshape(-1, len(names))
     seconds = runs["seconds"].to_numpy(float).reshape(gaps.shape)
@@ -125,6 +139,11 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     speed.yaxis.set_major_formatter(PercentFormatter(1))
     legend_below(figure, 5)
     return figure
+
+
+def _field(name: str, variants: Sequence[Variant] | None) -> Field:
+    """Without its variant, a parameter is known only by its name."""
+    return BUILT_IN.then(variants).fields.get(name) or Field(None, Unit.NUMBER, "", name=name)
 
 
 def _scenarios(study: pd.DataFrame) -> pd.DataFrame:

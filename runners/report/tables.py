@@ -12,11 +12,15 @@ from perishopt.runners.results import wording
 LONGEST_NAME = 120
 
 
+def sort_key(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:.8g}"
+
+
 def sortable(
     row: Any, figures: dict[str, str], keys: Iterable[str], words: dict[str, str] | None = None
 ) -> dict[str, Any]:
     """`keys` names, for each figure, the value in the row that it is sorted by."""
-    values = ("" if pd.isna(value := getattr(row, key)) else f"{value:.8g}" for key in keys)
+    values = (sort_key(getattr(row, key)) for key in keys)
     return {
         "name": wording.label(row)[:LONGEST_NAME],
         "figures": dict(zip(figures, zip(figures.values(), values, strict=True), strict=True)),

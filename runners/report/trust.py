@@ -63,8 +63,10 @@ def _proven(results: pd.DataFrame, daily: pd.DataFrame | None) -> str:
         if count := int((daily["status"] == "feasible").sum()):
             parts.append(f"For {_of(count, len(daily))}, the ordering rule is tuned, not proven.")
     if count := proven(results):
+        better = {"Profit": "earn more", "Cost": "cost less"}
+        would = " or ".join(better[goal] for goal in wording.goals(results))
         parts.append(
-            f"For {_of(count, len(results))}, no other plan would earn more if demand were known."
+            f"For {_of(count, len(results))}, no other plan would {would} if demand were known."
         )
     return " ".join([*parts, "A proof takes the inputs as right."]) if parts else "Nothing here."
 
@@ -91,7 +93,7 @@ def _estimated(known: pd.DataFrame) -> str:
 
 
 def _prices(results: pd.DataFrame, has_daily: bool) -> str:
-    change = results["price_change"].dropna()
+    change = results["price_change"][~wording.is_cost(results)].dropna()
     if not (moved := change[change.abs() > 1e-9]).size:
         return "No price changes from today's." * bool(change.size)
     text = (
@@ -105,16 +107,16 @@ def _prices(results: pd.DataFrame, has_daily: bool) -> str:
 def _period(items: Items, results: pd.DataFrame, has_daily: bool, unit: str) -> str:
     horizons = items.horizon[results["profit"].notna().to_numpy()]
     spans = sorted(set(horizons[np.isfinite(horizons)].tolist()))
-    parts = []
+    parts, goal = [], " or ".join(wording.goals(results)).lower()
     if spans:
         first, last = (wording.duration(span, unit) for span in (spans[0], spans[-1]))
         parts.append(
-            f"Profit is the present value over {first}."
+            f"{goal.capitalize()} is the present value over {first}."
             if len(spans) == 1
-            else f"Each profit is the present value over the item's own horizon, from {first} to"
+            else f"Each {goal} is the present value over the item's own horizon, from {first} to"
             f" {last}, so the total covers no single period."
         )
     if np.isinf(horizons).any() or has_daily:
-        which = "A profit that names a unit of time" if spans else "Profit"
+        which = f"A {goal} that names a unit of time" if spans else goal.capitalize()
         parts.append(f"{which} is a steady rate: so much a {unit}.")
     return " ".join(parts + ["A bad month is four weeks."] * has_daily)
