@@ -33,7 +33,7 @@ _DAILY_KEYS = {
     "Orders/week": "orders_per_week",
     "Bad month": "bad_month_profit",
 }
-_LEADING = {"Profit": "most profitable", "Cost": "costliest"}
+_GOALS = ("Profit", "Cost")
 _STATUSES = {"optimal": "proven best", "locally_optimal": "not proven", "feasible": "not proven"}
 
 
@@ -66,7 +66,6 @@ def overview(
             _row(row, by_day[k], columns, unit, {name: own[name][k] for name in own})
             for k, row in enumerate(table.itertuples())
         ],
-        "details_title": f"The {' and the '.join(_LEADING[goal] for goal in goals)} items",
         "variants": wording.variants_named(items),
         "rules": [(wording.label(row), row.rule) for row in by_day if row and row.rule],
         "methods": "; ".join(" with ".join(filter(None, pair)) for pair in methods if pair[0]),
@@ -138,7 +137,7 @@ def _columns(table: pd.DataFrame, is_daily: bool, goals: list[str]) -> dict[str,
     prices = {"Today's price": "current_price", "Price": "price", "Change": "price_change"}
     evidence = {"Fit explains": "r_squared", "Forecast error": "forecast_error"}
     columns = prices | (_DAILY_KEYS if is_daily else _POLICY_KEYS) | evidence
-    for goal in () if is_daily else _LEADING.keys() - goals:
+    for goal in () if is_daily else set(_GOALS) - set(goals):
         del columns[goal]
     return {heading: key for heading, key in columns.items() if table[key].notna().any()}
 
@@ -146,7 +145,7 @@ def _columns(table: pd.DataFrame, is_daily: bool, goals: list[str]) -> dict[str,
 def _row(
     row: Any, daily: Any, columns: dict[str, str], unit: str, own: dict[str, Any]
 ) -> dict[str, Any]:
-    cells = wording.policy_cells(row, unit, headings=_LEADING) | {
+    cells = wording.policy_cells(row, unit, headings=_GOALS) | {
         "Today's price": wording.price(row.current_price),
         "Change": wording.change_cells(row)["Change"],
         "Fit explains": wording.share(row.r_squared),

@@ -32,6 +32,8 @@ from perishopt.runners.shared_limits.planner import solve_catalogue
 
 log = logging.getLogger("perishopt")
 
+_LEADING = {"Profit": "most profitable", "Cost": "costliest"}
+
 
 def write_report(
     items: Source,
@@ -67,6 +69,10 @@ def write_report(
             log.warning("%s", notices[-1])
         else:
             daily = DailyPart(catalogue, solve_options)
+            notices += (
+                f"{named} Only the plans for known demand take them: the daily orders do not."
+                for named in wording.variants_named(catalogue.items)
+            )
         if not (solve_options.get("cycles") or solve_options.get("max_cycles")):
             catalogue = replace(catalogue, items=with_one_order_a_day(catalogue.items, unit))
     seasonal = (catalogue.items.season_decay > 0) & ~catalogue.faults.rows
@@ -111,7 +117,10 @@ def write_report(
         content["item"] = section(0, full=shared is None)
     else:
         content |= overview(catalogue.items, results, known, by_day, unit)
-        content["details"] = [section(row) for row in leaders(results, by_day, top)]
+        leading = leaders(results, by_day, top)
+        content["details"] = [section(row) for row in leading]
+        kinds = (_LEADING[goal] for goal in wording.goals(results.loc[leading]))
+        content["details_title"] = f"The {' and the '.join(kinds)} items"
     write_page(path, "page.html", content)
     return results
 

@@ -131,3 +131,10 @@ def test_the_report_says_that_daily_orders_take_no_variant(tmp_path):
     text = page_of(items, tmp_path, variants=[Handling()], max_boxes=0, top=0)
     assert "Daily orders cannot take the variant Handling" in text
     assert "Expected profit" not in text
+
+
+def test_the_report_says_that_daily_orders_leave_out_a_built_in_variant(tmp_path):
+    items = runners.example("shop").head(2).assign(holding_rate=0.1)
+    text = page_of(items, tmp_path, max_boxes=0, top=0)
+    assert "Variants: holding rate. Only the plans for known demand take them" in text
+    assert "Expected profit" in text
