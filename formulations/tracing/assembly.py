@@ -137,26 +137,14 @@ class Assembly:
 
     def _change(self, hooks: Hooks, part: str) -> None:
         def before(name: str) -> Term:
-            field = self.item.fields.get(name)
-            if part == "terms" and name not in _TERMS:
-                text = f"{name} is not a term: give {', '.join(_TERMS)}, or change it in fields"
-            elif name == "price" and part == "terms":
-                return self.known[name]
-            elif field is None:
-                spelt = self.given.variants.spellings.get(name)
-                hint = did_you_mean(name, self.item.fields, "see the page of fields")
-                text = f"there is no field {name!r}: {f'write {spelt.name}' if spelt else hint}"
-            elif field.words or field.group is Group.DAILY or name in _FIXED_FIELDS:
-                text = f"{name} cannot be replaced: give it as a column, or with --set"
-            elif name in ("current_demand", "elasticity") and not self.given.is_from_today[0]:
-                text = f"{name} is not used where a and b are given: replace those, or the demand"
-            else:
-                return self.item.column(name)
-            raise mistake(hooks.variant, part, name, text)
+            if reason := self._why_unchangeable(part, name):
+                raise mistake(hooks.variant, part, name, reason)
+            return self.known[name] if name == "price" else self.item.column(name)
 
         if not hooks.defines(part):
             return
-        self.known["demand"] = self.known["demand"] if part == "terms" else self._curve()
+        if part == "fields":
+            self.known["demand"] = self._curve()
         changes = hooks.values(part, self._view, before)
         self.known["price"] = changes.pop("price", self.known["price"])
         fixed = {
@@ -169,6 +157,20 @@ class Assembly:
                         hooks.variant, part, name, f"{name} {breach.explain(0)}", NotFiniteError
                     )
         self.item = self.item.changed(changes)
+
+    def _why_unchangeable(self, part: str, name: str) -> str:
+        if part == "terms":
+            remedy = f"give {', '.join(_TERMS)}, or change it in fields"
+            return "" if name in _TERMS else f"{name} is not a term: {remedy}"
+        if (field := self.item.fields.get(name)) is None:
+            spelt = self.given.variants.spellings.get(name)
+            hint = did_you_mean(name, self.item.fields, "see the page of fields")
+            return f"there is no field {name!r}: {f'write {spelt.name}' if spelt else hint}"
+        if field.words or field.group is Group.DAILY or name in _FIXED_FIELDS:
+            return f"{name} cannot be replaced: give it as a column, or with --set"
+        if name in ("current_demand", "elasticity") and not self.given.is_from_today[0]:
+            return f"{name} is not used where a and b are given: replace those, or the demand"
+        return ""
 
     def _check_combination(self, last: Variant) -> None:
         for breach in variant_rules(self.item.columns, "faults"):
@@ -254,11 +256,11 @@ class Assembly:
                 found["s >= c"] = found["s >= c"]._replace(low=item.unit_cost)
                 del found["s <= a/b"]
         for name, (low, _, high) in limits.on(item, {"in_stock_share": 0.0}).items():
-            ends = (
+            earliest, latest = (
                 end * length if isinstance(end, Node) or math.isfinite(end) else end
                 for end in (low, high)
             )
-            found[name] = limits.Between(next(ends), self.known["stockout_time"], next(ends))
+            found[name] = limits.Between(earliest, self.known["stockout_time"], latest)
         for name, (low, value, high) in found.items():
             if isinstance(low, Node) or low > 0:
                 yield Condition.of(name, low, value)

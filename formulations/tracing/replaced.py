@@ -33,11 +33,11 @@ class Replaced(Fields[Any]):
             if n not in CURVE_FIELDS
         }
         if "net_discount_rate" not in new and {"discount_rate", "inflation_rate"} & new.keys():
-            rise = (
+            more_discount, more_inflation = (
                 new.get(n, self.column(n)) - self.column(n)
                 for n in ("discount_rate", "inflation_rate")
             )
-            new["net_discount_rate"] = self.net_discount_rate + next(rise) - next(rise)
+            new["net_discount_rate"] = self.net_discount_rate + more_discount - more_inflation
         columns = self.columns.replace(**shown)
         if columns.is_from_today[0] and {"current_demand", "elasticity"} & new.keys():
             demand, elasticity = (

@@ -29,7 +29,8 @@ RESERVED = (
     *("name", "time_unit", "status", "cycles", "profit", "profit_rate", "cost", "credit_case"),
     *("upper_bound", "lower_bound", "solver_bound", "method", "solver", "seconds", "iterations"),
     *("message", "binding_limits", "spoiled_units", "backlogged_units", "lost_units", "extras"),
-    *("price_change", "price_gain"),
+    *("price_change", "price_gain", "gain", "broken_limits", "iteration"),
+    *("field", "value", "change", "profit_change", "kept_profit", "regret", "kept_breaks"),
 )
 
 _BUILT_IN = {variant: list(fields_of(variant)) for variant in built_in.IN_ORDER}
@@ -96,7 +97,7 @@ class Variants:
             fields = list(fields_of(variant))
             named = [("parameters", spelling) for field in fields for spelling in field.spellings]
             for part, name in (*named, *(("decisions", name) for name in variant.decisions)):
-                if name in owners or name.startswith(("_", "pv_")):
+                if name in owners or name.startswith(("_", "pv_", "optimal_")):
                     taken = owners.get(name, "the names that perishopt uses")
                     raise mistake(variant, part, name, f"{name} clashes with {taken}: rename it")
                 owners[name] = f"one of the {part} of {type(variant).__name__}"

@@ -107,6 +107,9 @@ def as_catalogue(
     own = as_columns(source).variants if isinstance(source, Item) else BUILT_IN
     options = ReadOptions(time_unit, fields=fields_with(own.then(variants)))
     if isinstance(source, pd.DataFrame):
+        listed = (c for c in source.get("variants", ()) if isinstance(c, tuple))
+        if any(isinstance(each, Variant) for cell in listed for each in cell):
+            raise InputError("a table cannot hold variants: drop that column, and pass variants=")
         return from_table(from_frame(source), options, daily=daily)
     if not isinstance(source, Item):
         raise InputError(

@@ -103,9 +103,9 @@ def added_columns(frame: pd.DataFrame) -> list[str]:
 
 def name_lists(flags: dict[str, Mask], size: int, comma: str = ", ") -> NDArray[np.object_]:
     """For each row, the names whose flag is set, as text. Equal rows share one string."""
-    codes = np.zeros(size, np.int64)
+    codes = np.zeros(size, np.int64 if len(flags) < 64 else object)
     for bit, flagged in enumerate(flags.values()):
-        codes |= flagged.astype(np.int64) << bit
+        codes |= flagged.astype(codes.dtype) << bit
     distinct, which = np.unique(codes, return_inverse=True)
     texts = [comma.join(n for bit, n in enumerate(flags) if code >> bit & 1) for code in distinct]
     return np.array(texts, object)[which]

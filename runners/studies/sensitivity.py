@@ -205,12 +205,9 @@ def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str,
         cycles = np.where(items.is_open_ended | ~base.stocked, cycles, np.maximum(cycles, 1))
         cycles[solved["status"] == Status.INVALID] = np.nan
         t1 = base.stockout_time / base.cycle_length * items.span / cycles
-        # A price above the top simply sells nothing.
-        top = (
-            np.where(items.demand.bottom_price > 0, items.demand.top_price, np.inf)
-            if items.variants
-            else items.demand.top_price
-        )
+        top = items.demand.top_price  # a price above it simply sells nothing
+        if items.variants:  # which may move the top, unless the price is fixed
+            top = np.where(items.demand.bottom_price > 0, top, np.inf)
         price = np.where(
             items.minimises_cost,
             items.current_price,

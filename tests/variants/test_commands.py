@@ -15,6 +15,7 @@ from perishopt import (
     plan_season,
     read_items,
     restock,
+    solve,
     solve_shared,
 )
 from perishopt.data.variant import Packaging
@@ -232,6 +233,11 @@ def test_shared_limits_refuse_a_variant_by_name(cli, line, more, name):
 def test_a_function_refuses_a_variant_by_name(plan):
     with pytest.raises(InputError, match="Packaging"):
         plan(EXAMPLE_2.replace(variants=[Packaging()]))
+
+
+def test_a_table_cannot_hold_variants():
+    with pytest.raises(InputError, match="pass variants="):
+        solve(frame_of(EXAMPLE_2.replace(variants=[Packaging()])))
 
 
 def test_season_refuses_a_built_in_variant(cli):

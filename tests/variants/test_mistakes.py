@@ -59,6 +59,7 @@ MISTAKES = {
     "needs arguments": ("def __init__(self, rate): pass", "rate"),
     "clash with a field": ('parameters = {"K": 1}', "clashes with the field order_cost"),
     "clash with a result": ('decisions = {"price": (0, 1)}', "rename it"),
+    "clash with a study": ('decisions = {"regret": (0, 1)}', "rename it"),
     "clash within": ('parameters = {"z": 1}\ndecisions = {"z": (0, 1)}', "clashes"),
     "no bounds": ('decisions = {"z": None}', "give two finite bounds"),
     "endless bound": ('decisions = {"z": (0, math.inf)}', "give two finite bounds"),

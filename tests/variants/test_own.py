@@ -316,6 +316,12 @@ def test_a_policy_is_priced_with_its_decisions():
     assert row["broken_limits"] == "pallet"
 
 
+def test_the_last_of_many_constraints_is_named():
+    own = variant(constraints=lambda _, x: {f"top {k}": x.price <= 71.5 - k for k in range(71)})
+    priced = evaluate(SHORT, price=2, cycles=3, variants=[own], method="vectorized", max_boxes=0)
+    assert priced["broken_limits"][0] == "top 70"
+
+
 def test_a_parameter_with_a_unit_a_range_and_a_switch():
     class Rent(Variant):
         parameters = {"rent": Parameter(0, unit="money per time", range="0 or more", symbol="w")}
