@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -38,7 +39,8 @@ class OneOf(Words):
         self.choices, self.allowed = choices, " or ".join(choices)
 
     def number(self, text: str) -> float | None:
-        word, *words = (re.sub(r"[\W_]", "", each).casefold() for each in (text, *self.choices))
+        plain = (unicodedata.normalize("NFKC", each) for each in (text, *self.choices))
+        word, *words = (re.sub(r"[\W_]", "", each).casefold() for each in plain)
         return float(words.index(word)) if word in words else None
 
     def text(self, number: float) -> str:

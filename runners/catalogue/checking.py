@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -162,6 +163,9 @@ def from_table(
         Items(overridden(given, everywhere), len(table), shapes, options.fields.variants),
         columns.where,
     )
+    for variant in items.variants.all:  # with its switch unread, what it spares is not missed
+        for switch, spare in product(unreadable.keys() & variant.switches, variant.spares):
+            unreadable[spare] = unreadable[switch] | unreadable.get(spare, False)
     for breach in breaches(items):
         rows = breach.rows & ~unreadable.get(breach.field, np.False_)
         if breach.field in fixed and rows.all():

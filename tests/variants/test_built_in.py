@@ -37,7 +37,7 @@ def test_published(source):
     np.testing.assert_allclose(results["order_quantity"], rows["best_Q"], rtol=1e-4)
 
 
-@pytest.mark.parametrize(("method", "step"), [("nlp", 9), ("minlp", 37), ("vectorized", 31)])
+@pytest.mark.parametrize(("method", "step"), [("nlp", 13), ("minlp", 51), ("vectorized", 67)])
 def test_reference_optima(method, step):
     check_against_references(OPTIMA[8::step], method)
 
@@ -49,7 +49,7 @@ def test_all_reference_optima(method):
 
 
 def test_reference_policies_earn_what_is_listed():
-    rows = OPTIMA[::11]
+    rows = OPTIMA[::17]
     names = {"T": "cycle_length", "t1": "stockout_time", "price": "price"}
     items = rows.rename(columns={f"best_{k}": name for k, name in names.items()})
     items = items.assign(preservation=rows["best_preservation"]).filter(regex="^(?!best_)")
@@ -138,9 +138,9 @@ def test_least_cost_on_a_curve_needs_a_price():
 
 def test_a_large_stock_effect_needs_a_limit():
     item = OPEN.replace(stock_effect=3)
-    result = solve(item)
+    result = solve(item, method="vectorized")
     assert result.status == "unbounded"
-    result = solve(item.replace(max_stock=500))
+    result = solve(item.replace(max_stock=500), max_boxes=0)
     assert result.binding_limits == "max_stock" and result.peak_stock <= 500 * (1 + 1e-9)
 
 

@@ -82,6 +82,13 @@ def test_price_breaks_that_mean_nothing(cli, text):
     assert "400: 0.72; 800: 0.68" in said
 
 
+def test_a_misspelt_objective_is_the_only_fault_of_its_row():
+    text = "objective,current_demand,K,h\nｃｏｓｔ,9,8,1\ncots,9,8,1\n"
+    Path("a.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=r"^[^\n]*row 3[^\n]*use profit or cost$"):
+        read_items("a.csv")
+
+
 def test_units_symbols_and_aliases():
     Path("a.csv").write_text(
         "P (per day),carrying rate,g,q,carbon tax,emission cap,kappa,max_preservation\n"
@@ -154,7 +161,7 @@ def test_sensitivity(cli):
 
 
 def test_benchmark(cli):
-    runs = table(cli, f"benchmark {PACKED} --method nlp,alternating-repaired")
+    runs = table(cli, f"benchmark {PACKED} --method nlp,alternating --max-cycles 13")
     assert runs["profit"][0] == BEST and runs["best_known"][1] == BEST
     assert runs["gap"][1] == pytest.approx(1 - runs["profit"][1] / 799.9915, abs=1e-7)
 

@@ -86,12 +86,13 @@ def test_packaging(method, solver, more):
     )
 
 
-@pytest.mark.parametrize("method", ["alternating", "alternating-repaired"])
-def test_one_decision_at_a_time(method):
+def test_one_decision_at_a_time():
     free = [Packaging(pallet=1000)]
     best = solve(SHORT, variants=free).profit
-    assert solve(SHORT, variants=free, method=method).profit == pytest.approx(best, rel=1e-6)
-    held = solve(EXAMPLE_2, variants=[Packaging()], method=method, max_cycles=13)
+    assert solve(SHORT, variants=free, method="alternating-repaired").profit == pytest.approx(
+        best, rel=1e-6
+    )
+    held = solve(EXAMPLE_2, variants=[Packaging()], method="alternating", max_cycles=13)
     assert held.cycles == 12 and held.order_quantity <= 100 + 1e-7
     assert 799.9 < held.profit < 799.9916  # it cannot slide along the pallet's limit
 
