@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -94,8 +95,7 @@ class StockPath:
 
     def shortage(self, discount: Value) -> Short:
         """The final `backlog`, the integral of the backlog, `waited`, and the `lost` demand."""
-        unit = short_phase(self.item, self.stockout_time, self.wait, discount)
-        return Short._make(self.rate * value for value in unit)
+        return Short._make(self.rate * value for value in self._short_phase(discount))
 
     def backlog(self, time: Value) -> Value:
         """L(t), after the stock-out."""
@@ -130,6 +130,11 @@ class StockPath:
         spoilt = exp(decay_shape(self.item)(late - store.fresh))
         spoiling = spoilt * store.spoiling(late, store.end).stock()
         return self.rate * (store.keeping(early, store.fresh).stock() + spoiling)
+
+    @cached_property
+    def _short_phase(self) -> Callable[[Value], Short]:
+        """Many flows ask for it, and by quadrature it takes a while."""
+        return cache(partial(short_phase, self.item, self.stockout_time, self.wait))
 
     @cached_property
     def _store(self) -> Store:

@@ -30,12 +30,13 @@ class Finding(NamedTuple):
     is_closed: bool
     open_ends: frozenset[str]
     """The variables whose large values could not be ruled out."""
+    is_better_outside: bool = False
 
 
 def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None = None) -> Finding:
     """Starts from `best`, and improves on it where it can.
 
-    Given another `box` than the scout's, it only asks if anything there is better, and stops if so.
+    The bound is for `box`, if that is wider than the scout's. A better point out there ends it.
     """
     program, used, portion = scout.program, 0, _FIRST_PORTION
     within = scout.box if box is None else box
@@ -43,6 +44,7 @@ def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None
     if not regimes:
         return Finding(best, _target(program, best), 0, True, frozenset())
     usual = sizes(program, best.point if best else survey(program, within)[0]) / 2
+    is_better_outside = False
     trees = [Tree(program, smooth, usual) for smooth in regimes]
     while used < most_boxes and any(trees):
         for tree in filter(None, trees):
@@ -52,9 +54,10 @@ def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None
             break
         top = ranked(standing := program.judge(points))[0]
         is_better = standing.shortfall[top] == 0 and standing.profit[top] > _target(program, best)
-        if box is not None and is_better:
+        if is_better and (points[top] < scout.box[:, 0]).any():
+            is_better_outside = True
             break
-        if box is None and (is_better or portion > 4 * _FIRST_PORTION):
+        if is_better or portion > 4 * _FIRST_PORTION:
             before, best = best, scout.from_point(points[top], best)
             if best is not before and scout.rises_without_end(best):
                 break
@@ -68,7 +71,7 @@ def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None
     far = {k for found in left for k in np.flatnonzero(found[:, 0] > 1e3 * usual)}
     bound = max(target, *(tree.bound for tree in trees))
     ends = frozenset(name for name, k in program.columns.items() if k in far)
-    return Finding(best, bound, used, bound <= target, ends)
+    return Finding(best, bound, used, bound <= target, ends, is_better_outside)
 
 
 def _target(program: Program, best: Peak | None) -> float:

@@ -217,7 +217,10 @@ class Comparison:
     larger: Term
     sign: str
 
-    def __bool__(self) -> NoReturn:
+    def __bool__(self) -> bool:
+        """A dict asks whether a node equals itself."""
+        if self.sign == "==" and is_same(self.smaller, self.larger):
+            return True
         raise NotDecidedError
 
 

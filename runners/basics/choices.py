@@ -10,3 +10,5 @@ FAMILIES = ("paper-like", "long-credit", "grocery", "singular")
 ALL_FAMILIES = (*FAMILIES, "wider")
 DEFAULT_BOXES = 200_000
 """For the general prover, on one item."""
+MOST_ITEMS_FOR_FULL_PROOFS, FEW_BOXES = 200, 2_000
+"""With more items than this for the general prover, each gets only so many by default."""

@@ -14,7 +14,7 @@ from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.outcomes import best_at_todays_price, policy_columns
-from perishopt.runners.equal_cycles.proof import NO_PROOF_OF_SHAPES, Proof, prove
+from perishopt.runners.equal_cycles.proof import Proof, prove
 from perishopt.runners.equal_cycles.verdicts import give_verdict, note_tally
 from perishopt.runners.results.columns import Columns, blank_columns, name_lists
 from perishopt.runners.results.statuses import PROVEN, Facts, joined
@@ -45,14 +45,9 @@ def solve_block(items: Items, options: SolveOptions) -> tuple[Columns, list[Entr
             tally = run_method(items, row, options, proof.optimum)
             note_tally(tally, row, policy, columns)
             log += tally.log
-    for row in np.flatnonzero(~knows(items) & proof.has_a_best_policy & (proof.bound > 0)).tolist():
-        from perishopt.runners.equal_cycles.general_proof import prove_shapes
-
-        remark = prove_shapes(items, row, policy, proof, options)
-        columns["message"][row] = joined(columns["message"][row], remark)
+    grade(items, policy, proof, options, columns)
     if options.chosen.runner is None:
         columns["seconds"][:] = (time.perf_counter() - started) / len(items)
-    grade(items, policy, proof, options, columns)
     return columns, log
 
 
@@ -60,6 +55,11 @@ def grade(
     items: Items, policy: Policy[Array], proof: Proof, options: SolveOptions, columns: Columns
 ) -> None:
     """Fill in the figures, status and message. `message` arrives holding each method's trouble."""
+    for row in np.flatnonzero(~knows(items) & proof.has_a_best_policy & (proof.bound > 0)).tolist():
+        from perishopt.runners.equal_cycles.general_proof import prove_shapes
+
+        remark = prove_shapes(items, row, policy, proof, options)
+        columns["message"][row] = joined(columns["message"][row], remark)
     optimum = proof.optimum
     if (nothing_found := optimum.profit <= 0).any():
         # Where the search could not finish, a solver may still have found something.
@@ -121,7 +121,6 @@ def _facts(
         "the solver found no feasible policy": np.isnan(profit) & (trouble == ""),
         "the solver's own bound is wrong: a policy beats it": refuted & (optimum.profit > 0),
     }
-    why = np.where(proof.note == "", NO_PROOF_OF_SHAPES, proof.note).astype(object)
     breaches, failure = name_lists(broken, size), proof.failure.copy()
     for row in np.flatnonzero((failure == "") & losing & bool(method.solver)).tolist():
         stopped = f"the solver stopped at a loss of {abs(profit[row]):.6g}, worse than not stocking"
@@ -133,7 +132,9 @@ def _facts(
         bound=bound,
         converged=converged & ~cut_short,
         is_heuristic=method.is_heuristic,
-        notes=joined(joined(trouble, np.where(unknown, why, "")), name_lists(notes, size, "; ")),
+        notes=joined(
+            joined(trouble, np.where(unknown, proof.note, "")), name_lists(notes, size, "; ")
+        ),
         endless=proof.endless,
         conflict=proof.conflict,
         failure=failure,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ParamSpec, Protocol, overload
 
 import numpy as np
@@ -16,6 +17,7 @@ from perishopt.formulations.fields.values import Rows
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.items.validation import always
 from perishopt.formulations.variants.interface.mistakes import NotFiniteError
+from perishopt.runners.basics.choices import FEW_BOXES, MOST_ITEMS_FOR_FULL_PROOFS
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.catalogue.faults import SKIP_ADVICE
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
@@ -158,13 +160,19 @@ def solve_rows(catalogue: Catalogue, asked: SolveOptions) -> Columns:
     options, for_others = asked.settled(len(catalogue)), asked.settled(1)
     columns = columns_with_faults(catalogue)
     valid = np.flatnonzero(~catalogue.faults.rows)
-    others = ~knows(catalogue.items)[valid] & (for_others != options)
+    declined = ~knows(catalogue.items)[valid]
+    is_large = asked.max_boxes is None and declined.sum() > MOST_ITEMS_FOR_FULL_PROOFS
+    if is_large:
+        options, for_others = (replace(o, max_boxes=FEW_BOXES) for o in (options, for_others))
+    others = declined & (for_others != options)
     work: list[tuple[Rows, SolveOptions]] = []
     for rows, chosen in ((valid[~others], options), (valid[others], for_others)):
         is_alone = catalogue.items.is_varied[rows] | bool(chosen.chosen.runner)
         together = rows[~is_alone]
         starts = range(0, len(together), VECTORIZED_BLOCK)
-        work += [(together[start : start + VECTORIZED_BLOCK], chosen) for start in starts]
+        # Merely recording an item's graph takes many times as long as its part of a bulk search.
+        in_bulk = replace(chosen, max_boxes=0) if is_large else chosen
+        work += [(together[start : start + VECTORIZED_BLOCK], in_bulk) for start in starts]
         work += [(row, chosen) for row in rows[is_alone, None]]
         if chosen.solver and (rows.size or chosen is options):
             from perishopt.runners.equal_cycles.methods.run import solver_for

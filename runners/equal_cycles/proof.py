@@ -18,8 +18,6 @@ from perishopt.formulations.items.columns import Items
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.results.statuses import Texts
 
-NO_PROOF_OF_SHAPES = "there is no proof for this item's shapes"
-
 _LAST_SEARCHED = 1e15  # doubles still count in whole numbers here
 
 
