@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 from baselines import MOST_CYCLES, plain_pyomo, scalar_search
 from daily import forecasting, ordering, simulator
+from proofs import global_solvers, proofs, variants
 from timing import Finding, command, race
 
 from perishopt.formulations.variants.combination import FIELDS
@@ -204,12 +205,13 @@ def startup() -> Iterator[Finding]:
 
 def main() -> int:
     every = startup, pyomo, vectorized, forms, scale, reading, formats, shared, season
+    every += variants, proofs, global_solvers
     known = {measure.__name__: measure for measure in (*every, simulator, ordering, forecasting)}
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:
         for label, detail, ratio, low, high in known[name]():
-            target = f"at least {low:g}" if low else f"at most {high:.3g}"
+            target = f"at least {low:g}" if low else f"at most {high:.3g}" * (high < math.inf)
             verdict = "met" if low <= ratio <= high else "missed"
             missed |= verdict == "missed"
             print(f"| {label} | {detail} | {ratio:.3g} | {target} | {verdict} |", flush=True)

@@ -65,6 +65,8 @@ class Climber:
         self.program, self.smooth, self.judge = program, smooth, Judge(program.graph, smooth)
 
     def __call__(self, box: Array, start: Array) -> Peak | None:
+        """It climbs again for as long as the scales that it began with turn out wrong."""
+        lost = not (self.program.must_stock or self.judge(start[None].copy(), False).profit[0] > 0)
         for _ in range(4):
             size = sizes(self.program, start)
             near = box.copy()
@@ -74,16 +76,19 @@ class Climber:
             if (found := self._climb(near, start, size)) is None:
                 return None
             ratios = sizes(self.program, start := found.point) / size
-            if ((ratios > 0.1) & (ratios < 10)).all():
+            if ((ratios > 0.1) & (ratios < 10)).all() and not (lost and found.profit > 0):
                 break
+            lost = lost and found.profit <= 0
         return found
 
     def _climb(self, box: Array, start: Array, size: Array) -> Peak | None:
         from scipy.optimize import minimize
 
         free = [k for k in self.judge.tape.columns if box[k, 0] < box[k, 1]]
-        profit, _, scales = self.judge.raw(start[None].copy(), False)
-        scales = np.nan_to_num(np.append(-abs(profit) - 1e-300, scales), nan=1.0)
+        *money, _, scales = self.judge.raw(start[None].copy(), False)
+        scales = np.append(
+            -abs(self.program.merit(*money)) - 1e-300, np.nan_to_num(scales, nan=1.0)
+        )
         ends, steps = box[free] / size[free, None], 1e-6 * np.eye(len(free))
         last: dict[bytes, tuple[Array, Array]] = {}
 
@@ -93,7 +98,8 @@ class Climber:
                 tried = np.clip(np.vstack([x, x + steps, x - steps]), *ends.T)
                 points = np.repeat(start[None], len(tried), axis=0)
                 points[:, free] = tried * size[free]
-                found = np.column_stack(self.judge.raw(points, False)[:2]) / scales
+                *money, margins, _ = self.judge.raw(points, False)
+                found = np.column_stack([self.program.merit(*money), margins]) / scales
                 after, before = slice(1, len(x) + 1), slice(len(x) + 1, None)
                 slopes = (found[after] - found[before]).T / (
                     tried[after] - tried[before]
@@ -146,7 +152,7 @@ def settled(program: Program, point: Array, box: Array) -> Peak | None:
         tried = moved + np.vstack(
             [0 * size, np.diag(1e-7 * size * np.where(moved < high, 1, -1))[free]]
         )
-        _, margins, scales = judge.raw(tried, True)
+        *_, margins, scales = judge.raw(tried, True)
         with np.errstate(all="ignore"):
             slacks = margins / scales[0]
             wanted = np.where(judge.equalities, 0.0, _INSIDE * (slacks[0] != 0)) - slacks[0]

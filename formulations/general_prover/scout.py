@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from perishopt.formulations.tracing.program import Program, Smooth
 _TRIED_IN_EACH = 192
 _MORE_STARTS = 3
 _APART = 0.3
+_FAR_FACTORS = np.geomspace(3, 1e4, 12)[:, None]
+_PRICE_RISES = np.array([0, 0.02, 0.3, 0.9])[:, None, None]
 _LEVEL = 1e-9  # profits this close count as equal
 
 
@@ -66,7 +68,7 @@ class Scout:
             if best is None or lead.top.profit > best.profit:
                 climber = next(c for c in self.climbers if c.smooth is lead.regime)
                 best = self._improved(climber, lead.top.point, best)
-        return best
+        return self._looking_far(best) if best and self.program.horizon == math.inf else best
 
     def from_point(self, point: Array, best: Peak | None = None) -> Peak | None:
         """The better of `best` and what lies uphill of the point, in the regimes that it is in."""
@@ -86,21 +88,20 @@ class Scout:
         return peak is not None and (self.program.must_stock or peak.profit > 0)
 
     def rises_without_end(self, peak: Peak | None) -> str | None:
-        """ "longer" or "shorter" cycles, or "higher" prices, if far that way is never worse."""
+        """The way, "longer", "shorter" or "higher", in which far cycles or prices are no worse."""
         if not (peak and self.pays(peak)):
             return None
         program, values = self.program, self.program.values(peak.point)
-        length, t1 = values["cycle_length"], values["stockout_time"]
         factors, ways = np.array([[1.5], [1e3]]), {}
         if program.horizon == math.inf:
-            for name, new in (("longer", length * factors), ("shorter", length / factors)):
-                alike = np.hstack(
-                    [np.minimum(t1, new), t1 * new / length, new - np.minimum(length - t1, new)]
-                )
-                ways[name] = {"cycle_length": new, "stockout_time": alike}
-        ways["higher"] = {"price": values["price"] * factors} if "price" in program.columns else {}
+            ways = {
+                "longer": _stretched(values, factors),
+                "shorter": _stretched(values, 1 / factors),
+            }
+        if "price" in program.columns:
+            ways["higher"] = {"price": values["price"] * factors}
         rising = []
-        for name, changes in filter(lambda way: way[1], ways.items()):
+        for name, changes in ways.items():
             points, standing = program.in_best_regimes(program.points(values | changes))
             holds = (standing.shortfall == 0) & (
                 standing.profit >= peak.profit - _LEVEL * abs(peak.profit)
@@ -114,11 +115,23 @@ class Scout:
         # If it is level both ways, then any cycle is the best.
         return next(iter(rising), None) if rising[:2] != ["longer", "shorter"] else None
 
+    def _looking_far(self, best: Peak) -> Peak | None:
+        """Under inflation, far longer cycles at higher prices may earn again."""
+        program, values = self.program, self.program.values(best.point)
+        top_price = min(program.values(self.box[:, 1])["price"], 300 * values["price"])
+        values["price"] = values["price"] + (top_price - values["price"]) * _PRICE_RISES
+        far, standing = program.in_best_regimes(
+            program.points(values | _stretched(values, _FAR_FACTORS))
+        )
+        top = ranked(program, standing)[0]
+        is_better = standing.shortfall[top] == 0 and standing.profit[top] > max(best.profit, 0.0)
+        return self.from_point(far[top], best) if is_better else best
+
     def _starts(self, climber: Climber) -> Iterator[Array]:
         points = np.clip(
             self.samples[:: len(self.samples) // _TRIED_IN_EACH], *climber.smooth.box.T
         )
-        points = points[ranked(climber.judge(points))][: _TRIED_IN_EACH // 4]
+        points = points[ranked(self.program, climber.judge(points))][: _TRIED_IN_EACH // 4]
         for _ in range(1 + _MORE_STARTS):
             yield points[0]
             apart = abs(points - points[0]) / sizes(self.program, points[0])
@@ -137,3 +150,11 @@ class Scout:
             if (found := settled(self.program, point, self.box)) and found.profit > to_beat():
                 best = found
         return best
+
+
+def _stretched(values: dict[str, Any], factors: Array) -> dict[str, Array]:
+    """The cycle times each factor, with its stock, its share of stock or its wait kept."""
+    length, t1 = values["cycle_length"], values["stockout_time"]
+    new = length * factors
+    alike = np.hstack([np.minimum(t1, new), t1 * factors, new - np.minimum(length - t1, new)])
+    return {"cycle_length": new, "stockout_time": alike}

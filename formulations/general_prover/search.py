@@ -39,6 +39,7 @@ def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None
     The bound is for `box`, if that is wider than the scout's. A better point out there ends it.
     """
     program, used, portion = scout.program, 0, _FIRST_PORTION
+    most_boxes = np.ceil(most_boxes)
     within = scout.box if box is None else box
     regimes = [] if (within[:, 0] > within[:, 1]).any() else list(program.regimes(within, True))
     if not regimes:
@@ -48,11 +49,10 @@ def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None
     trees = [Tree(program, smooth, usual) for smooth in regimes]
     while used < most_boxes and any(trees):
         for tree in filter(None, trees):
-            count = int(max(min(portion, most_boxes - used), 1))
-            used += tree.grow(_target(program, best), count)
+            used += tree.grow(_target(program, best), int(min(portion, most_boxes - used)))
         if not len(points := _inside(program, trees, usual)):
             break
-        top = ranked(standing := program.judge(points))[0]
+        top = ranked(program, standing := program.judge(points))[0]
         is_better = standing.shortfall[top] == 0 and standing.profit[top] > _target(program, best)
         if is_better and (points[top] < scout.box[:, 0]).any():
             is_better_outside = True

@@ -17,11 +17,10 @@ _SPAN = 1e7  # a time is first sought within this factor of 1
 _LEADERS = 10
 
 
-def ranked(standing: Standing) -> Rows:
-    """Policies by their profit, and after them the points that are nearly policies."""
-    return np.lexsort(
-        (-np.nan_to_num(standing.profit, nan=-np.inf), np.ceil(standing.shortfall * 5))
-    )
+def ranked(program: Program, standing: Standing) -> Rows:
+    """Policies by their merit, and after them the points that are nearly policies."""
+    merit = np.nan_to_num(program.merit(standing.profit, standing.earned), nan=-np.inf)
+    return np.lexsort((-merit, np.ceil(standing.shortfall * 5)))
 
 
 def survey(program: Program, box: Array, seed: int = 0) -> Array:
@@ -35,11 +34,11 @@ def survey(program: Program, box: Array, seed: int = 0) -> Array:
     usual = usual if usual > 0 else 1.0
     ranges["price"] = low, min(high, 30 * usual) if high == math.inf else high
     points = _drawn(program, box, ranges, random)
-    leaders = program.values(points[ranked(program.judge(points))[:_LEADERS]])
+    leaders = program.values(points[ranked(program, program.judge(points))[:_LEADERS]])
     for name, (low, high) in ranges.items():
         ranges[name] = max(low, np.min(leaders[name]) / 3), min(high, np.max(leaders[name]) * 3)
     points = np.vstack([points, _drawn(program, box, ranges, random)])
-    return points[ranked(program.judge(points))]
+    return points[ranked(program, program.judge(points))]
 
 
 def _drawn(

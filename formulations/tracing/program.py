@@ -44,6 +44,8 @@ class Smooth(NamedTuple):
 
 class Standing(NamedTuple):
     profit: Array
+    earned: Array
+    """Before it is divided by the duration."""
     slacks: Array
     """For each condition, the relative room that is left. Negative breaks it."""
 
@@ -64,17 +66,19 @@ class Judge:
         self.tape = Tape(graph, [smooth.earned, smooth.duration, *terms])
         self.equalities = np.array([each.is_equality for each in conditions], bool)
 
-    def raw(self, points: Array, solve: bool) -> tuple[Array, Array, Array]:
-        """The profits, the margins and their sizes."""
+    def raw(self, points: Array, solve: bool) -> tuple[Array, Array, Array, Array]:
+        """The profits, what is earned, the margins and their sizes."""
         found, count = self.tape.at(points, solve), len(self.conditions)
         with np.errstate(all="ignore"):
             profit = found[:, 0] / found[:, 1]
-        return profit, found[:, 2 : 2 + count], found[:, 2 + count :] + 1e-300
+        return profit, found[:, 0], found[:, 2 : 2 + count], found[:, 2 + count :] + 1e-300
 
     def __call__(self, points: Array, solve: bool = True) -> Standing:
-        profit, margins, sizes = self.raw(points, solve)
+        profit, earned, margins, sizes = self.raw(points, solve)
         with np.errstate(all="ignore"):
-            return Standing(profit, np.where(self.equalities, -abs(margins), margins) / sizes)
+            return Standing(
+                profit, earned, np.where(self.equalities, -abs(margins), margins) / sizes
+            )
 
 
 class Program:
@@ -113,6 +117,10 @@ class Program:
     def own_conditions(self) -> list[str]:
         """The names of the variants' constraints."""
         return list(dict.fromkeys(name for hooks in self.cycle.hooks for name in hooks.constrains))
+
+    def merit(self, profit: Array, earned: Array) -> Array:
+        """What a search should raise. A loss counts by the cycle, or endless ones would look best."""
+        return profit if self.must_stock else np.where(profit > 0, profit, earned)
 
     def with_cycles(self, first: float, last: float) -> Array:
         """The box for this range of N."""
@@ -180,7 +188,7 @@ class Program:
         standing = self.judge(flat := tried.reshape(-1, points.shape[1]))
         keys = (key.reshape(len(tried), -1) for key in (-standing.profit, standing.shortfall))
         best = np.lexsort(tuple(keys), axis=0)[0] * len(points) + np.arange(len(points))
-        return flat[best], Standing(standing.profit[best], standing.slacks[best])
+        return flat[best], Standing(*(part[best] for part in standing))
 
     def _assembled(self) -> Assembly:
         """With no horizon the two phases are the variables, since either may be endless."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.economics.allowances import WEIBULL_SHAPES
 from perishopt.formulations.economics.limits import LIMITS
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.general_prover.peaks import Peak, settled
@@ -66,7 +67,8 @@ def prove_generally(scout: Scout, start: Peak | None, options: SolveOptions) -> 
     if best is not start and (reason := _endless(scout, best)):
         return Word(best, math.inf, endless=reason)
     if not program.can_be_proven:
-        return Word(best, math.inf, _NO_PROOF_OF_SHAPES)
+        tested = ": a deterioration_shape from {:g} to {:g} has one".format(*WEIBULL_SHAPES)
+        return Word(best, math.inf, _NO_PROOF_OF_SHAPES + tested * (not program.cycle.item.shapes))
     return Word(best, found.bound, note, found.is_better_outside)
 
 
