@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from perishopt.formulations.tracing.program import Program, Smooth
 
 _TRIED_IN_EACH = 192
 _MORE_STARTS = 3
+_UNSAMPLED = 4  # so many regimes are climbed although no sample lies in them
 _APART = 0.3
 _FAR_FACTORS = np.geomspace(3, 1e4, 12)[:, None]
 _PRICE_RISES = np.array([0, 0.02, 0.3, 0.9])[:, None, None]
@@ -48,12 +48,14 @@ class Scout:
     def leads(self) -> list[Lead]:
         """The best first: one from each regime, and more from other parts of the best two."""
         starts = {climber: self._starts(climber) for climber in self.climbers}
-        first = {c: lead for c in starts if (lead := self._lead(c, next(starts[c])))}
+        # Many a regime is empty, which a climb is slow to notice.
+        in_order = sorted(starts, key=lambda climber: starts[climber][1])
+        count = sum(not shortfall for _, shortfall in starts.values()) + _UNSAMPLED
+        first = {c: lead for c in in_order[:count] if (lead := self._lead(c, starts[c][0][0]))}
         found = list(first.values())
-        for climber in sorted(
-            starts, key=lambda c: -first[c].top.profit if c in first else math.inf
-        )[:2]:
-            found += filter(None, (self._lead(climber, start) for start in starts[climber]))
+        best_first = sorted(first, key=lambda climber: -first[climber].top.profit)
+        for climber in (best_first or in_order)[:2]:
+            found += filter(None, (self._lead(climber, start) for start in starts[climber][0][1:]))
         distinct: list[Lead] = []
         for lead in sorted(found, key=lambda lead: -lead.top.profit):
             alike = (d.top.profit for d in distinct if d.regime is lead.regime)
@@ -106,10 +108,9 @@ class Scout:
             holds = (standing.shortfall == 0) & (
                 standing.profit >= peak.profit - _LEVEL * abs(peak.profit)
             )
-            holds |= (
-                ~np.isfinite(standing.profit)
-                & (peak.profit > 1e50)
-                & (points <= self.box[:, 1]).all(1)
+            overflows = ~np.isfinite(standing.profit) & ~(standing.slacks < 0).any(axis=1)
+            holds |= overflows & ((points >= self.box[:, 0]) & (points <= self.box[:, 1])).all(
+                axis=1
             )
             rising += [name] * bool(holds.reshape(2, -1).any(axis=1).all())
         # If it is level both ways, then any cycle is the best.
@@ -127,16 +128,17 @@ class Scout:
         is_better = standing.shortfall[top] == 0 and standing.profit[top] > max(best.profit, 0.0)
         return self.from_point(far[top], best) if is_better else best
 
-    def _starts(self, climber: Climber) -> Iterator[Array]:
-        points = np.clip(
-            self.samples[:: len(self.samples) // _TRIED_IN_EACH], *climber.smooth.box.T
-        )
-        points = points[ranked(self.program, climber.judge(points))][: _TRIED_IN_EACH // 4]
-        for _ in range(1 + _MORE_STARTS):
-            yield points[0]
+    def _starts(self, climber: Climber) -> tuple[list[Array], float]:
+        """Good samples that lie apart, and by how much the first misses the regime."""
+        every = len(self.samples) // _TRIED_IN_EACH
+        points = np.clip(self.samples[::every], *climber.smooth.box.T)
+        order = ranked(self.program, standing := climber.judge(points))[: _TRIED_IN_EACH // 4]
+        points, starts = points[order], list[Array]()
+        while len(points) and len(starts) <= _MORE_STARTS:
+            starts.append(points[0])
             apart = abs(points - points[0]) / sizes(self.program, points[0])
-            if not len(points := points[apart.max(axis=1) > _APART]):
-                return
+            points = points[apart.max(axis=1) > _APART]
+        return starts, float(standing.shortfall[order[0]])
 
     def _lead(self, climber: Climber, start: Array) -> Lead | None:
         top = climber(climber.smooth.box, start)
