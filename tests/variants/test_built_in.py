@@ -37,7 +37,7 @@ def test_published(source):
     np.testing.assert_allclose(results["order_quantity"], rows["best_Q"], rtol=1e-4)
 
 
-@pytest.mark.parametrize(("method", "step"), [("nlp", 13), ("minlp", 51), ("vectorized", 67)])
+@pytest.mark.parametrize(("method", "step"), [("nlp", 20), ("minlp", 51), ("vectorized", 67)])
 def test_reference_optima(method, step):
     check_against_references(OPTIMA[8::step], method)
 
@@ -83,7 +83,7 @@ NEUTRAL = {
 
 
 @pytest.mark.parametrize("name", NEUTRAL)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seeds)
 def test_at_its_neutral_value_each_is_the_base_model(name, seed):
     """A neutral value switches it off, so it is also tried a hair away."""

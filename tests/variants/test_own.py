@@ -35,6 +35,7 @@ from support import (
 
 WIDER = pd.read_csv(ROOT / "tests/data/wider_optima.csv")
 SHORT = EXAMPLE_2.replace(H=2)
+METHODS = ["nlp", *(pytest.param(m, marks=pytest.mark.exhaustive) for m in ("minlp", "vectorized"))]
 
 
 def variant(**parts):
@@ -137,7 +138,7 @@ def test_a_demand_curve_of_ones_own():
     assert_proven(solve(SHORT.replace(max_price=6), variants=[logit]), best)
 
 
-@pytest.mark.parametrize("method", ["nlp", "minlp", "vectorized"])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_subsidy_makes_an_unprofitable_item_pay(method):
     item = SHORT.replace(c=2.9)
     subsidy = variant(flows=lambda _, x: {"subsidy": 2.5 * x.order_quantity})
@@ -217,7 +218,9 @@ def test_variants_apply_in_order():
     ],
     ids=lambda changes: next(iter(changes)),
 )
-@pytest.mark.parametrize("decided", [False, True], ids=["number", "decision"])
+@pytest.mark.parametrize(
+    "decided", [pytest.param(False, marks=pytest.mark.exhaustive), True], ids=["number", "decision"]
+)
 def test_a_replaced_field_acts_like_a_given_one(changes, decided):
     own = variant(
         decisions={"one": (1, 1)} if decided else {},
@@ -228,7 +231,7 @@ def test_a_replaced_field_acts_like_a_given_one(changes, decided):
     assert result.binding_limits == given.binding_limits
 
 
-@pytest.mark.parametrize("method", ["nlp", "minlp", "vectorized"])
+@pytest.mark.parametrize("method", METHODS)
 def test_an_equality(method):
     half = variant(constraints=lambda _, x: {"half": x.stockout_time == x.cycle_length / 2})
     best = max(oracle.best_at(SHORT, cycles, 1 / cycles) for cycles in range(1, 8))
@@ -279,7 +282,7 @@ def test_an_empty_variant_changes_no_reference_profit(which):
     check_an_empty_variant({"reference": REFERENCE, "wider": WIDER, "limited": limited(60)}[which])
 
 
-@pytest.mark.parametrize("method", ["nlp", "minlp", "vectorized"])
+@pytest.mark.parametrize("method", METHODS)
 def test_items_with_no_policy_or_no_profit(method):
     items = frame_of(SHORT.replace(min_order_quantity=150), SHORT.replace(K=5000), SHORT)
     results = solve(items, variants=[Packaging()], method=method)
