@@ -94,27 +94,26 @@ class Scout:
         if not (peak and self.pays(peak)):
             return None
         program, values = self.program, self.program.values(peak.point)
-        factors, ways = np.array([[1.5], [1e3]]), {}
-        if program.horizon == math.inf:
-            ways = {
-                "longer": _stretched(values, factors),
-                "shorter": _stretched(values, 1 / factors),
-            }
-        if "price" in program.columns:
-            ways["higher"] = {"price": values["price"] * factors}
-        rising = []
-        for name, changes in ways.items():
+        factors, length = np.array([[1.5], [1e3]]), values["cycle_length"]
+
+        def is_no_worse(changes: dict[str, Array]) -> bool:
+            """At every factor, in one of the ways of stretching."""
             points, standing = program.in_best_regimes(program.points(values | changes))
-            holds = (standing.shortfall == 0) & (
-                standing.profit >= peak.profit - _LEVEL * abs(peak.profit)
-            )
+            holds = standing.shortfall == 0
+            holds &= standing.profit >= peak.profit - _LEVEL * abs(peak.profit)
             overflows = ~np.isfinite(standing.profit) & ~(standing.slacks < 0).any(axis=1)
-            holds |= overflows & ((points >= self.box[:, 0]) & (points <= self.box[:, 1])).all(
-                axis=1
-            )
-            rising += [name] * bool(holds.reshape(2, -1).any(axis=1).all())
-        # If it is level both ways, then any cycle is the best.
-        return next(iter(rising), None) if rising[:2] != ["longer", "shorter"] else None
+            inside = ((points >= self.box[:, 0]) & (points <= self.box[:, 1])).all(axis=1)
+            return bool((holds | (overflows & inside)).reshape(2, -1).any(axis=1).all())
+
+        if program.horizon == math.inf:
+            longer, shorter = (is_no_worse(_stretched(values, f)) for f in (factors, 1 / factors))
+            # It is level both ways far out on a slope, and also where any cycle is the best.
+            if longer != shorter or (
+                longer and not is_no_worse(_stretched(values, factors / length))
+            ):
+                return "longer" if longer and (not shorter or length > 1) else "shorter"
+        is_free = "price" in program.columns
+        return "higher" if is_free and is_no_worse({"price": values["price"] * factors}) else None
 
     def _looking_far(self, best: Peak) -> Peak | None:
         """Under inflation, far longer cycles at higher prices may earn again."""

@@ -119,7 +119,7 @@ class Program:
         return list(dict.fromkeys(name for hooks in self.cycle.hooks for name in hooks.constrains))
 
     def merit(self, profit: Array, earned: Array) -> Array:
-        """What a search should raise. A loss counts by the cycle, or endless ones would look best."""
+        """What a search raises. A loss counts by the cycle, or endless ones would look best."""
         return profit if self.must_stock else np.where(profit > 0, profit, earned)
 
     def with_cycles(self, first: float, last: float) -> Array:

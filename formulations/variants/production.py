@@ -39,7 +39,7 @@ class Production(Variant):
         return Produced.like(x.path)
 
     def constraints(self, x: Any) -> dict[str, Any]:
-        return {"production_rate": x.demand < x.production_rate}
+        return {"production_rate > demand": x.demand < x.production_rate}
 
     def faults(self, x: Any) -> Iterator[tuple[str, Any, str]]:
         others = {name: x.is_set(name) for name in (*_NOT_WITH, "fresh_period")}

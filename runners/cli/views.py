@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from perishopt.runners.catalogue.checking import Catalogue
-from perishopt.runners.cli.console import Page
+from perishopt.runners.cli.console import Page, note
 from perishopt.runners.results import wording
 from perishopt.runners.results.columns import added_columns, as_result, is_rate
 from perishopt.runners.results.statuses import ANSWERED
@@ -29,6 +29,11 @@ def tally(results: pd.DataFrame) -> str:
         and (names := [name for name in results[column].dropna().unique() if name])
     ]
     return "; ".join([counts, *ran])
+
+
+def note_variants(catalogue: Catalogue) -> None:
+    for line in wording.variants_named(catalogue.items):
+        note(line)
 
 
 def show_results(
@@ -194,7 +199,7 @@ def show_reproduction(page: Page, table: pd.DataFrame) -> None:
 
 
 def show_benchmark(page: Page, outcome: Any) -> None:
-    runs = wording.with_costs(outcome.runs)
+    runs = outcome.runs
     goals = wording.goals(runs)
 
     def cells(row: Any) -> dict[str, str]:
@@ -236,7 +241,7 @@ def show_benchmark_summary(page: Page, outcome: Any) -> None:
         page.say("Own gap is the worst gap between a global solver's profit and its own bound.")
     if (outcome.runs["start"] == "warm").any():
         page.say("Solvers started from the best point of a grid; --cold-start gives them no help.")
-    best = " or ".join(wording.goals(wording.with_costs(outcome.runs))).lower()
+    best = " or ".join(wording.goals(outcome.runs)).lower()
     page.say(f"Solved means within 1e-6 of the best known {best}. {seed}{first['versions']}.")
 
 

@@ -124,7 +124,7 @@ def _endless(scout: Scout, best: Peak | None) -> str:
     if not (best and (way := scout.rises_without_end(best))):
         return ""
     values = program.values(best.point)
-    is_stocked = values["stockout_time"] > values["cycle_length"] / 2
+    is_stocked = values["stockout_time"] > values["cycle_length"] / 100 or best.profit > 1e50
     text = _ENDLESS[way].format(
         f"horizon{', shelf_life, max_stock' * bool(is_stocked)} or max_cycle_length"
     )

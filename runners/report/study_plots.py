@@ -29,7 +29,7 @@ from perishopt.runners.report.canvas import (
 )
 from perishopt.runners.report.item_plots import draw_cycle
 from perishopt.runners.results.statuses import PROVEN
-from perishopt.runners.results.wording import goal, goals, unit_of, with_costs
+from perishopt.runners.results.wording import goal, goals, unit_of
 
 _LINES = ("-", "--", "-.", ":")
 
@@ -118,7 +118,7 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     speed, quality = figure.subplots(1, 2, sharey=True)
     xlabel = "Time allowed (multiple of the fastest correct run)"
     style(speed, xlabel, "Share of items solved to 1e-6", "Performance profile")
-    aims = goals(with_costs(runs))
+    aims = goals(runs)
     xlabel = f"Gap allowed (share of the best known {' or '.join(aims).lower()})"
     title = "Profit given up" if "Profit" in aims else "Cost added"
     style(quality, xlabel, "Share of items within the gap", title)

@@ -111,12 +111,6 @@ def goals(results: pd.DataFrame, prefix: str = "") -> list[str]:
     return ["Profit"] * bool(has_profits) + ["Cost"] * bool(costs.any())
 
 
-def with_costs(runs: pd.DataFrame) -> pd.DataFrame:
-    """A benchmark's runs. Only an item that must be stocked has a best known profit below 0."""
-    profit, best = (runs.reindex(columns=[name])[name] for name in ("profit", "best_known"))
-    return runs.assign(profit=profit, cost=-profit.where(best < 0))
-
-
 def flows(values: Mapping[str, Any], sign: int, prefix: str = "") -> list[tuple[str, float]]:
     """Each with its label. They add up to the profit, or with a `sign` of -1 to the cost."""
     found = []

@@ -130,6 +130,8 @@ def benchmark(
     runs["seed"] = pd.array([seed if generated else None] * len(runs), "Int64")
     runs["versions"] = _versions()
     runs["time_unit"] = catalogue.options.unit
+    added = pd.DataFrame(records).filter(["cost", *catalogue.items.own_decisions])
+    runs = runs.join(added[added.columns.difference(runs.columns)])
     return Benchmark(runs, _summarise(runs))
 
 
@@ -164,6 +166,8 @@ def _run(items: Items, options: SolveOptions) -> dict[str, Any]:
     except PerishoptError as error:
         return verdict(Facts(failure=str(error)))
     run = {name: columns[name][0] for name in (*_KEPT, "solver_bound")}
+    added = columns.keys() & {"cost", *items.own_decisions}
+    run |= {name: columns[name][0] for name in sorted(added)}
     return run | {"solver_version": solver_version, "log": log}
 
 

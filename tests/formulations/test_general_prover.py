@@ -114,6 +114,16 @@ def test_a_peak_that_far_cycles_beat_under_inflation_is_no_answer(seed):
     assert solve(item).status == solve(item, variants=[Nothing()]).status == "unbounded"
 
 
+def test_with_no_best_cycle_the_message_names_the_remedy():
+    endless = EXAMPLE_2.replace(H=math.inf)
+    for item, remedy in (
+        (endless.replace(K=0, variants=[Nothing()]), "min_cycle_length"),
+        (endless.replace(stock_effect=3), "shelf_life, max_stock"),
+    ):
+        result = solve(item)
+        assert result.status == "unbounded" and remedy in result.message
+
+
 def test_a_cap_on_the_cycles_proves_nothing_about_more():
     for item in (WEIBULL, EXAMPLE_2.replace(defect_share=0.02)):
         result, free = solve(item, max_cycles=4), solve(item)

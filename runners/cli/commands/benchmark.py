@@ -61,6 +61,8 @@ def benchmark(
             reformulation=reformulation,
             **keywords,
         )
+    if items:
+        views.note_variants(items)
     destination.deliver(outcome.runs, lambda page: views.show_benchmark(page, outcome))
     if not destination.is_for_people:
         views.show_benchmark_summary(Page(sys.stderr), outcome)

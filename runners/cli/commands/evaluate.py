@@ -53,5 +53,6 @@ def evaluate(
         }
         table = evaluate(catalogue, policy, method=method, solver=solver, **keywords)
     unit = catalogue.options.unit
+    views.note_variants(catalogue)
     destination.deliver(table, lambda page: views.show_evaluation(page, table, unit))
     delivery.finish(table["status"].where(table["profit"].notna()))

@@ -50,9 +50,11 @@ def sensitivity(
             **keywords,
         )
     unit = catalogue.options.unit
+    views.note_variants(catalogue)
     destination.deliver(study, lambda page: views.show_sensitivity(page, study, unit))
     if plot:
-        delivery.save_plot(runners.plot_sensitivity(study, unit), plot)
+        own = catalogue.items.variants.own
+        delivery.save_plot(runners.plot_sensitivity(study, unit, variants=own), plot)
     delivery.finish(study["status"][study["field"] == "base"])
 
 
