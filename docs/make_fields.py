@@ -48,6 +48,7 @@ HEADER = """\
 UNSET = {
     "current_price": "none",
     "current_demand": "none",
+    "demand_on": "none",
     "delivery_days": "every day",
     "demand_cv": "Poisson demand",
     "price_breaks": "none",

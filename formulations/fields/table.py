@@ -12,7 +12,14 @@ import numpy as np
 
 from perishopt.formulations.fields.demand import CURVES, Demand, demand_of
 from perishopt.formulations.fields.shapes import Shapes
-from perishopt.formulations.fields.words import DAY_NAMES, EVERY_DAY, OneOf, Weekdays, Words
+from perishopt.formulations.fields.words import (
+    DAY_NAMES,
+    EVERY_DAY,
+    DatedFactors,
+    OneOf,
+    Weekdays,
+    Words,
+)
 
 V = TypeVar("V")
 
@@ -279,6 +286,9 @@ class Fields(Generic[V]):
     demand_mon, demand_tue, demand_wed, demand_thu, demand_fri, demand_sat, demand_sun = (
         _weekday_row(0), _weekday_row(1), _weekday_row(2), _weekday_row(3), _weekday_row(4),
         _weekday_row(5), _weekday_row(6))
+    demand_on = _Daily(
+        None, Unit.NUMBER, "Factors on the demand of single dates; 0 if closed", 0.0,
+        words=DatedFactors(), plain="Demand on special days")
     fifo_share = _Daily(
         None, Unit.SHARE, "Share of demand that takes the oldest unit; the rest takes the freshest",
         1.0, FRACTION, plain="Share sold oldest first")

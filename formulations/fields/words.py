@@ -7,6 +7,7 @@ import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
+from datetime import date
 from typing import Any
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -92,6 +93,36 @@ def _pair(text: str) -> tuple[float, float]:
     if not (0 <= key < math.inf and 0 <= value < math.inf):
         raise ValueError("out of range")
     return key, value
+
+
+class DatedFactors(Words):
+    """A formula is given the factors by the ordinal of their date."""
+
+    allowed = "dates with factors, such as 2027-03-26: 0; 2027-03-27: 1.4"
+
+    def number(self, text: str) -> float | None:
+        parts = re.split(r"[;|\n]|,\s*(?=\d{4}-)", re.sub(r"[{}\"']", "", text))
+        try:
+            pairs = sorted(_dated(part) for part in parts if part.strip())
+        except ValueError:
+            return None
+        if not pairs or len(dict(pairs)) < len(pairs):
+            return None
+        return numbered("; ".join(f"{day}: {factor:.15g}" for day, factor in pairs))
+
+    def text(self, number: float) -> str:
+        return TEXTS[number]
+
+    def meaning(self, number: float) -> dict[int, float]:
+        pairs = (_dated(part) for part in TEXTS[number].split(";") if part)
+        return {day.toordinal(): factor for day, factor in pairs}
+
+
+def _dated(text: str) -> tuple[date, float]:
+    day, factor = (
+        part.strip() for part in re.split("[:=]", text.casefold().replace("closed", "0"))
+    )
+    return date.fromisoformat(day), _pair(f"0: {factor}")[1]
 
 
 class Weekdays(Words):
