@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOLVERS := $(or $(PERISHOPT_TEST_SOLVERS),.solvers)
+# pip compiles what it copies, but not an editable package, which would then start slowly.
+BYTECODE := $(BIN)/python -m compileall -q formulations runners perishopt
 CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 
 .PHONY: demo executables test test-all lint wheel-check benchmark
@@ -30,6 +32,7 @@ wheel-check: .venv/installed-dev
 	PYTHON=$(BIN)/python bash .ci/check-wheel
 
 benchmark: .venv/installed-dev
+	$(BYTECODE)
 	$(BIN)/python benchmarks/speed.py
 
 $(SOLVERS)/installed:
@@ -43,8 +46,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BYTECODE)
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BYTECODE)
 	touch $@ .venv/installed
