@@ -39,10 +39,18 @@ def compiled(function: F) -> F:
 
 def compiled_apart(function: F) -> F:
     """For larger steps, where copies would only take long to compile."""
-    return _kernel(function, no_cfunc_wrapper=True)
+    kernel: Any = _kernel(function, no_cfunc_wrapper=True)
+    typed = kernel.get_call_template  # a constant argument would get a copy of its own
+    kernel.get_call_template = lambda args, named: typed([*map(numba.types.unliteral, args)], named)
+    return cast(F, kernel)
 
 
-def _kernel(function: F, **options: bool) -> F:
+def inlined(function: F) -> F:
+    """For a step that calls large ones. Numba would optimise all of those again for it."""
+    return _kernel(function, inline="always")
+
+
+def _kernel(function: F, **options: Any) -> F:
     # Passing rows of arrays about, and counting references to them, would outlast the work on them.
     kernel = numba.njit(error_model="numpy", nogil=True, _nrt=False, **options)(function)
     with suppress(RuntimeError, OSError):  # there is no folder to keep the machine code in

@@ -10,6 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 from perishopt.formulations.compilation import compiled_apart as compiled
+from perishopt.formulations.compilation import inlined
 from perishopt.formulations.general_prover import relaxation
 from perishopt.formulations.graph import enclosures
 from perishopt.formulations.graph.code import Code
@@ -81,7 +82,7 @@ def _has_shrunk(box: Any, part: Any, axis: int) -> bool:
     return False
 
 
-@compiled
+@inlined
 def _examine(code: Code, work: Work, table: Any, axes: Axes, box: Any, part: Any) -> float:
     """A bound on the profit in the box, or -inf if it is closed. `part` shrinks to what is open."""
     enclosures.run(code, box, work, True)
@@ -152,7 +153,7 @@ def _cut(axes: Axes, k: int, low: float, high: float) -> tuple[float, float]:
     return below, _allowed(axes, k, below, 1.0, 0.5)
 
 
-@compiled
+@inlined
 def _axis_to_split(code: Code, work: Work, axes: Axes, box: Any) -> int:
     """By relative width, and by its part in what keeps the box open. -1 if there is none."""
     models, size, total = work.models, len(axes.steps), len(work.models) - 1
@@ -184,7 +185,7 @@ def _axis_to_split(code: Code, work: Work, axes: Axes, box: Any) -> int:
     return best
 
 
-@compiled
+@inlined
 def _rough_excess(code: Code, work: Work, box: Any) -> float:
     enclosures.run(code, box, work, False)
     for row in code.outputs[2:]:
