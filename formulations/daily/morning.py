@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.daily.calendar import Calendar
 from perishopt.formulations.daily.kernels import DEMAND, MEASURES, ORDERED, SOLD, WASTED, run
 from perishopt.formulations.daily.policies import Schedule
 from perishopt.formulations.daily.shop import Shop, days_to_next, pace
@@ -25,7 +26,7 @@ _LANES = 500
 _NOTHING = 1e-3  # of a unit
 _PATHS = 200
 _DOUBT = 2.5  # standard errors
-_FARTHEST = 28
+FARTHEST = 28
 
 
 class Morning(NamedTuple):
@@ -35,6 +36,7 @@ class Morning(NamedTuple):
     """The date's ordinal less 1, so that day 0 is a Monday."""
     clock: int = 0
     """The days from the last delivery to yesterday."""
+    calendar: Calendar = Calendar()
 
     @property
     def weekday(self) -> int:
@@ -89,10 +91,10 @@ def reconsidered(
     amounts = np.rint(amounts / shop.pack) * shop.pack if shop.pack else amounts
     amounts = np.where(amounts > 0, np.maximum(amounts, shop.least), 0.0)
     # A run cannot see the end of a long cycle, where a smaller order would have its cost.
-    least = 0.0 if may_cut and cycle <= _FARTHEST else order
+    least = 0.0 if may_cut and cycle <= FARTHEST else order
     amounts = np.append(order, np.setdiff1d(amounts[least <= amounts], order))
 
-    cycle = min(cycle, _FARTHEST)
+    cycle = min(cycle, FARTHEST)
     days, paths = shop.lead + int(min(shop.life, cycle + 2)) + cycle + 1, _PATHS // (1 + cycle // 7)
     random, lanes = generator(seed, Purpose.TUNING), paths * len(amounts)
     noise = np.tile(draw_noise(shop, random, days, paths, morning.weekday), len(amounts))
@@ -116,16 +118,25 @@ def outlook(shop: Shop, policy: OrderPolicy, morning: Morning, order: float, see
     """With this order today, and the policy's from tomorrow on."""
     random, lead = generator(seed, Purpose.EXPLAINING), shop.lead
     cover = int(days_to_next(shop.delivers)[(morning.weekday + lead) % 7])
-    watched = min(shop.ages, _FARTHEST) if shop.expires else cover
+    watched = min(shop.ages, FARTHEST) if shop.expires else cover
     stock, clock, day = morning.in_lanes(shop, _LANES)
     today = Schedule(np.array([order + morning.stock[-1]]))
     days = simulate(shop, today, random, 1, 1, _LANES, (stock, clock, day))
     if later := lead + max(cover, watched) - 1:
         start = stock, clock, day + 1
         days = np.vstack([days, simulate(shop, policy, random, later, 1, _LANES, start)])
+    demand = _expected_demand(shop, day + lead, cover, bool(order), days[lead:][:cover].sum(axis=0))
+    return summed_up(shop, morning, days, cover, watched, demand)
+
+
+def summed_up(
+    shop: Shop, morning: Morning, days: Array, cover: int, watched: int, demand: float
+) -> Outlook:
+    """`days` has the totals of each day from this morning on."""
+    lead = shop.lead
     covered, means = days[lead : lead + cover].sum(axis=0), days.mean(axis=2)
     return Outlook(
-        demand_to_cover=_expected_demand(shop, day + lead, cover, bool(order), covered),
+        demand_to_cover=demand,
         usable_stock=max(morning.stock.sum() - means[:lead, [SOLD, WASTED]].sum(), 0.0),
         expected_waste=means[: lead + watched, WASTED].sum(),
         stockout_chance=np.mean(covered[DEMAND] - covered[SOLD] > _NOTHING),

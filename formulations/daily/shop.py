@@ -90,6 +90,12 @@ class Shop(NamedTuple):
         return np.roll(self.delivers, -self.lead)
 
     @property
+    def is_newsvendor(self) -> bool:
+        """Whether each day's best order is a quantile of that day's demand."""
+        is_free = not (self.pack or self.least or self.order_cost) and len(self.fade) == 1
+        return self.life == 1 and is_free and self.unit_cost + self.waste_cost > 0
+
+    @property
     def margin(self) -> float:
         return self.price - self.unit_cost
 
@@ -107,13 +113,10 @@ def shop_of(item: Items, price: float, days: float, expires: bool | None = None)
     rate = max(float(np.ravel(item.demand.rate(np.array([price])))[0]), 0.0) / days
     mean, pack = rate * factors / factors.mean(), value("pack_size")
     whole = pack >= 1 and pack.is_integer()
-    cv = np.full(7, np.maximum(value("demand_cv"), _LEAST_CV))
-    if np.isnan(cv[0]) and not whole:  # weighed goods get the variance of a Poisson demand
-        cv = 1 / np.sqrt(np.maximum(mean, 1e-9))
     least = value("min_order_quantity")
     life = np.floor(value("shelf_life") * days + 1e-6)
     fade = _fade(value("demand_decay") / days)
-    scale = np.outer(mean, fade)
+    cv, scale = spread_of(mean, value("demand_cv"), fade, whole)
     is_dated = bool(life <= _LONG_LIFE) if expires is None else expires
     shop = Shop(
         price=float(price),
@@ -134,11 +137,19 @@ def shop_of(item: Items, price: float, days: float, expires: bool | None = None)
         cv=cv,
         mean=mean,
         fade=fade,
-        scale=scale_keeping_mean(scale, cv[0]) if whole and cv[0] > 0 else scale,
+        scale=scale,
     )
     if expires is None and _LONG_LIFE < life <= LONGEST_LIFE and _may_last(shop, life):
         return shop._replace(expires=True, spoils=_spoilage(item, life, days))
     return shop
+
+
+def spread_of(mean: Array, demand_cv: float, fade: Array, whole: bool) -> tuple[Array, Array]:
+    """The `cv` and `scale` of days with these means."""
+    cv, scale = np.full(len(mean), np.maximum(demand_cv, _LEAST_CV)), np.outer(mean, fade)
+    if np.isnan(cv[0]) and not whole:  # weighed goods get the variance of a Poisson demand
+        cv = 1 / np.sqrt(np.maximum(mean, 1e-9))
+    return cv, scale_keeping_mean(scale, cv[0]) if whole and cv[0] > 0 else scale
 
 
 def pace(shop: Shop) -> float:

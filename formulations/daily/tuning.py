@@ -54,6 +54,9 @@ def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
     """The most profitable rule found that serves at least `fill_rate` of the demand."""
     if not shop.mean.any():
         return NEVER
+    if shop.is_newsvendor and not fill_rate:
+        levels = newsvendor_levels(shop) * shop.delivers
+        return Rule(levels, np.where(levels > 0, np.inf, -1.0), 1.0, 1.0, 1.0)
     if shop.expires and pace(shop) >= _SLOW_PACE and len(shop.fade) == 1:
         # The work grows with the days of a cycle times the days of a life.
         rule = tune(in_longer_days(shop, int(7 * pace(shop) / _SLOW_PACE)), seed, fill_rate)
@@ -80,6 +83,14 @@ def tune(shop: Shop, seed: int, fill_rate: float = 0.0) -> Rule:
     if fill_rate:  # profit is steep where the rate is just met
         best = bench.best_readable(bench.shifted(best, np.linspace(0.1, -0.4, 51)))
     return Rule.of(best[:, 0])
+
+
+def newsvendor_levels(shop: Shop) -> Array:
+    """By weekday, and to a hundredth of the spread of demand."""
+    gain, loss = max(shop.margin + shop.lost_sale_cost, 0.0), shop.unit_cost + shop.waste_cost
+    levels = special.gammaincinv(shop.cv**-2, gain / (gain + loss)) * shop.cv**2 * shop.mean
+    spread = math.sqrt(shop.variance[shop.variance > 0].min(initial=1e4))
+    return np.asarray(np.minimum(levels.round(2 - math.floor(math.log10(spread))), shop.room))
 
 
 class _Bench:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.daily import special_days
+from perishopt.formulations.daily.calendar import Calendar
 from perishopt.formulations.daily.exact import Table
 from perishopt.formulations.daily.kernels import HELD, ORDERS, WASTED
 from perishopt.formulations.daily.morning import Morning, Outlook, order_for, outlook, reconsidered
@@ -23,7 +25,7 @@ from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.daily.counting import UNCOUNTED, count_stock
-from perishopt.runners.daily.planning import DailyOptions, Plan, checked, plan_for
+from perishopt.runners.daily.planning import DailyOptions, Plan, Planner, checked
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.results import numerals
 from perishopt.runners.tables.dates import iso
@@ -46,6 +48,8 @@ class Decision(NamedTuple):
     plan: Plan
     departures: list[str]
     """Why the amount is not simply that of the policy which `restock` shows."""
+    ordinary: float | None = None
+    """The amount if all days were ordinary. None if all that matter are."""
 
 
 def order_list(
@@ -83,7 +87,7 @@ def order_list(
         log.warning("%d item(s) are %s: %s", len(missing), UNCOUNTED, some_of(missing))
 
     def arguments(row: int) -> tuple[Any, ...]:
-        return values[owned.get(row, [])], today, options
+        return values[owned.get(row, [])], today, options, Calendar.of(shops.items, row)
 
     table = shops.table(_line, arguments, ORDER_COLUMNS, executor, progress)
     table = table.astype({"packs": "Int64"})
@@ -98,12 +102,28 @@ def supplier_column(table: pd.DataFrame) -> str | None:
     return next((h for h in table if squash(h) in ("supplier", "suppliername", "vendor")), None)
 
 
-def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
+def decide(shop: Shop, morning: Morning, planner: Planner) -> Decision:
     """The order on a day when one can be placed."""
-    plan, departures = plan_for(shop, options)[0], []
+    usual, options = _on_ordinary_days(shop, morning, planner), planner.options
+    if usual.plan.policy is None or not special_days.that_matter(shop, morning):
+        return usual
+    plan = planner.plan(shop, "rule") if _tables(usual.plan) else usual.plan
+    if plan.policy is None:
+        return Decision(np.nan, plan, [])
+    may_cut = not options.min_fill_rate
+    amount = special_days.order(shop, plan.policy, morning, usual.amount, options.seed, may_cut)
+    return Decision(amount, plan, usual.departures * (amount == usual.amount), usual.amount)
+
+
+def _tables(plan: Plan) -> list[Table]:
     parts = plan.policy[:2] if isinstance(plan.policy, Mixture) else [plan.policy]
-    if any(isinstance(part, Table) and not part.holds(morning.stock) for part in parts):
-        plan = plan_for(shop, DailyOptions("rule", options.min_fill_rate, options.seed))[0]
+    return [part for part in parts if isinstance(part, Table)]
+
+
+def _on_ordinary_days(shop: Shop, morning: Morning, planner: Planner) -> Decision:
+    plan, options, departures = planner.plan(shop), planner.options, []
+    if not all(table.holds(morning.stock) for table in _tables(plan)):
+        plan = planner.plan(shop, "rule")
         departures.append("the exact table has no order for this stock, so a rule decided")
     if plan.policy is None:
         return Decision(np.nan, plan, departures)
@@ -118,7 +138,7 @@ def decide(shop: Shop, morning: Morning, options: DailyOptions) -> Decision:
     if options.min_fill_rate or (isinstance(plan.policy, Rule) and plan.policy.never_orders):
         plan = checked(shop, plan, judge(shop, plan.policy, options.seed), options.min_fill_rate)
     assert plan.policy
-    if isinstance(plan.policy, Rule) and not plan.policy.never_orders:
+    if isinstance(plan.policy, Rule) and not (plan.policy.never_orders or shop.is_newsvendor):
         may_cut = not options.min_fill_rate
         best = reconsidered(shop, plan.policy, morning, amount, options.seed, may_cut)
         if best.amount != amount:
@@ -138,17 +158,21 @@ def _warn_if_stale(extras: pd.DataFrame, today: int) -> None:
             log.warning("the sales behind these items end %d days earlier: run forecast again", age)
 
 
-def _line(shop: Shop, batches: Array, today: int, options: DailyOptions) -> dict[str, Any]:
+def _line(
+    shop: Shop, batches: Array, today: int, options: DailyOptions, calendar: Calendar
+) -> dict[str, Any]:
     morning, totals, remarks = count_stock(shop, batches, today)
+    morning = morning._replace(calendar=calendar)
     line: dict[str, Any] = dict(totals)
     if not shop.order_days[morning.weekday]:
         wait = days_to_next(shop.order_days)[morning.weekday]
         remarks.append(f"no order today: the next is on {WEEKDAYS[(morning.weekday + wait) % 7]}")
         nothing = {"order_quantity": 0.0, "packs": 0 if shop.pack else None, "status": "feasible"}
         return line | nothing | {"message": "; ".join(remarks)}
-    amount, plan, departures = decide(shop, morning, options)
+    amount, plan, departures, ordinary = decide(shop, morning, Planner(options))
     if plan.policy is not None:
-        ahead = outlook(shop, plan.policy, morning, amount, options.seed)
+        look = outlook if ordinary is None else special_days.outlook
+        ahead = look(shop, plan.policy, morning, amount, options.seed)
         line |= ahead._asdict() | {
             "order_quantity": amount,
             "packs": round(amount / shop.pack) if shop.pack else None,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.daily import exact, service
+from perishopt.formulations.daily.calendar import refitted
 from perishopt.formulations.daily.policies import NEVER, Mixture, Rule
 from perishopt.formulations.daily.reach import most_fill_rate
 from perishopt.formulations.daily.shop import Shop
@@ -19,6 +20,9 @@ from perishopt.runners.basics.choices import DAILY_METHODS
 from perishopt.runners.results.statuses import Facts, Status, joined, verdict
 
 _NEAR_MISS = 0.002
+# How far a forecast may move, as a ratio, before a rule is tuned afresh.
+_DRIFT = {"costs": 1.1, "spread": 1.3, "week": 1.3, "volume": 1.15}
+_FIXED = ("lead", "delivers", "pack", "least", "room", "expires", "spoils", "fifo", "fade")
 _QUICK_CELLS = 2e5  # about as long as it takes to tune a rule
 
 
@@ -62,6 +66,54 @@ class Plan(NamedTuple):
 
     def profit_or(self, run: Performance) -> float:
         return float(self.facts.profit) if self.is_exact else run.profit
+
+
+class Planner:
+    """Plans for one item, morning after morning. A tuned rule is kept while little changes."""
+
+    def __init__(self, options: DailyOptions) -> None:
+        self.options = options
+        self._tuned: dict[str, list[tuple[Shop, Plan]]] = {}
+
+    def plan(self, shop: Shop, method: str | None = None) -> Plan:
+        options = replace(self.options, method=method) if method else self.options
+        tuned = self._tuned.setdefault(options.method, [])
+        for earlier, plan in reversed(tuned):
+            if isinstance(plan.policy, Rule) and _is_like(earlier, shop):
+                return plan._replace(policy=refitted(plan.policy, earlier, shop))
+        plan = plan_for(shop, options)[0]
+        # A fill rate has to be checked, and the newsvendor's rule costs nothing.
+        is_kept = isinstance(plan.policy, Rule) and not plan.policy.never_orders
+        if is_kept and shop.margin > 0 and not (options.min_fill_rate or shop.is_newsvendor):
+            tuned.append((shop, plan))
+        return plan
+
+
+def _is_like(one: Shop, other: Shop) -> bool:
+    def near(kind: str, first: Any, second: Any) -> bool:
+        first, second = np.asarray(first), np.asarray(second)
+        return bool(((first <= second * _DRIFT[kind]) & (second <= first * _DRIFT[kind])).all())
+
+    def costs(shop: Shop) -> list[float]:
+        loss = shop.unit_cost + shop.waste_cost
+        each = shop.margin + shop.lost_sale_cost, abs(loss), shop.holding_cost, shop.order_cost
+        return [cost / shop.price for cost in (*each, shop.margin, max(loss, 0.0))]
+
+    volumes = one.mean.mean(), other.mean.mean()
+    has_scale = one.pack or one.least or one.order_cost or one.room < np.inf
+    return bool(
+        min(volumes) > 0
+        and min(one.price, other.price) > 0
+        and (not has_scale or near("volume", *volumes))
+        and near(
+            "spread",
+            one.variance.mean() ** 0.5 / volumes[0],
+            other.variance.mean() ** 0.5 / volumes[1],
+        )
+        and near("week", one.mean / volumes[0], other.mean / volumes[1])
+        and near("costs", costs(one), costs(other))
+        and all(np.array_equal(getattr(one, name), getattr(other, name)) for name in _FIXED)
+    )
 
 
 def refusal(shop: Shop, fill_rate: float | None, most_cells: float = exact.MOST_CELLS) -> str:

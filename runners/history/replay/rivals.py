@@ -5,8 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from perishopt.formulations.daily.shop import Shop, days_to_next
 from perishopt.formulations.fields.values import Array
@@ -27,7 +25,7 @@ class Smoothing(NamedTuple):
     def safety_factor(self, share: float, days: int) -> float:
         """That quantile of the recent ratios of sales to their forecast, over so many days."""
         sold, expected = (
-            sliding_window_view(x, days).sum(axis=1) for x in (self.sold, self.expected)
+            np.convolve(x, np.ones(days), "valid") for x in (self.sold, self.expected)
         )
         ratios = (sold[expected > 0] / expected[expected > 0])[-_ERRORS:]
         return min(float(np.quantile(ratios, share)), _LARGEST_RATIO) if ratios.size else 1.0
@@ -40,8 +38,11 @@ def smoothed(sold: Array, all_sold: Array) -> Smoothing:
     profile = np.bincount(weekdays, all_sold) / np.bincount(weekdays)
     profile *= np.bincount(weekdays, sold) > 0  # this item's shop may close when others open
     factors = profile[weekdays]
-    plain = pd.Series(sold / np.where(factors > 0, factors, np.nan))
-    level = np.nan_to_num(plain.ewm(alpha=_WEIGHT, ignore_na=True).mean().to_numpy())
+    is_open = factors > 0
+    # Later days weigh more, so that running sums give the weighted means.
+    weights = is_open / (1 - _WEIGHT) ** is_open.cumsum()
+    sums = (weights * sold / np.where(is_open, factors, 1.0)).cumsum()
+    level = sums / np.maximum(weights.cumsum(), 1.0)
     return Smoothing(level[-1] * profile, sold[1:], level[:-1] * factors[1:])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.daily import kernels
+from perishopt.formulations.daily.calendar import Calendar
 from perishopt.formulations.daily.morning import Morning
 from perishopt.formulations.daily.policies import FixedPlan
 from perishopt.formulations.daily.shop import Shop, shop_of
@@ -15,7 +16,7 @@ from perishopt.formulations.daily.simulation import Purpose, generator, profit_o
 from perishopt.formulations.fields.values import Array, Rows
 from perishopt.formulations.items.columns import Items
 from perishopt.runners.daily.order import decide
-from perishopt.runners.daily.planning import DailyOptions
+from perishopt.runners.daily.planning import DailyOptions, Planner
 from perishopt.runners.history.replay.rivals import as_last_week, as_newsvendor, smoothed
 from perishopt.runners.results.shop_wording import WAYS
 from perishopt.runners.results.statuses import ANSWERED
@@ -68,12 +69,14 @@ def walk(
     )
     stock, clock, trouble = np.zeros((shop.slots, len(WAYS))), 0, ""
     random, days = generator(options.seed, Purpose.REPLAYING), []
+    planner = Planner(options)
     for day in range(start, len(past.dates)):
         shop, weekday = shop_on(day, shop.expires) if day in rows else shop, int(weekdays[day])
         if shop.order_days[weekday]:
             if day in rows:
-                morning = Morning(stock[:, 0], int(past.dates[day]) - 1, clock)
-                amount, plan, _ = decide(shop, morning, options)
+                calendar = Calendar.of(forecasts, rows[day])
+                morning = Morning(stock[:, 0], int(past.dates[day]) - 1, clock, calendar)
+                amount, plan = decide(shop, morning, planner)[:2]
                 stock[-1, 0] = np.nan_to_num(amount)
                 trouble = trouble or plan.message * (plan.status not in ANSWERED)
             stock[-1, 1] = as_last_week(shop, past.sold[:day], weekday, stock[:, 1])

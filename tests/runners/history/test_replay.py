@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from perishopt import InputError, forecast, order_list, plot_replay, replay
+from perishopt.runners.daily import planning
 
 from histories import COLUMNS, history
 
@@ -32,7 +33,10 @@ def test_later_sales_prices_and_costs_move_no_earlier_order():
     assert not np.isclose(first["2027-02-26"], second["2027-02-26"][:3]).any()
 
 
-def test_each_order_is_the_one_that_forecast_and_order_give():
+def test_each_order_is_the_one_that_forecast_and_order_give(monkeypatch):
+    kept = replayed().total["profit"]
+    monkeypatch.setattr(planning, "_DRIFT", dict.fromkeys(planning._DRIFT, 1.0))  # tune each day
+    assert kept == pytest.approx(replayed().total["profit"], rel=0.01)
     daily = replayed().daily.set_index(["date", "name"])
     items = forecast(
         SALES[SALES["date"] < "2027-02-25"],
