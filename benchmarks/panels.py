@@ -1,7 +1,7 @@
 """Forecast errors and replays on a panel of real sales, beside plain smoothing.
 
-Usage: python benchmarks/panels.py PANEL.csv DAYS. The columns are item, date, price, cost and
-quantity, and each item keeps one price and one cost.
+Usage: python benchmarks/panels.py PANEL.csv DAYS [HOLIDAYS]. The columns are item, date, price,
+cost and quantity, and each item keeps one price and one cost. Only the replays use the holidays.
 """
 
 import logging
@@ -37,7 +37,7 @@ def errors(sales: pd.DataFrame, sold: pd.DataFrame, days: int) -> list[float]:
     return list(missed / total)
 
 
-def main(path: str, days: int) -> None:
+def main(path: str, days: int, holidays: str | None = None) -> None:
     logging.disable(logging.WARNING)
     sales = pd.read_csv(path, dtype={"item": str}, parse_dates=["date"])
     sold = (
@@ -46,11 +46,11 @@ def main(path: str, days: int) -> None:
     print("Errors:", *(f"{error:.4f}" for error in errors(sales, sold, days)))
     for life in (1, 2, 3):
         settings = {"shelf_life": life, "lead_time": 1, "pack_size": 0}
-        total = replay(sales, days=days, settings=settings, **COLUMNS).total
+        total = replay(sales, days=days, settings=settings, holidays=holidays, **COLUMNS).total
         ways = "fixed_plan_", "last_week_", "newsvendor_", ""
         shares = [total[f"{way}share_of_perfect"] for way in ways]
         print(f"Shelf life {life}:", *(f"{share:.2%}" for share in shares), flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    main(sys.argv[1], int(sys.argv[2]), *sys.argv[3:])

@@ -40,6 +40,8 @@ class Sales(NamedTuple):
     """None if a period is longer than a day."""
     year: int
     """In periods."""
+    skipped: Mask
+    """Holidays and events, which do not count although the item was on sale."""
 
 
 class Forecast(NamedTuple):
@@ -93,7 +95,7 @@ class _Model:
         for _ in range(_FILLING_ROUNDS if sales.sold_out.any() else 1):
             if weekdays is not None:
                 self.factors = weekday_factors(
-                    self.demand[:seen], sales.counts[:seen], weekdays[:seen]
+                    self.demand[:seen], sales.counts[:seen], weekdays[:seen], sales.skipped[:seen]
                 )
                 self.exposure = self.factors[weekdays] * sales.counts
             if sales.sold_out.any():
@@ -113,7 +115,7 @@ class _Model:
         # Days off sale count a little, since an item that comes back often comes back slowly.
         counts = self.sales.counts
         off_sale = np.logical_or.accumulate(counts) & ~counts & counts.any(axis=1, keepdims=True)
-        weights += 0.3 * off_sale
+        weights += 0.3 * (off_sale & ~self.sales.skipped)
         averages = np.empty((len(_RATES), *values.shape))
         sums, totals = np.zeros((2, *averages[:, 0].shape))
         level, deviation = np.zeros((2, values.shape[1]))

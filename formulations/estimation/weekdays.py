@@ -10,14 +10,15 @@ _MEMORY = 90.0  # days after which a sale counts 1/e
 _DOUBT = 9.0  # variances that a pattern must show before any of it is believed
 
 
-def weekday_factors(demand: Array, counts: Mask, weekdays: Rows) -> Array:
+def weekday_factors(demand: Array, counts: Mask, weekdays: Rows, skipped: Mask) -> Array:
     """[weekday, item], with a mean of 1. An item keeps the shop's, as far as its own are unclear.
 
-    `demand` and `counts`, the days on sale, are [day, item].
+    `demand` and `counts`, the ordinary days on sale, are [day, item]. So is `skipped`: a run of
+    holidays on one weekday does not show that the shop now closes on it.
     """
     days = np.equal.outer(np.arange(7), weekdays)
     recent = days * np.exp((np.arange(len(demand)) - len(demand)) / _MEMORY)
-    any_open = np.asarray(counts.any(axis=1))
+    any_open = np.asarray((counts | skipped).any(axis=1))
     opened = recent @ any_open / np.maximum(recent.sum(axis=1), 1e-300)
     trading = (opened > 0.15 * opened.max()) | (days.sum(axis=1) < 2)
     lately = days[:, -28:] @ any_open[-28:].astype(int)

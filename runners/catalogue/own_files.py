@@ -28,7 +28,7 @@ _FROM_SALES = (
     "period_days",
     *("elasticity_se", "forecast_error", "last_week_error", "periods_sold", "periods_covered"),
     *("last_sale", "warnings", "left_out", "shrink", "description", "supplier"),
-    "demand_with_control",
+    *("demand_with_control", "events_on"),
 )
 _OWN = {squash(name) for name in (*RESULT_COLUMNS, *_FROM_SALES, "time_unit")}
 _AFTER_ITEMS = {"timeunit", "warnings", "leftout"}

@@ -179,6 +179,16 @@ class Sales:
 
 
 @dataclass(frozen=True)
+class SpecialDays:
+    holidays: Annotated[
+        str | None, option("Plan for the holidays of a country or region, such as DE-BW.", "CODE")
+    ] = None
+    events: Annotated[
+        Path | None, option("Your own past and planned events, by date and event.", "FILE")
+    ] = None
+
+
+@dataclass(frozen=True)
 class Work:
     solver_option: Annotated[
         list[str] | None, option("For the solver. Repeatable.", "KEY=VALUE")

@@ -20,6 +20,7 @@ from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.controls import ordinary_days
+from perishopt.runners.history.outlook import Outlook
 from perishopt.runners.history.panel.grid import Panel, by_shop, controls_in
 from perishopt.runners.tables.dates import iso
 
@@ -32,12 +33,20 @@ _WEIGHED = 0.1  # the share of days with a fraction of a unit, beyond which good
 
 
 def estimates(
-    panel: Panel, chosen: Rows, given_prices: Array, bulk: set[str], found: dict[str, list[Cause]]
+    panel: Panel,
+    chosen: Rows,
+    given_prices: Array,
+    bulk: set[str],
+    found: dict[str, list[Cause]],
+    outlook: Outlook | None,
 ) -> pd.DataFrame:
     """For the chosen items, with demand per day. What may mislead is added to `found`."""
     names, sold = panel.names[chosen], panel.sold[:, chosen]
     trading = panel.trading[:, chosen]
-    counts = panel.on_sale[:, chosen] & trading
+    covered = panel.on_sale[:, chosen] & trading
+    no_days = np.zeros(sold.shape, bool)
+    skipped, in_events = (outlook.skipped, outlook.in_events) if outlook else (no_days, no_days)
+    counts = covered & ~skipped
     cells = {
         k: np.where(trading | (sold > 0), x[:, chosen], np.nan) for k, x in panel.cells.items()
     }
@@ -46,10 +55,11 @@ def estimates(
     }
     ordinary = ordinary_days(controls, counts)
     special = counts & ~ordinary
+    offers = special | in_events
     today = given_prices.copy()
-    had_freak = np.any(level.without_freaks(sold[-56:]) < sold[-56:], axis=0)
+    had_freak = np.any((level.without_freaks(sold[-56:]) < sold[-56:]) & ~skipped[-56:], axis=0)
     for k, name in enumerate(names):
-        price, is_odd = todays(_without_offers(cells["price"][:, k], special[:, k]))
+        price, is_odd = todays(_without_offers(cells["price"][:, k], offers[:, k]))
         costs = (cells[column][:, k] for column in causes.COST_COLUMNS if column in cells)
         signs = {
             Cause.ODD_PRICE: is_odd and np.isnan(today[k]),
@@ -62,15 +72,17 @@ def estimates(
         today[k] = price if np.isnan(today[k]) else today[k]
 
     demand, sold_out = np.fmax(cells["demand"], 0.0), panel.sold_out[:, chosen] & counts
-    prices = np.asarray(pd.DataFrame(cells["price"]).ffill().bfill())
+    # An event's effect includes that of its price.
+    prices = np.asarray(pd.DataFrame(cells["price"]).mask(in_events).ffill().bfill())
     stacked = np.reshape([*controls.values()], (-1, *demand.shape))
     seen = Observations(prices, demand, stacked, sold_out, panel.dates)
-    priced = counts & ~names.isin(bulk) & np.isfinite(prices)
+    priced = counts & ~in_events & ~names.isin(bulk) & np.isfinite(prices)
     elasticity, errors, rose, effects = _responses(seen, priced)
     # The past as it would have been on ordinary days, at today's price.
     lifts = _lifts(seen, counts, ordinary, np.where(np.isnan(elasticity), np.nan, effects))
     lifts += np.clip(np.nan_to_num(elasticity * np.log(prices / today)), -1.5, 1.5)
-    ahead = _ahead(panel, chosen, demand * np.exp(-lifts), counts)
+    demand = demand * np.exp(-outlook.lifts) if outlook else demand
+    ahead = _ahead(panel, chosen, demand * np.exp(-lifts), counts, covered & skipped)
     factors = 1.0 if panel.weekdays is None else ahead.factors[panel.weekdays]
     is_far_off = level.is_far_off(ahead.level * factors, demand, ordinary & ~sold_out)
     for cause, shows in ((Cause.ROSE, rose), (Cause.FAR_OFF, is_far_off)):
@@ -91,18 +103,21 @@ def estimates(
             "demand_cv": np.minimum(ahead.cv * math.sqrt(panel.period), _LARGEST_CV),
             "pack_size": (fractions <= _WEIGHED * days_sold) * 1.0,
             **own_costs,
+            **(outlook.columns(ahead.factors) if outlook else {}),
             "elasticity_se": errors,
             "forecast_error": ahead.error,
             "last_week_error": ahead.naive_error,
             "periods_sold": days_sold,
-            "periods_covered": counts.sum(axis=0),
+            "periods_covered": covered.sum(axis=0),
             "last_sale": [iso(panel.dates[column > 0][-1]) for column in sold.T],
             **({WITH_CONTROL: rate * gain} if controls else {}),
         }
     )
 
 
-def _ahead(panel: Panel, chosen: Rows, demand: Array, counts: Mask) -> level.Forecast:
+def _ahead(
+    panel: Panel, chosen: Rows, demand: Array, counts: Mask, skipped: Mask
+) -> level.Forecast:
     """Shop by shop, since each has its own week, from its first open day to its last."""
     year = 364 if panel.period == 1 else round(365 / panel.period)
     sold_out, parts = panel.sold_out[:, chosen] & counts, []
@@ -112,7 +127,7 @@ def _ahead(panel: Panel, chosen: Rows, demand: Array, counts: Mask) -> level.For
         days = slice(first, last + 1)
         weekdays = None if panel.weekdays is None else panel.weekdays[days]
         own = demand[days, at], counts[days, at], sold_out[days, at]
-        parts.append(level.forecast(level.Sales(*own, weekdays, year)))
+        parts.append(level.forecast(level.Sales(*own, weekdays, year, skipped[days, at])))
     order = np.argsort(np.concatenate([*shops]))
     return level.Forecast(*(np.hstack(part)[..., order] for part in zip(*parts, strict=True)))
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.table import WEEKDAY_FIELDS
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
@@ -20,6 +21,8 @@ from perishopt.runners.history import causes
 from perishopt.runners.history.causes import Cause
 from perishopt.runners.history.costs import shown, with_spoilage
 from perishopt.runners.history.estimates import WITH_CONTROL, estimates
+from perishopt.runners.history.holiday_hint import suggest_holidays
+from perishopt.runners.history.outlook import Outlook, with_typed
 from perishopt.runners.history.panel.grid import Panel, panel_of
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.tables.dates import iso
@@ -58,6 +61,9 @@ def forecast(
     columns `price`, `quantity`, `takings`, `cost`, `stockout` and `controls`; `costs`, `key`,
     `column_map` and `settings`; and how to read the files. A column that is not named is found by
     its header and its cells. `time_unit` is a day by default.
+
+    With `holidays`, a code such as "DE-BW", or `events`, a file or DataFrame, it learns what such
+    days do, and gives the coming ones in `demand_on` and `events_on`.
     """
     sources = read_sources(sales, True, item=item, date=date, **reading)
     panel = panel_of(sources)
@@ -69,6 +75,7 @@ def forecast(
         )
     items, left_out, found = items_from(panel, sources)
     causes.tell(found)
+    suggest_holidays(panel, sources.calendar)
     if WITH_CONTROL in items:
         _tell_what_is_assumed(items, reading["controls"])
     if "current_price" in items and (unpriced := items["name"][items["current_price"].isna()]).size:
@@ -113,7 +120,11 @@ def items_from(panel: Panel, sources: Sources, replaying: bool = False) -> Outco
     found: dict[str, list[Cause]] = {name: [] for name in panel.names[chosen]}
     given = known.reindex(panel.names[chosen]).reset_index(drop=True).assign(**shown(sources.fixed))
     prices = given.get("current_price", pd.Series(np.nan, given.index)).to_numpy(float)
-    own = estimates(panel, chosen, prices, set() if replaying else sources.history.bulk, found)
+    outlook = Outlook(sources.calendar, panel, chosen) if sources.calendar else None
+    bulk = set() if replaying else sources.history.bulk
+    own = estimates(panel, chosen, prices, bulk, found, outlook)
+    if outlook and not replaying:
+        outlook.tell(own[list(WEEKDAY_FIELDS)].to_numpy().T)
     own[own.columns.intersection(["current_demand", WITH_CONTROL])] *= DAYS_IN[sources.unit]
 
     # What the sales show replaces any older value among the costs, except for these two.
@@ -123,6 +134,8 @@ def items_from(panel: Panel, sources: Sources, replaying: bool = False) -> Outco
     if "unit_cost" in given and "unit_cost" in own:
         items["unit_cost"] = own["unit_cost"].fillna(given["unit_cost"])
     items = with_spoilage(items.assign(**shown(sources.fixed)), sources.unit)
+    if outlook and "demand_on" in given:
+        items["demand_on"] = list(map(with_typed, own["demand_on"], given["demand_on"]))
     nothing = pd.Series(np.nan, items.index)
     most = items.get("max_price_change", nothing).fillna(MAX_PRICE_CHANGE)
     items["max_price_change"] = most.where(items["elasticity"].notna())

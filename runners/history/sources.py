@@ -12,6 +12,9 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.columns import CURVE_FIELDS
 from perishopt.runners.catalogue.settings import Settings, parse_settings
 from perishopt.runners.files.reading import TableSource
+from perishopt.runners.history.calendar.days import Calendar
+from perishopt.runners.history.calendar.events import read_events
+from perishopt.runners.history.calendar.public import checked_code
 from perishopt.runners.history.costs import Costs, read_costs
 from perishopt.runners.history.sales.layout.columns import SalesColumns
 from perishopt.runners.history.sales.layout.roles import settled
@@ -28,6 +31,7 @@ class Sources:
     costs: Costs
     fixed: dict[str, float]
     unit: str
+    calendar: Calendar | None = None
 
 
 def read_sources(
@@ -39,6 +43,8 @@ def read_sources(
     date_order: str | None = None,
     costs: TableSource | Sequence[TableSource] | None = None,
     key: str | None = None,
+    holidays: str | None = None,
+    events: TableSource | None = None,
     column_map: Renames | None = None,
     settings: Settings | None = None,
     time_unit: str | None = None,
@@ -57,6 +63,9 @@ def read_sources(
     fixed = parse_settings(named, options)
     if set(fixed) & {*CURVE_FIELDS, *(["current_demand"] * daily)}:
         raise InputError("--set cannot give a, b or current_demand: they are what the sales show")
+    if not daily and (holidays is not None or events is not None):
+        raise InputError("holidays and events are for forecast and replay: give fit a control")
+    code = None if holidays is None else checked_code(holidays)
     given = SalesColumns(**headers)
     days = period_days(period) if period else None
     wants_cost = daily and costs is None and "unit_cost" not in fixed
@@ -76,4 +85,7 @@ def read_sources(
     listed = np.full(len(read.rows), fixed.get("current_price", np.nan))
     if daily and "current_price" not in fixed:
         listed = known.prices(read.rows["name"], read.rows["date"])
-    return Sources(history_of(read, listed, days, not daily), known, fixed, options.unit)
+    planned = [] if events is None else read_events(events, read, options, date_order, skip_invalid)
+    calendar = Calendar(code, planned) if code or events is not None else None
+    history = history_of(read, listed, days, not daily)
+    return Sources(history, known, fixed, options.unit, calendar)

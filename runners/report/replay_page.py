@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import pandas as pd
+
 from perishopt.runners.basics.targets import check_target
 from perishopt.runners.history.causes import reasons_counted
 from perishopt.runners.history.replay.run import Replay
@@ -15,6 +17,14 @@ from perishopt.runners.results import shop_wording, wording
 from perishopt.runners.results.shop_wording import REPLAY_FIGURES, replay_cells
 
 _DETAILED = 4
+_BY_DAY = {
+    "Recorded sales": "demand",
+    "Delivered": "arrived",
+    "Sold": "sold",
+    "Thrown away": "wasted",
+    "Profit": "profit",
+    "Newsvendor's": "newsvendor_profit",
+}
 
 
 def write_replay_report(replay: Replay, path: str | Path) -> None:
@@ -31,6 +41,7 @@ def write_replay_report(replay: Replay, path: str | Path) -> None:
         "totals": shop_wording.replay_totals(total),
         "remainder": shop_wording.replay_remainder(total),
         "caveats": shop_wording.REPLAY_CAVEATS,
+        "special_days": _special_days(daily),
         "left_out": reasons_counted(replay.left_out),
         "pictures": pictures(plot_replay(daily)),
         "rows": [sortable(row, replay_cells(row), REPLAY_FIGURES) for row in results.itertuples()],
@@ -40,3 +51,15 @@ def write_replay_report(replay: Replay, path: str | Path) -> None:
         ],
     }
     write_page(path, "replay.html", content)
+
+
+def _special_days(daily: pd.DataFrame) -> list[dict[str, str]]:
+    """A row for each date and name, summed over the items that it applies to."""
+    if "event" not in daily:
+        return []
+    special = daily[daily["event"].fillna("") != ""].groupby(["date", "event"])
+    return [
+        {"Day": f"{date} {event}"}
+        | {title: wording.amount(sums[column]) for title, column in _BY_DAY.items()}
+        for (date, event), sums in special[list(_BY_DAY.values())].sum().iterrows()
+    ]

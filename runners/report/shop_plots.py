@@ -82,6 +82,9 @@ def plot_replay(daily: pd.DataFrame) -> Figure:
     units.bar(sums.index, sums["sold"], color=SKY, alpha=0.7, label="Sold")
     units.bar(sums.index, -sums["wasted"], color=RED, label="Thrown away")
     units.plot(sums["demand"], color="black", linewidth=0.8, label="Recorded sales")
+    if "event" in daily and (special := daily["date"][daily["event"].fillna("") != ""]).size:
+        marked = sums["demand"][pd.to_datetime(special.unique())]
+        units.plot(marked, "D", color=ORANGE, markersize=3.5, label="Holiday or event")
     units.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
     units.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     legend_below(figure)

@@ -4,15 +4,22 @@ from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import note
 
 
-def forecast(sales: o.SalesFile, *, columns: o.Sales, reading: o.Reading, output: o.Output) -> None:
+def forecast(
+    sales: o.SalesFile,
+    *,
+    columns: o.Sales,
+    special: o.SpecialDays,
+    reading: o.Reading,
+    output: o.Output,
+) -> None:
     """Turn a sales history into today's items."""
     from perishopt.runners import forecast
     from perishopt.runners.cli import delivery, left_out, shop_views
     from perishopt.runners.results import shop_wording
 
-    destination = delivery.Destination(output, sales, *(columns.costs or ()))
-    others = left_out.LeftOut(sales, columns, output.path)
-    outcome = forecast(sales, **columns.keywords, **reading.keywords)
+    destination = delivery.Destination(output, sales, special.events, *(columns.costs or ()))
+    others = left_out.LeftOut(sales, columns, output.path, [special.events])
+    outcome = forecast(sales, **columns.keywords, **vars(special), **reading.keywords)
     others.tell(outcome.left_out, outcome.unmatched_costs)
     if outcome.items.empty:
         note("no item is left to forecast")

@@ -12,6 +12,7 @@ def replay(
     *,
     days: Annotated[int, option("Replay the last N days.", "N", min=1)],
     columns: o.Sales,
+    special: o.SpecialDays,
     ordering: o.Ordering,
     reading: o.Reading,
     daily: Annotated[Path | None, option("Also write a row for each item and day.", "FILE")] = None,
@@ -25,17 +26,17 @@ def replay(
     from perishopt import runners
     from perishopt.runners.cli import delivery, left_out, shop_views
 
-    inputs, also = [sales, *(columns.costs or ())], [daily, plot]
+    inputs, also = [sales, special.events, *(columns.costs or ())], [daily, plot]
     is_page = output.path and not output.kind and output.path.suffix.lower() in (".html", ".htm")
     destination = delivery.Destination(
         o.Output("table", output.path) if is_page else output, *inputs, also=also
     )
     by_day = delivery.Destination(o.Output(path=daily)) if daily else None
-    others = left_out.LeftOut(sales, columns, output.path, also)
+    others = left_out.LeftOut(sales, columns, output.path, [*also, special.events])
     delivery.check_plot(plot)
     with ordering.started("Replaying") as keywords:
         outcome = runners.replay(
-            sales, days=days, **keywords, **columns.keywords, **reading.keywords
+            sales, days=days, **keywords, **columns.keywords, **vars(special), **reading.keywords
         )
     others.tell(outcome.left_out, ())
     if is_page and output.path:

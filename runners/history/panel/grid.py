@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.estimation import presence
 from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.runners.history.panel import closures
@@ -94,6 +95,11 @@ def by_shop(shops: pd.Index) -> dict[str, Rows]:
 def panel_of(sources: Sources, more_periods: int = 0) -> Panel:
     """The last `WINDOW` periods, and so many more. Tells of stray dates and closed days."""
     panel = gridded(without_strays(sources), WINDOW + more_periods)
+    if sources.calendar and panel.period != 1:
+        raise InputError(
+            f"the dates are {panel.period:.4g} days apart: --holidays and --events need daily"
+            " sales, so leave them out, or mark the special periods in a column for --control"
+        )
     panel.tell_closed_days()
     return panel
 

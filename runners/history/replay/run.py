@@ -23,7 +23,9 @@ from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.shops import LEFT_OUT, Shops
+from perishopt.runners.history.calendar.days import Calendar, labels
 from perishopt.runners.history.forecast import items_from
+from perishopt.runners.history.holiday_hint import suggest_holidays
 from perishopt.runners.history.panel.grid import Panel, panel_of
 from perishopt.runners.history.replay.walk import Past, walk
 from perishopt.runners.history.sources import Sources, read_sources
@@ -45,7 +47,7 @@ class Replay:
     """A row for each item. The columns of the other ways of ordering start with their names."""
     total: pd.Series
     daily: pd.DataFrame
-    """A row for each item and day."""
+    """A row for each item and day. With holidays or events, `event` names them."""
     left_out: pd.DataFrame
     """The items that no morning had an order for: name and reason."""
 
@@ -81,6 +83,8 @@ def replay(
     lead = _longest_lead(panel, sources, first, check)
     _check_length(panel, days, lead)
 
+    suggest_holidays(panel, sources.calendar)
+
     mornings, reasons = [], {}
     for morning in range(first - lead, len(panel.dates)):
         with quietly():
@@ -109,6 +113,8 @@ def replay(
     daily = daily.assign(date=daily["date"].map(iso))[["name", *daily.columns.drop("name")]]
     sums = daily.drop(columns="date").assign(days=1).groupby("name", sort=False).sum()
     sums["stock"] = daily.groupby("name")["stock"].last()
+    if sources.calendar:
+        daily["event"] = _events(daily, sources.calendar, panel)
     results = _scores(sums).reset_index()
     if "description" in (known := sources.costs.latest()):
         results = results.join(known["description"], on="name")
@@ -120,6 +126,12 @@ def replay(
     reasons |= dict.fromkeys(panel.names[began_last], _NEW)
     left_out = pd.DataFrame({"name": others, "reason": [reasons[name] for name in others]})
     return Replay(results, total, daily, left_out)
+
+
+def _events(daily: pd.DataFrame, calendar: Calendar, panel: Panel) -> list[str]:
+    days = calendar.days(int(panel.dates[0]), len(panel.dates), panel.names)
+    rows = pd.Index(map(iso, panel.dates)).get_indexer(daily["date"])
+    return list(labels(days, len(panel.names))[rows, panel.names.get_indexer(daily["name"])])
 
 
 def _check_length(panel: Panel, days: int, lead: int) -> None:
