@@ -49,6 +49,7 @@ UNSET = {
     "current_price": "none",
     "current_demand": "none",
     "demand_on": "none",
+    "season_profile": "none",
     "delivery_days": "every day",
     "demand_cv": "Poisson demand",
     "price_breaks": "none",

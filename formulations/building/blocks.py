@@ -30,8 +30,9 @@ _START_GRID = np.union1d(np.linspace(0, 1, 17), [0.004, 0.016, 0.98, 0.995])
 
 
 def reject_season(item: Item) -> None:
-    if item.season_decay:
-        raise InputError(f"item {item.name!r} has a season_decay: plan it with plan_season")
+    for name in ("season_decay", "season_profile"):
+        if getattr(item, name):
+            raise InputError(f"item {item.name!r} has a {name}: plan it with plan_season")
 
 
 def new_model(item: Item) -> Model:

@@ -13,11 +13,12 @@ import numpy as np
 
 from perishopt.formulations.economics.exponentials import convolve, exp, is_numeric
 from perishopt.formulations.economics.phases import (
+    STEADY,
+    Phases,
     Short,
     Stocked,
     decay_shape,
     short_phase,
-    stocked_phase,
 )
 from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, NATURAL, Sides
 from perishopt.formulations.errors import InputError
@@ -89,12 +90,16 @@ def margin(rate: Value, price: Value, takings: Value, costs: Value) -> Value:
 
 
 def unit_cycle(
-    item: Fields[Any], stockout_time: Value, wait: Value, sides: Sides = NATURAL
+    item: Fields[Any],
+    stockout_time: Value,
+    wait: Value,
+    sides: Sides = NATURAL,
+    phases: Phases = STEADY,
 ) -> Cycle:
     """A cycle with stock until `stockout_time` (t1) and none for a further `wait` (T - t1)."""
     discount = item.net_discount_rate
-    stocked = stocked_phase(item, stockout_time, sides)
-    short = short_phase(item, stockout_time, wait, discount)
+    stocked = phases.stocked(item, stockout_time, sides)
+    short = phases.short(item, stockout_time, wait, discount)
     late = exp(-discount * (stockout_time + wait)) * short.backlog
     return valued(item, stockout_time, stocked, short, late, stocked.stock + short.backlog, sides)
 
@@ -169,6 +174,8 @@ def cash_flows(
     """
     if np.any(getattr(item, "is_varied", False)):
         raise InputError("cash_flows knows no variants: `evaluate` gives the flows of this item")
+    if item.shapes.season or np.any(np.asarray(item.season_profile, bool)):
+        raise InputError("cash_flows knows no season_profile: plan this item with plan_season")
     if (cycles is None) == (cycle_length is None) or (
         cycle_length is None and np.any(item.is_open_ended)
     ):
@@ -194,10 +201,16 @@ def lost_units(item: Fields[Any], stockout_time: Value, wait: Value) -> Value:
     return short_phase(item, stockout_time, wait, 0.0).lost
 
 
-def position(item: Fields[Any], stockout_time: float, cycle_length: float, time: Value) -> Value:
+def position(
+    item: Fields[Any],
+    stockout_time: float,
+    cycle_length: float,
+    time: Value,
+    phases: Phases = STEADY,
+) -> Value:
     """I(t) before the stock-out and -L(t) after it, at a demand rate of 1."""
     before, after = np.minimum(time, stockout_time), np.maximum(time, stockout_time)
-    needed = stocked_phase(item, stockout_time).stock - stocked_phase(item, before).stock
+    needed = phases.stocked(item, stockout_time).stock - phases.stocked(item, before).stock
     surviving = exp(-decay_shape(item)(np.maximum(before - item.fresh_period, 0.0)))
-    queues = (short_phase(item, t, cycle_length - t, 0.0).backlog for t in (stockout_time, after))
+    queues = (phases.short(item, t, cycle_length - t, 0.0).backlog for t in (stockout_time, after))
     return needed * surviving - (next(queues) - next(queues))

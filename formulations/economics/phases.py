@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -96,7 +96,7 @@ class Store:
         return self._spoiling.stock()
 
     def _shaped(self, start: Value, end: Value, decay: Shape) -> ShapedStretch:
-        demand = _demand_shape(self.item, self.fading)
+        demand = demand_shape(self.item, self.fading)
         return ShapedStretch(start, _since(start, end), demand, decay, _size(self.item, self.end))
 
 
@@ -142,6 +142,20 @@ def short_phase(item: Fields[Any], t1: Value, wait: Value, discount: Value) -> S
     return Short._make(
         np.where(item.is_hyperbolic, *pair) for pair in zip(integrated, closed, strict=True)
     )
+
+
+class Phases(Protocol):
+    """A source of the integrals, for a demand that depends on more than the item's fields."""
+
+    def stocked(self, item: Fields[Any], t1: Value, sides: Sides = NATURAL) -> Stocked: ...
+    def short(self, item: Fields[Any], t1: Value, wait: Value, discount: Value) -> Short: ...
+
+
+class _Steady:
+    stocked, short = staticmethod(stocked_phase), staticmethod(short_phase)
+
+
+STEADY: Phases = _Steady()
 
 
 def patience(item: Fields[Any]) -> tuple[Value, Value]:
@@ -190,10 +204,10 @@ def _short_in_closed_form(
 
 
 def _short_by_quadrature(item: Fields[Any], t1: Value, wait: Value, discount: Value) -> Short:
-    demand, end = _demand_shape(item, item.demand_decay), t1 + wait
+    demand, end = demand_shape(item, item.demand_decay), t1 + wait
     nodes = Nodes(wait, _size(item, end))  # by the time that is left to wait
     wanted = nodes.of(lambda left: demand(end - left))
-    queued = wanted * nodes.of(_waiting_shape(item))
+    queued = wanted * nodes.of(waiting_shape(item))
     waits = nodes.of(lambda left: convolve(left, discount, 0.0))
     return Short(
         nodes.integral(queued),
@@ -214,12 +228,12 @@ def _short_enclosed(
     return Short._make(allowances.enclosed_shortage(estimates, error, at))
 
 
-def _demand_shape(item: Fields[Any], fading: Value) -> Shape:
+def demand_shape(item: Fields[Any], fading: Value) -> Shape:
     own = on_arrays_too(item.shapes.demand or (lambda _: 1.0))
     return lambda time: own(time) * exp(-fading * time)
 
 
-def _waiting_shape(item: Fields[Any]) -> Shape:
+def waiting_shape(item: Fields[Any]) -> Shape:
     if item.shapes.waiting:
         return on_arrays_too(item.shapes.waiting)
     give_up, waits = patience(item)

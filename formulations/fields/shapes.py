@@ -25,11 +25,13 @@ class Shapes:
             exp(-decay) is the share that is left. It replaces theta and the Weibull shape.
         waiting: the share of customers that wait, by how long they would have to. It replaces
             delta and the backlog curve.
+        season: where an item keeps a function that was given as its `season_profile`.
     """
 
     demand: Shape | None = None
     decay: Shape | None = None
     waiting: Shape | None = None
+    season: Shape | None = None
 
     def __post_init__(self) -> None:
         for name, shape in vars(self).items():

@@ -17,6 +17,7 @@ from perishopt.formulations.fields.words import (
     EVERY_DAY,
     DatedFactors,
     OneOf,
+    Pairs,
     Weekdays,
     Words,
 )
@@ -249,6 +250,10 @@ class Fields(Generic[V]):
     season_decay = _Row(
         "mu", Unit.RATE, "How fast demand fades over the calendar (season plans only)", 0.0,
         aliases=("μ",), plain="Fading over the season")
+    season_profile = _Wider(
+        None, Unit.TIME, "Factors on demand by calendar time, linear between (season plans only)",
+        0.0, words=Pairs("times with factors, such as 0: 0.2; 0.25: 1; 1: 0.1"),
+        plain="Demand over the season")
     current_price = _Wider(
         None, Unit.MONEY_PER_UNIT, "Today's price", 0.0, POSITIVE, plain="Today's price")
     current_demand = _Wider(

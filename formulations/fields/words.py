@@ -77,13 +77,21 @@ class Pairs(Words):
             return None
         if not pairs or len(dict(pairs)) < len(pairs):
             return None
-        return numbered("; ".join(f"{key:.15g}: {value:.15g}" for key, value in pairs))
+        return _numbered_pairs(pairs)
+
+    def stretched(self, number: float, factor: float) -> float:
+        """With the first number of each pair multiplied."""
+        return _numbered_pairs([(key * factor, value) for key, value in self.meaning(number)])
 
     def text(self, number: float) -> str:
         return TEXTS[number]
 
     def meaning(self, number: float) -> list[tuple[float, float]]:
         return [_pair(part) for part in TEXTS[number].split(";") if part]
+
+
+def _numbered_pairs(pairs: list[tuple[float, float]]) -> float:
+    return numbered("; ".join(f"{key:.15g}: {value:.15g}" for key, value in pairs))
 
 
 def _pair(text: str) -> tuple[float, float]:

@@ -101,6 +101,10 @@ class Items(Fields[Array]):
         given = np.any([self.has(name) for name in SHORTAGE_FIELDS], axis=0)
         return np.asarray(given | bool(self.shapes.waiting))
 
+    @property
+    def has_profile(self) -> Mask:
+        return self.has("season_profile") | bool(self.shapes.season)
+
     @cached_property
     def is_from_today(self) -> Mask:
         """Which items have their curve from today's price and demand. a and b come first."""

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property, partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields.shapes import Shapes
+from perishopt.formulations.fields.shapes import Shape, Shapes
 from perishopt.formulations.fields.table import Field, Fields
 from perishopt.formulations.items.columns import Items, overridden
 from perishopt.formulations.items.validation import breaches
@@ -28,6 +29,7 @@ class Item(Fields[float]):
     with ``lambda_`` for lambda. ``None`` means not given. All rates and times share one time
     unit, which `time_unit` may state. Shortages are allowed only if delta, c2 or c0 is given.
     `shapes` holds functions of time of your own. The parameters of any `variants` are fields too.
+    `season_profile` takes text, or any function of calendar time.
     """
 
     name: str
@@ -42,9 +44,10 @@ class Item(Fields[float]):
         time_unit: str | None = None,
         shapes: Shapes | None = None,
         variants: Sequence[Variant] | Variants | None = None,
-        **values: float | str | None,
+        **values: float | str | Shape | None,
     ) -> None:
         chosen = variants if isinstance(variants, Variants) else BUILT_IN.then(variants)
+        function = values.pop("season_profile") if callable(values.get("season_profile")) else None
         given = {key: value for key, value in _by_name(values, chosen).items() if value is not None}
         own = {"_given": given, "_time_unit": time_unit, "_variants": chosen}
         self.__dict__.update(own, name=str(name), shapes=shapes or Shapes())
@@ -52,6 +55,8 @@ class Item(Fields[float]):
             raise InputError(
                 f"shapes is {shapes!r}: give Shapes(demand=..., decay=..., waiting=...)"
             )
+        if function:
+            self.__dict__["shapes"] = dataclasses.replace(self.shapes, season=cast(Shape, function))
         found = breaches(self._columns)
         if faults := [f"{chosen.fields[b.field].label} {b.explain(0)}" for b in found]:
             raise InputError("\n".join(faults))
@@ -68,15 +73,20 @@ class Item(Fields[float]):
         *,
         shapes: Shapes | None = None,
         variants: Sequence[Variant] | None = None,
-        **changes: float | str | None,
+        **changes: float | str | Shape | None,
     ) -> Item:
         """A copy with some fields changed. ``None`` returns a field to its default."""
         chosen = self._variants if variants is None else BUILT_IN.then(variants)
         kept = {key: value for key, value in self._given.items() if key in chosen.fields}
+        shapes = self.shapes if shapes is None else shapes
+        if isinstance(shapes, Shapes):  # anything else is refused below
+            profile: Any = changes.get("season_profile", shapes.season or self.shapes.season)
+            shapes = dataclasses.replace(shapes, season=profile if callable(profile) else None)
+            changes |= {"season_profile": None} if callable(profile) else {}
         return Item(
             self.name if name is None else name,
             time_unit=self._time_unit,
-            shapes=self.shapes if shapes is None else shapes,
+            shapes=shapes,
             variants=chosen,
             **_worded(overridden(kept, _by_name(changes, chosen)), chosen),
         )
@@ -99,6 +109,8 @@ class Item(Fields[float]):
         return getattr(self._columns, name)[0].item()
 
     def _value_of(self, field: Field) -> Any:
+        if field.name == "season_profile" and self.shapes.season:
+            return self.shapes.season
         return field.shown(float(self._columns.column(field.name)[0]))
 
     if not TYPE_CHECKING:  # which would then accept any name

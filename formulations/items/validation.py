@@ -173,6 +173,7 @@ def _demand_rules(items: Items) -> Iterator[Breach]:
 
 def _shape_rules(items: Items) -> Iterator[Breach]:
     replaced = {
+        "season": ("season_profile",),
         "decay": ("deterioration_rate", "deterioration_shape"),
         "waiting": ("backlog_decay", "backlog_curve"),
     }

@@ -14,11 +14,13 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.shapes import Shapes
 from perishopt.formulations.fields.table import DAILY_FIELDS, Unit
 from perishopt.formulations.fields.values import Array, Mask, Rows
+from perishopt.formulations.fields.words import Pairs
 from perishopt.formulations.items.columns import Items, overridden
 from perishopt.formulations.items.item import Item, as_columns, item_at
 from perishopt.formulations.items.validation import breaches
 from perishopt.formulations.variants.combination import BUILT_IN
 from perishopt.formulations.variants.interface.base import Variant
+from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.columns import DAILY_DEFAULTS, Columns
 from perishopt.runners.catalogue.faults import Faults
 from perishopt.runners.catalogue.matching import names_in
@@ -151,6 +153,9 @@ def from_table(
     if not len(table):
         raise InputError(f"{table.source} has no items: add a row under the header")
     options = with_declared_unit(table, options)
+    if shapes and (profile := shapes.season) and options.file_unit not in (None, options.unit):
+        factor = DAYS_IN[options.unit] / options.bare_unit(Unit.TIME).days
+        shapes = replace(shapes, season=lambda time: profile(time * factor))
     fixed = parse_settings(settings or {}, options)
     columns, faults = Columns(table, options.fields, fixed, daily), Faults(len(table))
     columns.check(complete)
@@ -247,6 +252,12 @@ def _read_cells(
     wanted = {k: Wanted(f.unit, headers[k].written) for k, f in fields.items() if not f.words}
     cells = read_columns(table, wanted, options)
     cells |= {k: read_words(table.columns[k], f.words) for k, f in fields.items() if f.words}
+    for k, field in fields.items():
+        if isinstance(pairs := field.words, Pairs) and field.unit is Unit.TIME:
+            written = headers[k].written.within(options.bare_unit(Unit.TIME))
+            factor, codes = written.days / DAYS_IN[options.unit], pd.Series(cells[k].values)
+            moved = {code: pairs.stretched(code, factor) for code in codes.dropna().unique()}
+            cells[k] = cells[k]._replace(values=codes.map(moved).to_numpy(float))
 
     own_curves = (np.nan_to_num(cells[k].values) for k in columns.of("demand_curve"))
     curves = fixed["demand_curve"] if "demand_curve" in fixed else sum(own_curves)

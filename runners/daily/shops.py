@@ -29,7 +29,7 @@ LEFT_OUT = "given, but not used in ordering day by day: %s"
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
     *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
-    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay"),
+    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay", "season_profile"),
 )
 _BLOCK = 16
 
@@ -46,6 +46,10 @@ class Shops:
             )
         reason = "is cost, but daily orders are for profit: leave it out, and give a current_price"
         catalogue.reject("objective", self.items.minimises_cost, reason)
+        reason = "is a function, which daily orders cannot follow: leave it out"
+        catalogue.reject(
+            "season_profile", np.full(len(catalogue), bool(self.items.shapes.season)), reason
+        )
         self._check_lives()
         self.prices = np.where(self.items.has("current_price"), self.items.current_price, np.nan)
         self.unplanned: dict[int, dict[str, Any]] = {}

@@ -102,6 +102,11 @@ def admit(catalogue: Catalogue, options: SolveOptions) -> None:
         items.season_decay > 0,
         "is not 0, and equal cycles cannot follow fading demand: use `perishopt season`",
     )
+    catalogue.reject(
+        "season_profile",
+        items.has_profile,
+        "is given, and one repeated cycle cannot follow the calendar: use `perishopt season`",
+    )
     reject_unbounded(catalogue, options)
     if options.cycles:
         catalogue.reject(
@@ -132,24 +137,24 @@ def _check_variants(catalogue: Catalogue) -> None:
             catalogue.faults.add(np.arange(len(catalogue)) == row, always(text))
 
 
-def refuse_variants(catalogue: Catalogue, what: str) -> None:
-    """For a planner that cannot take them."""
+def refuse_variants(catalogue: Catalogue, what: str, but: tuple[str, ...] = ()) -> None:
+    """For a planner that cannot take them, `but` for those with these switches."""
     items = catalogue.items
     if items.variants:
         raise InputError(f"{what} cannot take the variant {items.variants.names}: use solve")
     for variant, rows in items.active.items():
-        for name in variant.switches:
+        for name in (name for name in variant.switches if name not in but):
             reason = f"makes a variant, which {what} cannot take: leave it out, or use solve"
             catalogue.reject(name, rows & items.is_set(name), reason)
 
 
-def reject_unbounded(catalogue: Catalogue, options: SolveOptions) -> None:
+def reject_unbounded(catalogue: Catalogue, options: SolveOptions, varied_too: bool = False) -> None:
     items = catalogue.items
     capped = items.is_set("min_cycle_length") | items.is_set("min_order_quantity")
     capped |= ~items.is_open_ended & bool(options.cycles or options.max_cycles)
     catalogue.reject(
         "order_cost",
-        (items.order_cost == 0) & ~capped & ~items.is_varied,
+        (items.order_cost == 0) & ~capped & (varied_too | ~items.is_varied),
         "is 0, so there is no best number of cycles: give a cost, min_cycle_length or, with a"
         " horizon, --max-cycles or --cycles",
     )

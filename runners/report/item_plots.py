@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from perishopt.formulations.economics.cashflows import position
+from perishopt.formulations.economics.phases import STEADY, Phases
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.problem import outcome_of
 from perishopt.formulations.variants.interface.base import Variant
@@ -68,12 +69,19 @@ def plot_cycle(
 
 
 def draw_cycle(
-    axes: Any, item: Item, start: float, length: float, t1: float, rate: float, factor: float
+    axes: Any,
+    item: Item,
+    start: float,
+    length: float,
+    t1: float,
+    rate: float,
+    factor: float,
+    phases: Phases = STEADY,
 ) -> None:
     for begin, end, colour, label in ((0, t1, BLUE, "Stock"), (t1, length, ORANGE, "Backlog")):
         if end - begin > 1e-6 * length:
-            times = np.linspace(begin, end, 25)
-            level = rate * position(item, t1, length, times)
+            times = np.linspace(begin, end, 25 if phases is STEADY else 100)
+            level = rate * position(item, t1, length, times, phases)
             axes.fill_between((start + times) * factor, level, color=colour, alpha=0.7, label=label)
 
 

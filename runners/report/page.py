@@ -49,7 +49,7 @@ def write_report(
     """Solve and write the page. Returns the results of `solve`, one row for each item.
 
     A catalogue's page has detail for its `top` items by profit, and then by cost.
-    An item with a season_decay gets
+    An item with a season_decay or a season_profile gets
     a season plan, and items with daily fields get their ordering rules. `solve_options` are those
     of `solve`.
     """
@@ -75,7 +75,8 @@ def write_report(
             )
         if not (solve_options.get("cycles") or solve_options.get("max_cycles")):
             catalogue = replace(catalogue, items=with_one_order_a_day(catalogue.items, unit))
-    seasonal = (catalogue.items.season_decay > 0) & ~catalogue.faults.rows
+    seasonal = (catalogue.items.season_decay > 0) | catalogue.items.has_profile
+    seasonal &= ~catalogue.faults.rows
     if capacity is not None or budget is not None:
         seasonal[:] = False  # so that they are refused, with the reason
     steady = np.flatnonzero(~seasonal)
@@ -131,13 +132,13 @@ def _plan_seasons(
     """Plan these rows, put their totals into `results`, and return each summary and its cycles."""
     if not rows.size:
         return {}
-    if options.get("cycles") or options.get("method", "auto") not in ("auto", "nlp"):
-        raise InputError("an item with a season_decay takes neither --cycles nor another --method")
-    passed = {
-        key: value for key, value in options.items() if key not in ("cycles", "method", "max_boxes")
-    }
+    if options.get("method", "auto") not in ("auto", "nlp"):
+        raise InputError("an item with a season_decay or a season_profile takes no other --method")
+    passed = {key: value for key, value in options.items() if key not in ("method", "max_boxes")}
     plan = plan_season(catalogue.select(rows), **passed)
     totals = plan.summary.set_axis(rows).assign(method="season", binding_limits="")
+    if "cost" in totals and "cost" not in results:
+        results["cost"] = np.nan
     for name in totals.columns.intersection(results.columns):
         results[name] = (
             results[name].astype(totals[name].dtype).mask(results.index.isin(rows), totals[name])

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.table import Field, Unit
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.season.plan import Season
+from perishopt.formulations.season.plan import Schedule, Season
 from perishopt.formulations.variants.combination import BUILT_IN
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.report.canvas import (
@@ -21,6 +21,7 @@ from perishopt.runners.report.canvas import (
     GREEN,
     ORANGE,
     PALETTE,
+    PINK,
     legend_below,
     new_figure,
     one_plot,
@@ -30,6 +31,7 @@ from perishopt.runners.report.canvas import (
 from perishopt.runners.report.item_plots import draw_cycle
 from perishopt.runners.results.statuses import PROVEN
 from perishopt.runners.results.wording import goal, goals, unit_of
+from perishopt.runners.tables.notes import log
 
 _LINES = ("-", "--", "-.", ":")
 
@@ -94,20 +96,41 @@ def plot_sensitivity(
 
 
 def plot_season(item: Item, cycles: pd.DataFrame, time_unit: str = "year") -> Figure:
-    """Stock, backlog and price through one item's season, from `SeasonPlan.cycles`."""
+    """Stock, backlog, profile and price through one item's season, from `SeasonPlan.cycles`."""
     if cycles["cycle_length"].isna().any() or cycles["cycle"].duplicated().any():
         raise InputError("a season plot takes the cycles of one item that has a plan")
     season, (factor, unit) = Season(item), time_scale(item.horizon, time_unit)
-    figure = new_figure(6.4, 4.2)
-    stock, prices = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    has_prices = bool(cycles["price"].notna().all())
+    below = has_prices + bool(season.profile)
+    figure = new_figure(6.4, 3.0 + 1.2 * below)
+    ratios = (2, *[1] * below)
+    stock, *panels = figure.subplots(1 + below, sharex=True, squeeze=False, height_ratios=ratios)[
+        :, 0
+    ]
     style(stock, "", "Stock, or backlog (units)", "The season")
-    style(prices, f"Time ({unit})", "Price (money)")
     for row in cycles.itertuples():
-        rate = season.demand_level(row.start) * item.demand.rate(row.price)
-        draw_cycle(stock, season.item, row.start, row.cycle_length, row.stockout_time, rate, factor)
-    edges = np.append(cycles["start"], item.horizon) * factor
-    prices.stairs(cycles["price"], edges, baseline=None, color=GREEN, linewidth=2, label="Price")
-    prices.ticklabel_format(axis="y", useOffset=False)
+        price = row.price if has_prices else season.item.current_price
+        rate = season.demand_level(row.start) * season.item.demand.rate(price)
+        times = row.start, row.cycle_length, row.stockout_time
+        draw_cycle(stock, season.item, *times, rate, factor, season.phases(row.start))
+    charged = cycles["price"].fillna(season.item.current_price)
+    plan = np.array([cycles["cycle_length"], charged, cycles["stockout_time"]], float)
+    drawn = season.outcomes(Schedule(*plan)).quantities["order_quantity"]
+    if not np.allclose(drawn, cycles["order_quantity"], rtol=0.01, atol=0.01):
+        log.warning("the plot's item has another demand than the plan: give it the same profile")
+    if profile := season.profile:
+        style(panels[0], "", "Demand (factor)")
+        at = np.union1d(np.linspace(0, item.horizon, 400), profile.knots.clip(0, item.horizon))
+        panels[0].plot(at * factor, profile.at(at), color=PINK, linewidth=2, label="Season profile")
+        panels[0].set_ylim(bottom=0)
+    if has_prices:
+        prices, edges = panels[-1], np.append(cycles["start"], item.horizon) * factor
+        style(prices, "", "Price (money)")
+        prices.stairs(
+            cycles["price"], edges, baseline=None, color=GREEN, linewidth=2, label="Price"
+        )
+        prices.ticklabel_format(axis="y", useOffset=False)
+    figure.axes[-1].set_xlabel(f"Time ({unit})")
     legend_below(figure)
     return figure
 

@@ -260,14 +260,16 @@ def season_advice(summary: Any) -> list[str]:
     """For one row of a season plan's summary."""
     if pd.isna(summary.cycles) or not summary.cycles:
         return [f"No plan ({summary.status}): {summary.message}."]
-    text = f"With {_orders(summary.cycles)} the season earns {amount(summary.profit)}"
+    sign = goal(summary)[1]
+    verb, gain = ("earns", "gain") if sign > 0 else ("costs", "saving")
+    text = f"With {_orders(summary.cycles)} the season {verb} {amount(sign * summary.profit)}"
     text += " in today's money"
     if pd.notna(summary.gain):
-        share = f" ({percent(summary.gain / summary.equal_profit, True)})"
+        equal = sign * summary.equal_profit
+        share = f" ({percent(summary.gain / equal, sign > 0)})" if equal > 0 else ""
         text += (
-            f", a gain of {amount(round(summary.gain, 6))}{share * bool(summary.equal_profit > 0)}"
-            f" over the best equal cycles ({_orders(summary.equal_cycles)},"
-            f" {amount(summary.equal_profit)})"
+            f", a {gain} of {amount(round(summary.gain, 6))}{share}"
+            f" over the best equal cycles ({_orders(summary.equal_cycles)}, {amount(equal)})"
         )
     note = f": {summary.message}" if summary.message else ""
     return [f"{text}.", f"Status: {summary.status} (solver {summary.solver}){note}."]
@@ -361,7 +363,7 @@ def season_cells(row: Any, time_unit: str) -> dict[str, str]:
         "Starts": start,
         "Lasts": duration(row.cycle_length, time_unit),
         "Stock lasts": duration(row.stockout_time, time_unit, row.cycle_length),
-        "Price": price(row.price),
+        **({"Price": price(row.price)} if pd.notna(row.price) else {}),
         "Quantity": amount(row.order_quantity),
-        "Profit": amount(row.profit),
+        **goal_cells(row, [goal(row)[0]]),
     }

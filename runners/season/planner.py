@@ -17,21 +17,27 @@ from perishopt.formulations.economics.cashflows import worth
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.branch import knows
 from perishopt.formulations.fast_prover.conflicts import conflicts
+from perishopt.formulations.fields.shapes import Shape
+from perishopt.formulations.fields.table import Fields
+from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.season.plan import MAX_SEASON_CYCLES, Schedule, Season
 from perishopt.runners.basics.choices import DAYS_IN
-from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.catalogue.faults import SKIP_ADVICE
 from perishopt.runners.catalogue.passing_on import with_extras
+from perishopt.runners.catalogue.settings import option_value
 from perishopt.runners.equal_cycles.methods.run import solver_for
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.planner import refuse_variants, reject_unbounded
 from perishopt.runners.equal_cycles.proof import describe_conflict, is_past_the_cap, prove
 from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
+from perishopt.runners.season import slsqp
 from perishopt.runners.season.polishing import Candidate, Planner
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.tables.dates import iso
+from perishopt.runners.tables.notes import log
 from perishopt.runners.workers.batches import Progress, run_tasks
 
 _CYCLE_COLUMNS = (
@@ -63,6 +69,8 @@ def plan_season(
     *,
     one_price: bool = False,
     equal_cycles: bool = False,
+    cycles: int | None = None,
+    season_profile: str | Shape | None = None,
     start_date: datetime.date | str | None = None,
     solver: str | Path | None = None,
     solver_options: Options | None = None,
@@ -74,8 +82,10 @@ def plan_season(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> SeasonPlan:
-    """Plan cycles of unequal length, each with its own price, for demand that fades.
+    """Plan cycles of unequal length, each with its own price, for demand that follows the calendar.
 
+    `cycles` fixes their number. `season_profile`, text or a function of time in `time_unit`,
+    replaces that of every item. Items with objective = cost get a `cost`, which is minus `profit`.
     `start_date` (a date, or text such as 2027-03-01) adds calendar dates, with times taken to be
     in `time_unit`. The arguments after it are those of `solve`.
     """
@@ -84,22 +94,33 @@ def plan_season(
         solver_options=solver_options,
         solver_log=solver_log,
         time_limit=time_limit,
+        cycles=cycles,
         max_cycles=max_cycles,
     ).settled(1)
     first_day = _as_date(start_date)
-    catalogue = as_catalogue(items, time_unit)
-    refuse_variants(catalogue, "season")
-    reject_unbounded(catalogue, options)
+    if cycles and cycles > MAX_SEASON_CYCLES:
+        raise InputError(f"cycles is {cycles}: a season has at most {MAX_SEASON_CYCLES:,}")
+    catalogue = _with_profile(as_catalogue(items, time_unit), season_profile)
+    refuse_variants(catalogue, "season", but=("objective",))
+    reject_unbounded(catalogue, options, varied_too=True)
     catalogue.reject(
         "horizon", catalogue.items.is_open_ended, "is inf, but a season has an end: give its length"
     )
     if not skip_invalid:
         catalogue.faults.raise_any(SKIP_ADVICE)
     solver_for(options)
+    costs = catalogue.items.minimises_cost
+    if (solver or solver_options) and (costs | catalogue.items.has_profile).any():
+        log.warning(
+            "items with a season_profile or objective = cost are polished by %s: the solver"
+            " and its options do not apply to them",
+            slsqp.NAME,
+        )
 
     most = min(max_cycles or MAX_SEASON_CYCLES, MAX_SEASON_CYCLES)
     valid = np.flatnonzero(~catalogue.faults.rows).tolist()
-    tasks = ((Season(catalogue.item(row), one_price, equal_cycles, most), options) for row in valid)
+    asked = one_price, equal_cycles, most, cycles
+    tasks = ((Season(catalogue.item(row), *asked), options) for row in valid)
     plans: dict[int, tuple[dict[str, Any], dict[str, Any]]] = {
         row: (verdict(Facts(fault=message)), {})
         for row, message in catalogue.faults.by_row().items()
@@ -113,23 +134,52 @@ def plan_season(
 
     summaries = [{"name": name, **plans[row][0]} for row, name in enumerate(catalogue.names)]
     parts = [_cycle_rows(summary, plans[row][1]) for row, summary in enumerate(summaries)]
-    cycles = pd.concat(parts, ignore_index=True).reindex(columns=_CYCLE_COLUMNS)
-    cycles = cycles.astype({"cycle": "Int64", "credit_case": "Int64"})
+    table = pd.concat(parts, ignore_index=True).reindex(columns=_CYCLE_COLUMNS)
+    table = table.astype({"cycle": "Int64", "credit_case": "Int64"})
     if first_day:
-        _add_dates(cycles, first_day, DAYS_IN[catalogue.options.unit])
+        _add_dates(table, first_day, DAYS_IN[catalogue.options.unit])
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     summary = pd.DataFrame(summaries, columns=_SUMMARY_COLUMNS)
-    cycles = with_extras(cycles, catalogue.extras.iloc[owners].reset_index(drop=True))
+    if costs.any():
+        for frame, rows, name in (
+            (table, costs[owners], "profit"),
+            (summary, costs, "profit"),
+            (summary, costs, "equal_profit"),
+        ):
+            cost = (0.0 - frame[name].astype(float)).where(rows)
+            frame.insert(list(frame).index(name), name.replace("profit", "cost"), cost)
+    table = with_extras(table, catalogue.extras.iloc[owners].reset_index(drop=True))
     summary = summary.astype({"cycles": "Int64", "equal_cycles": "Int64"})
-    return SeasonPlan(cycles.assign(time_unit=catalogue.options.unit), summary)
+    return SeasonPlan(table.assign(time_unit=catalogue.options.unit), summary)
+
+
+def _with_profile(catalogue: Catalogue, profile: str | Shape | None) -> Catalogue:
+    if profile is None:
+        return catalogue
+    code, function = np.nan, profile if callable(profile) else None
+    if not function:
+        code = option_value(profile, Fields.season_profile, "season_profile", catalogue.options)
+    items = catalogue.items.replace(season_profile=code)
+    shapes = replace(items.shapes, season=function)
+    return replace(catalogue, items=Items(items.given, len(items), shapes, items.variants))
+
+
+def _conflict(season: Season, options: SolveOptions) -> list[str] | None:
+    """Limits that no equal cycles meet. Under a profile, steady demand says nothing of sizes."""
+    items, sizes = as_columns(season.item), ["max_stock", "min_order_quantity"]
+    if season.profile:
+        if season.quantities_cross:
+            return sizes
+        items = items.replace(**dict.fromkeys(sizes, np.nan))
+    return conflicts(items, *options.cycle_range).get(0)
 
 
 def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], dict[str, Any]]:
     """The item's summary, and the columns of its cycles."""
     started, solver, items = time.perf_counter(), solver_for(options), as_columns(season.item)
     assert solver
-    summary: dict[str, Any] = {"solver": solver.name}
-    conflict = conflicts(items, *options.cycle_range).get(0)
+    summary: dict[str, Any] = {"solver": solver.name if season.is_algebraic else slsqp.NAME}
+    conflict = _conflict(season, options)
     reason = describe_conflict(items, 0, conflict, options) if conflict else ""
     nothing = {"cycles": 0, "profit": 0.0, "profit_rate": 0.0}
     if conflict and season.inherits(conflict) and not is_past_the_cap(conflict, options):
@@ -154,25 +204,34 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
         return summary, {}
     if facts.is_proven or facts.bound <= 0:
         summary["upper_bound"] = facts.bound
-    if best.profit <= 0:
+    if best.profit <= 0 and not facts.must_stock:
         return summary | nothing, {}
     rate = best.profit / worth(season.item)
     summary |= {"cycles": best.cycles, "profit": best.profit, "profit_rate": rate}
     if equal.profit > -np.inf:
-        gain = max(best.profit - max(equal.profit, 0.0), 0.0)
+        gain = max(best.profit - max(equal.profit, _floor(season)), 0.0)
         summary |= {"equal_cycles": equal.cycles, "equal_profit": equal.profit, "gain": gain}
     return summary, _cycle_columns(season, best.schedule)
 
 
+def _floor(season: Season) -> float:
+    """What not stocking earns, if that is allowed."""
+    return -np.inf if season.minimises_cost else 0.0
+
+
 def _facts(season: Season, best: Candidate, planner: Planner, options: SolveOptions) -> Facts:
-    facts, items = Facts(profit=max(best.profit, 0.0)), as_columns(season.item)
-    if season.equal_cycles and not season.original.season_decay and knows(items)[0]:
+    facts = Facts(profit=max(best.profit, _floor(season)), must_stock=season.minimises_cost)
+    items, is_steady = (
+        as_columns(season.item),
+        season.is_algebraic and not season.original.season_decay,
+    )
+    if season.equal_cycles and is_steady and knows(items)[0]:
         facts = replace(facts, bound=prove(items, options).bound[0])  # it is the model of `solve`
     if facts.is_proven:
         return facts
-    if best.profit <= 0:
+    if best.profit <= _floor(season):
         note = "no plan that earns anything was found: do not stock"
-    elif best.cycles >= 0.95 * season.most_cycles:
+    elif best.cycles >= 0.95 * season.most_cycles and not season.cycles:
         note = f"the cap of {season.most_cycles} cycles cut the search short"
     elif planner.deadline.passed or not best.converged:
         note = planner.trouble or "the solver did not improve on the best plan of the grid"
@@ -182,12 +241,13 @@ def _facts(season: Season, best: Candidate, planner: Planner, options: SolveOpti
 
 
 def _cycle_columns(season: Season, schedule: Schedule) -> dict[str, Any]:
+    has_price = not season.minimises_cost or season.original.current_price
     return {
         "cycle": np.arange(1, len(schedule.length) + 1),
         "start": schedule.start,
         "cycle_length": schedule.length,
         "stockout_time": schedule.stockout_time,
-        "price": schedule.price,
+        "price": schedule.price if has_price else np.nan,
         "credit_case": 1 + (schedule.stockout_time < season.item.credit_period),
         "profit": (outcome := season.outcomes(schedule)).profit,
         **outcome.quantities,

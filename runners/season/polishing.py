@@ -9,17 +9,26 @@ import numpy as np
 
 from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.fast_prover.branch import search
-from perishopt.formulations.fast_prover.prices import snap
+from perishopt.formulations.fast_prover.prices import limits_quantities, snap
 from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.season.model import build_season_model, read_schedule
 from perishopt.formulations.season.plan import Schedule, Season, starts_of
-from perishopt.formulations.season.starts import best_equal, best_on_grid, recut, schedule_for
+from perishopt.formulations.season.starts import (
+    best_by_count,
+    best_equal,
+    best_on_grid,
+    recut,
+    schedule_for,
+    typical_count,
+)
+from perishopt.runners.season import slsqp
 from perishopt.runners.solvers.base import Request, Solver, Stop
 from perishopt.runners.solvers.logs import Entry
 from perishopt.runners.solvers.points import without_solver
 
 _MOST_RESTARTS = 4
+_LOOSER = 1.15
 
 
 class Candidate(NamedTuple):
@@ -33,6 +42,8 @@ class Candidate(NamedTuple):
 
 
 def _profit(candidate: Candidate) -> float:
+    if candidate.profit == -np.inf:
+        return candidate.profit
     # Rounding alone must not put a start ahead of its own polished form.
     return candidate.profit + 1e-10 * abs(candidate.profit) * candidate.converged
 
@@ -47,20 +58,31 @@ class Planner:
     def plan(self) -> tuple[Candidate, Candidate]:
         """The best plan found, and the best with equal cycles. A profit of -inf means none."""
         season, items = self.season, as_columns(self.season.item)
-        steady = search(items, profitable_region(items, last=season.most_cycles)).policy
-        typical = int(max(steady.cycles(items)[0], season.region.first_cycles))
+        steady = None
+        if season.is_algebraic:
+            counts = season.cycles or 1, season.cycles or season.most_cycles
+            steady = search(items, profitable_region(items, *counts)).policy
+            typical = int(max(steady.cycles(items)[0], season.region.first_cycles))
+        else:
+            typical = typical_count(season)
 
         equal_season = replace(season, equal_cycles=True)
         prices = self._prices_to_try(typical)
         starts = [best_equal(equal_season, typical, price) for price in prices]
-        if steady.stocked[0]:
+        if steady and steady.stocked[0]:
             policy = season.item.horizon / typical, steady.price[0], steady.stockout_time[0]
             starts.append(Schedule(*(np.full(typical, value) for value in policy)))
         equal = self._climb(equal_season, starts)
         if season.equal_cycles:
             return equal, equal
-        gridded = (best_on_grid(season, typical, price) for price in prices)
-        best = self._climb(season, [equal.schedule, *filter(None, gridded)])
+        if season.is_algebraic and not season.cycles:
+            gridded = (best_on_grid(season, typical, price) for price in prices)
+            best = self._climb(season, [equal.schedule, *filter(None, gridded)])
+        else:
+            starts = [s for price in prices for s in best_by_count(season, typical, price)]
+            if not starts and limits_quantities(season.item):
+                starts = _nearly_feasible(season, prices)
+            best = self._climb(season, [*starts, equal.schedule], each_count=True)
         return max(best, equal._replace(converged=False), key=_profit), equal
 
     def _prices_to_try(self, typical: int) -> list[float | None]:
@@ -75,11 +97,16 @@ class Planner:
         prices = np.clip(onto_price_steps(item, spread, spread), *region[:2])
         return [float(price) for price in np.unique(prices)]
 
-    def _climb(self, season: Season, starts: list[Schedule]) -> Candidate:
-        """Polish the best start, then move to other numbers of cycles while that pays."""
-        start = max((Candidate(season.profit(s), s) for s in starts), key=_profit)
-        best = self._polish(season, start.schedule)
-        tried = {best.cycles: best}
+    def _climb(self, season: Season, starts: list[Schedule], each_count: bool = False) -> Candidate:
+        """Polish the best start, or that of each count, then try other counts while that pays."""
+        ranked = sorted((Candidate(season.profit(s), s) for s in starts), key=_profit, reverse=True)
+        tried: dict[int, Candidate] = {}
+        for start in ranked if each_count else ranked[:1]:
+            # A start that breaks a limit by the grid's roughness says nothing of its promise.
+            if start.cycles not in tried or start.profit == -np.inf:
+                found = self._polish(season, start.schedule)
+                tried[found.cycles] = max(found, tried.get(found.cycles, found), key=_profit)
+        best = max(tried.values(), key=_profit)
         counts = range(int(season.region.first_cycles), int(season.region.last_cycles) + 1)
         while best.profit > -np.inf:
             centre = best.cycles
@@ -108,8 +135,13 @@ class Planner:
         return best
 
     def _solve(self, season: Season, start: Schedule) -> Candidate | None:
-        model = build_season_model(season, start)
-        outcome = without_solver(model) or self.solver.load(model, self.request)()
+        schedule: Schedule | None
+        if season.is_algebraic:
+            model = build_season_model(season, start)
+            outcome = without_solver(model) or self.solver.load(model, self.request)()
+            schedule = _snapped(season, read_schedule(model)) if outcome.has_point else None
+        else:
+            outcome, schedule = slsqp.polish(season, start, self.deadline)
         if self.request.logged:
             late = int((start.stockout_time >= season.item.credit_period).sum())
             shape = "equal" if season.equal_cycles else "unequal"
@@ -117,7 +149,6 @@ class Planner:
         if not outcome.has_point:
             self.trouble = f"the solver {outcome.stop.value} ({outcome.detail})"
             return None
-        schedule = _snapped(season, read_schedule(model))
         return schedule and Candidate(
             season.profit(schedule), schedule, outcome.stop is Stop.CONVERGED
         )
@@ -126,6 +157,17 @@ class Planner:
         if self.deadline.passed:
             self.trouble = f"the time limit of {self.deadline.seconds:g} s ran out"
         return self.deadline.passed
+
+
+def _nearly_feasible(season: Season, prices: list[float | None]) -> list[Schedule]:
+    """No point of a grid may lie between close limits on quantities, where a solver finds one."""
+    item = season.original
+    wider = item.replace(
+        min_order_quantity=item.min_order_quantity / _LOOSER, max_stock=item.max_stock * _LOOSER
+    )
+    eased = replace(season, original=wider)
+    typical = typical_count(eased)
+    return [start for price in prices for start in best_by_count(eased, typical, price)]
 
 
 def _vertex(profits: dict[int, float]) -> int | None:

@@ -10,6 +10,7 @@ def season(
     *,
     one_price: Annotated[bool, o.flag("Keep one price all season.", "--one-price")] = False,
     equal_cycles: Annotated[bool, o.flag("Make all cycles equal.", "--equal-cycles")] = False,
+    cycles: o.Cycles = None,
     start_date: Annotated[str | None, option("Add dates, from this day.", "YYYY-MM-DD")] = None,
     solver: o.Solver = None,
     solver_log: o.SolverLog = None,
@@ -18,7 +19,7 @@ def season(
     plot: o.Plot = None,
     output: o.Output,
 ) -> None:
-    """Plan unequal cycles and prices for demand that fades."""
+    """Plan unequal cycles and prices for demand that follows the calendar."""
     from perishopt import runners
     from perishopt.runners.cli import delivery, views
     from perishopt.runners.results import wording
@@ -29,7 +30,7 @@ def season(
     with work.started("Planning") as keywords:
         keywords |= {"solver": solver, "solver_log": solver_log, "start_date": start_date}
         plan = runners.plan_season(
-            catalogue, one_price=one_price, equal_cycles=equal_cycles, **keywords
+            catalogue, one_price=one_price, equal_cycles=equal_cycles, cycles=cycles, **keywords
         )
     unit = catalogue.options.unit
     destination.deliver(plan.cycles, lambda page: views.show_season(page, plan, unit))
