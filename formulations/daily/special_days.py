@@ -28,12 +28,16 @@ _DOUBT = 2.0  # standard errors
 
 
 def that_matter(shop: Shop, morning: Morning) -> list[int]:
-    """The odd dates on which today's order, or the stock before it, could be sold."""
     if not (morning.calendar.factors or morning.calendar.expected):
         return []
+    return morning.calendar.odd_dates(shop, in_reach(shop, morning))
+
+
+def in_reach(shop: Shop, morning: Morning) -> range:
+    """The dates on which today's order, or the stock before it, could be sold."""
     arrival = morning.day + 1 + shop.lead
     first = arrival if shop.life == 1 else morning.day + 1
-    return morning.calendar.odd_dates(shop, range(first, arrival + _selling_days(shop, morning)))
+    return range(first, arrival + _selling_days(shop, morning))
 
 
 def order(

@@ -15,7 +15,7 @@ from perishopt.formulations.fields.shapes import Shapes
 from perishopt.formulations.fields.table import DAILY_FIELDS, Unit
 from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.formulations.fields.words import Pairs
-from perishopt.formulations.items.columns import Items, overridden
+from perishopt.formulations.items.columns import CURVE_FIELDS, Items, overridden
 from perishopt.formulations.items.item import Item, as_columns, item_at
 from perishopt.formulations.items.validation import breaches
 from perishopt.formulations.variants.combination import BUILT_IN
@@ -49,6 +49,8 @@ class Catalogue:
     options: ReadOptions
     columns: Columns
     settings: Settings | None = None
+    lacks_demand: Mask | None = None
+    """The rows whose demand is to come from a forecast. They hold a stand-in."""
 
     def __len__(self) -> int:
         return len(self.items)
@@ -103,6 +105,7 @@ def as_catalogue(
     time_unit: str | None = None,
     daily: bool | None = False,
     variants: Sequence[Variant] | None = None,
+    forecast: bool = False,
 ) -> Catalogue:
     """A catalogue has its variants already."""
     if isinstance(source, Catalogue):
@@ -113,7 +116,7 @@ def as_catalogue(
         listed = (c for c in source.get("variants", ()) if isinstance(c, tuple))
         if any(isinstance(each, Variant) for cell in listed for each in cell):
             raise InputError("a table cannot hold variants: drop that column, and pass variants=")
-        return from_table(from_frame(source), options, daily=daily)
+        return from_table(from_frame(source), options, daily=daily, forecast=forecast)
     if not isinstance(source, Item):
         raise InputError(
             f"items must be an Item or a DataFrame, not {type(source).__name__}:"
@@ -123,7 +126,7 @@ def as_catalogue(
     given = source.to_dict().items()
     cells = {key: as_column([value]) for key, value in given if key not in ("shapes", "variants")}
     table = Table(f"item {source.name!r}", list(cells), list(cells.values()), lambda *_: "")
-    return from_table(table, options, shapes=source.shapes, daily=daily)
+    return from_table(table, options, shapes=source.shapes, daily=daily, forecast=forecast)
 
 
 def from_items(items: Items, time_unit: str | None = None) -> Catalogue:
@@ -148,8 +151,12 @@ def from_table(
     complete: bool = True,
     shapes: Shapes | None = None,
     daily: bool | None = False,
+    forecast: bool = False,
 ) -> Catalogue:
-    """Unless `complete`, a required field may be absent. See `Columns` for `daily`."""
+    """Unless `complete`, a required field may be absent, and with a `forecast` the demand may.
+
+    See `Columns` for `daily`.
+    """
     if not len(table):
         raise InputError(f"{table.source} has no items: add a row under the header")
     options = with_declared_unit(table, options)
@@ -158,12 +165,13 @@ def from_table(
         shapes = replace(shapes, season=lambda time: profile(time * factor))
     fixed = parse_settings(settings or {}, options)
     columns, faults = Columns(table, options.fields, fixed, daily), Faults(len(table))
-    columns.check(complete)
+    columns.check(complete, forecast)
     given, unreadable = _by_field(_read_cells(columns, options, fixed), columns, faults)
     empty = _count_empty(given, unreadable, columns)
     if columns.daily and complete:
         _take_daily_defaults(given, columns)
     everywhere = {name: np.full(len(table), value) for name, value in fixed.items()}
+    lacking = _stand_in_for_demand(given, everywhere, len(table)) if forecast else None
     items, where = (
         Items(overridden(given, everywhere), len(table), shapes, options.fields.variants),
         columns.where,
@@ -186,7 +194,18 @@ def from_table(
     if empty:
         log.info("empty cells that take their default: %s", ", ".join(empty))
     names, extras = names_in(table, columns.names), _in_run_unit(columns, items, options)
-    return Catalogue(items, names, extras, faults, where, table, options, columns, settings)
+    return Catalogue(
+        items, names, extras, faults, where, table, options, columns, settings, lacking
+    )
+
+
+def _stand_in_for_demand(given: dict[str, Array], fixed: dict[str, Array], size: int) -> Mask:
+    empty = np.full(size, np.nan)
+    own = [(given | fixed).get(name, empty) for name in ("current_demand", *CURVE_FIELDS)]
+    lacking = np.asarray(np.isnan(own).all(axis=0))
+    if lacking.any():
+        given["current_demand"] = np.where(lacking, 1.0, own[0])
+    return lacking
 
 
 def _by_field(

@@ -80,9 +80,9 @@ class Columns:
         place = ", ".join(filter(None, [self.table.source, cell]))
         return f"{place}: {self.fields[field].label}" if field else place
 
-    def check(self, complete: bool) -> None:
+    def check(self, complete: bool, forecast: bool = False) -> None:
         """Raises if the header is at fault. Unless `complete`, a required field may be absent."""
-        if faults := [*self._faults(), *(self._missing() if complete else ())]:
+        if faults := [*self._faults(), *(self._missing(forecast) if complete else ())]:
             raise InputError("\n".join(f"{self.table.source}: {fault}" for fault in faults))
 
     def extras(self) -> pd.DataFrame:
@@ -151,9 +151,12 @@ class Columns:
             elif likeness >= _SIMILAR and not is_key(headers[k]):  # Product is no production_rate
                 self._note(k, f"is not used: rename it if it is {field.name}")
 
-    def _missing(self) -> Iterator[str]:
+    def _missing(self, forecast: bool) -> Iterator[str]:
         spared = {*self.present, *(DAILY_DEFAULTS if self.daily else ())}
-        spared.update(CURVE_FIELDS if "current_demand" in self.present else ())
+        spared.update(CURVE_FIELDS if forecast or "current_demand" in self.present else ())
+        if forecast and "current_price" not in self.present:
+            refuse_results(self.table)
+            yield "current_price is missing: add the price at which the forecast holds"
         for variant in self.fields.variants.all:  # rows that it does not spare are refused later
             spared.update(variant.spares if self.present.issuperset(variant.switches[:1]) else ())
         for name, field in self.fields.items():

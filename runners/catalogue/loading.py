@@ -37,7 +37,7 @@ def read_items(
     holding cost. The parameters of any `variants` are read as fields.
     """
     reading = {"time_unit": time_unit, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    catalogue = load(path, settings, None, column_map, variants, **reading)
+    catalogue = load(path, settings, None, column_map, variants, forecast=False, **reading)
     catalogue.faults.raise_any()
     return catalogue.to_frame()
 
@@ -48,13 +48,15 @@ def load(
     daily: bool | None = False,
     column_map: Renames | None = None,
     variants: Sequence[Variant] | None = None,
+    *,
+    forecast: bool = False,
     **reading: str | None,
 ) -> Catalogue:
     fields = fields_with(BUILT_IN.then(variants))
     options = ReadOptions(renames=column_map or {}, fields=fields, **reading)
     table = read_table(path, item_layout(fields), options)
     check_all_used([table], options.renames)
-    catalogue = from_table(table, options, settings, daily=daily)
+    catalogue = from_table(table, options, settings, daily=daily, forecast=forecast)
     columns = catalogue.columns
     own = [k for k in columns.unknown if k >= len(columns.written) and k not in columns.names]
     if others := [table.headers[k] for k in own]:

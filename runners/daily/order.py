@@ -17,13 +17,15 @@ from perishopt.formulations.daily.exact import Table
 from perishopt.formulations.daily.kernels import HELD, ORDERS, WASTED
 from perishopt.formulations.daily.morning import Morning, Outlook, order_for, outlook, reconsidered
 from perishopt.formulations.daily.policies import Mixture, Rule
-from perishopt.formulations.daily.shop import Shop, days_to_next
+from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import judge
+from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.fields.words import WEEKDAYS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
+from perishopt.runners.daily import dates
 from perishopt.runners.daily.counting import UNCOUNTED, count_stock
 from perishopt.runners.daily.planning import DailyOptions, Plan, Planner, checked
 from perishopt.runners.daily.shops import Shops
@@ -57,6 +59,7 @@ def order_list(
     stock: pd.DataFrame | str | Path,
     *,
     date: datetime.date | str | None = None,
+    forecast: pd.DataFrame | str | Path | None = None,
     date_order: str | None = None,
     column_map: Mapping[str, str] | None = None,
     method: str = "auto",
@@ -73,21 +76,38 @@ def order_list(
     arrival_date. An arrival after `date` is on order. `column_map` names those columns, or unit or
     count_date, if their headers are not understood, and `date_order` is dmy, mdy or ymd. The other
     arguments are those of `restock`. With a column supplier, the rows are grouped by it.
+
+    `forecast` has the expected demand by name and date, or by Nixtla's unique_id and ds. The items
+    that it covers need no demand of their own. `column_map` may name its columns forecast_item,
+    forecast_date and forecast.
     """
+    from perishopt.runners.catalogue.forecast_file import ROLES, read_forecast
     from perishopt.runners.catalogue.stock.reading import day_number, read_stock
 
     options, today = DailyOptions(method, min_fill_rate, seed), day_number(date, date_order)
-    catalogue = as_catalogue(items, time_unit, daily=True)
-    batches = read_stock(stock, catalogue, today, date_order, column_map or {}, skip_invalid)
+    catalogue = as_catalogue(items, time_unit, daily=True, forecast=forecast is not None)
+    for_stock = dict(column_map or {})
+    for_forecast = {role: for_stock.pop(role) for role in ROLES if role in for_stock}
+    batches = read_stock(stock, catalogue, today, date_order, for_stock, skip_invalid)
+    expected: dates.Forecasts = {}
+    if forecast is not None:
+        expected = read_forecast(forecast, catalogue, today, date_order, for_forecast, skip_invalid)
+        dates.take_usual_demand(catalogue, expected)
+    elif for_forecast:
+        raise InputError(f"--map {min(for_forecast)} is for the file of --forecast: give that too")
+    dates.check_factors(catalogue, today)
+    events = dates.event_texts(catalogue)
     shops = Shops(catalogue, options, skip_invalid)
-    shops.unused_fields()
-    _warn_if_stale(catalogue.extras, today)
+    shops.unused_fields(by_date=True)
+    if forecast is None:
+        _warn_if_stale(catalogue.extras, today)
     values, owned = batches.drop(columns="row").to_numpy(float), batches.groupby("row").indices
     if missing := [catalogue.names[row] for row in shops.rows if row not in owned]:
         log.warning("%d item(s) are %s: %s", len(missing), UNCOUNTED, some_of(missing))
 
     def arguments(row: int) -> tuple[Any, ...]:
-        return values[owned.get(row, [])], today, options, Calendar.of(shops.items, row)
+        calendar = Calendar.of(shops.items, row)._replace(expected=expected.get(row, {}))
+        return values[owned.get(row, [])], today, options, calendar, events[row]
 
     table = shops.table(_line, arguments, ORDER_COLUMNS, executor, progress)
     table = table.astype({"packs": "Int64"})
@@ -158,15 +178,24 @@ def _warn_if_stale(extras: pd.DataFrame, today: int) -> None:
             log.warning("the sales behind these items end %d days earlier: run forecast again", age)
 
 
+def _days_to_order(shop: Shop, morning: Morning) -> int:
+    arrival = first = morning.day + shop.lead
+    while not shop.delivers[arrival % 7] or morning.calendar.is_closed(arrival + 1):
+        arrival += 1
+    return arrival - first
+
+
 def _line(
-    shop: Shop, batches: Array, today: int, options: DailyOptions, calendar: Calendar
+    shop: Shop, batches: Array, today: int, options: DailyOptions, calendar: Calendar, events: str
 ) -> dict[str, Any]:
     morning, totals, remarks = count_stock(shop, batches, today)
     morning = morning._replace(calendar=calendar)
     line: dict[str, Any] = dict(totals)
-    if not shop.order_days[morning.weekday]:
-        wait = days_to_next(shop.order_days)[morning.weekday]
-        remarks.append(f"no order today: the next is on {WEEKDAYS[(morning.weekday + wait) % 7]}")
+    if wait := _days_to_order(shop, morning):
+        if shop.order_days[morning.weekday]:
+            remarks += dates.remarks_on(shop, morning, events, 0.0, None)
+        day = WEEKDAYS[(morning.weekday + wait) % 7] + f" {iso(today + wait)}" * (wait >= 7)
+        remarks.append(f"no order today: the next is on {day}")
         nothing = {"order_quantity": 0.0, "packs": 0 if shop.pack else None, "status": "feasible"}
         return line | nothing | {"message": "; ".join(remarks)}
     amount, plan, departures, ordinary = decide(shop, morning, Planner(options))
@@ -178,6 +207,7 @@ def _line(
             "packs": round(amount / shop.pack) if shop.pack else None,
             "arrival_date": iso(today + shop.lead),
         }
+        remarks += dates.remarks_on(shop, morning, events, amount, ordinary)
         if ahead.unsold >= max(0.15 * line["in_stock"], shop.whole, 1e-9):
             remarks.append(f"about {ahead.unsold:,.1f} will spoil or expire unsold")
     message = "; ".join(filter(None, [*remarks, *departures, plan.message]))

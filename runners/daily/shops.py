@@ -92,10 +92,12 @@ class Shops:
             table[name] = text_column(table[name])
         return table.assign(name=self.catalogue.names)
 
-    def unused_fields(self) -> np.ndarray:
+    def unused_fields(self, by_date: bool = False) -> np.ndarray:
         items = self.items
         flags = {n: items.has(n) & (getattr(items, n) != 0) for n in _UNUSED if n in items.given}
         flags |= {n: items.is_set(n) for n in items.given if items.fields[n].group is Group.VARIANT}
+        if not by_date and "demand_on" in self.catalogue.chosen_fields:
+            flags["demand_on"] = items.demand_on != 0
         flags["horizon"] = ~items.is_open_ended
         flags["backlog_decay"] = items.has("backlog_decay") & (items.backlog_decay < np.inf)
         flags |= {n: items.has(n) & items.has("current_price") for n in PRICE_FIELDS}

@@ -14,6 +14,9 @@ def order(
         Path, option("A row for each batch: name, quantity, expiry_date or arrival_date.", "FILE")
     ],
     date: Annotated[str | None, option("The morning of the order. Default: today.", "DAY")] = None,
+    forecast: Annotated[
+        Path | None, option("Someone else's forecast: name, date and expected demand.", "FILE")
+    ] = None,
     date_order: o.DateOrder = None,
     ordering: o.Ordering,
     skip_invalid: o.SkipInvalid = False,
@@ -22,17 +25,20 @@ def order(
 ) -> None:
     """Write this morning's order list."""
     from perishopt.runners import order_list
-    from perishopt.runners.catalogue.stock.reading import ROLES
+    from perishopt.runners.catalogue import forecast_file, loading
+    from perishopt.runners.catalogue.stock import reading as stock_file
     from perishopt.runners.cli import delivery, shop_views
 
-    destination = delivery.Destination(output, file, stock)
+    destination = delivery.Destination(output, file, stock, forecast)
     mapped = o.pairs(reading.column_map, "--map")
-    for_items = [f"{field}={column}" for field, column in mapped.items() if field not in ROLES]
-    catalogue = replace(reading, column_map=for_items).catalogue(file, daily=True)
+    roles = [*stock_file.ROLES, *forecast_file.ROLES]
+    for_items = [f"{field}={column}" for field, column in mapped.items() if field not in roles]
+    how = replace(reading, column_map=for_items).keywords
+    catalogue = loading.load(file, daily=True, forecast=forecast is not None, **how)
     with ordering.started("Ordering") as keywords:
         keywords |= {"date": date, "date_order": date_order, "skip_invalid": skip_invalid}
-        keywords["column_map"] = {role: mapped[role] for role in ROLES if role in mapped}
-        table = order_list(catalogue, stock, **keywords)
+        keywords["column_map"] = {role: mapped[role] for role in roles if role in mapped}
+        table = order_list(catalogue, stock, forecast=forecast, **keywords)
     destination.deliver(table, lambda page: shop_views.show_orders(page, table))
     if not destination.is_for_people and (expired := table["name"][table["expired"] > 0]).size:
         note(f"warning: {expired.size:,} item(s) have expired stock, first {expired.iloc[0]}")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from perishopt import order_list, restock
+from perishopt import InputError, order_list, restock
 
 TODAY = "2027-03-01"
 BREAD = {
@@ -82,3 +82,35 @@ def test_far_dates_change_no_order_and_restock_ignores_all():
         for more in ({}, {"demand_on": "2027-03-02: 0"})
     )
     assert dated.drop(columns="unused_fields").equals(plain.drop(columns="unused_fields"))
+
+
+def test_the_line_names_what_moved_the_order():
+    names = "2027-03-02: Fair; and market; 2027-03-03: Feast"
+    rush = line(demand_on="2027-03-02: 2; 2027-03-03: 0", events_on=names)
+    assert rush.message == (
+        f"{rush.order_quantity:g} instead of {stats.poisson.ppf(0.75, 40):g}, for Fair; and market"
+        " (Tue 2027-03-02, 2 times the usual demand)"
+    )
+    closed = line(demand_on="2027-03-02: 0; 2027-03-03: 0")
+    assert closed.message == (
+        "no delivery on Tue 2027-03-02 (closed); no order today: the next is on Wed"
+    )
+    assert pd.isna(closed.arrival_date)
+
+
+@pytest.mark.parametrize(
+    ("fields", "doubt"),
+    [
+        ({"demand_on": "2026-03-02: 2"}, "only dates before 2027-03-01"),
+        ({"demand_on": "2027-03-02: 140"}, "no amount or percentage"),
+        ({"demand_on": "2027-03-07: 2", "demand_sun": 0}, "stays closed"),
+    ],
+)
+def test_doubtful_factors_get_a_warning(fields, doubt, caplog):
+    line(**fields)
+    assert doubt in caplog.text
+
+
+def test_a_factor_beyond_reason_is_refused():
+    with pytest.raises(InputError, match=r"row 0: demand_on has a factor above"):
+        line(demand_on="2027-03-02: 1e300")
