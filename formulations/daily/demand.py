@@ -56,10 +56,11 @@ def scale_keeping_mean(means: Array, cv: float) -> Array:
     `means` is [weekday, days since delivery]. Far from a delivery, they are interpolated.
     """
     near, far = means[:, :_NEAR], means[:, _NEAR:]
-    if far.any():
-        nodes = np.geomspace(max(far[far > 0].min(), 1e-4 * far.max()), far.max(), _NEAR)
-        far = far * np.interp(far, nodes, _scales(nodes, cv) / nodes)
-    return np.hstack([_scales(near, cv), far])
+    if not far.any():
+        return np.hstack([_scales(near, cv), far])
+    nodes = np.geomspace(max(far[far > 0].min(), 1e-4 * far.max()), far.max(), _NEAR)
+    scales, at_nodes = np.split(_scales(np.append(near, nodes), cv), [near.size])
+    return np.hstack([scales.reshape(near.shape), far * np.interp(far, nodes, at_nodes / nodes)])
 
 
 def _scales(means: Array, cv: float) -> Array:

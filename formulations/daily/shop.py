@@ -100,17 +100,21 @@ class Shop(NamedTuple):
         return self.price - self.unit_cost
 
 
-def shop_of(item: Items, price: float, days: float, expires: bool | None = None) -> Shop:
-    """For a catalogue of one item, whose unit of time has this many days.
+def shop_of(
+    items: Items, price: float, days: float, expires: bool | None = None, row: int = 0
+) -> Shop:
+    """For one row of a catalogue, whose unit of time has this many days.
 
     By default the goods expire, unless they are sure to sell long before their date.
     """
 
     def value(name: str) -> float:
-        return float(getattr(item, name)[0])
+        return float(getattr(items, name)[row])
 
     factors = np.array([value(name) for name in WEEKDAY_FIELDS])
-    rate = max(float(np.ravel(item.demand.rate(np.array([price])))[0]), 0.0) / days
+    with np.errstate(all="ignore"):  # the price may mean nothing for the other rows
+        rates = np.broadcast_to(items.demand.rate(np.full(len(items), price)), len(items))
+    rate = max(float(rates[row]), 0.0) / days
     mean, pack = rate * factors / factors.mean(), value("pack_size")
     whole = pack >= 1 and pack.is_integer()
     least = value("min_order_quantity")
@@ -131,7 +135,7 @@ def shop_of(item: Items, price: float, days: float, expires: bool | None = None)
         least=pack * max(math.ceil(least / pack - 1e-9), 1) if pack else least,
         room=float(np.floor(value("max_stock") + 1e-9)) if whole else value("max_stock"),
         expires=is_dated,
-        spoils=_spoilage(item, life if is_dated else math.inf, days),
+        spoils=_spoilage(items, row, life if is_dated else math.inf, days),
         fifo=value("fifo_share") if life > 1 else 1.0,
         whole=whole,
         cv=cv,
@@ -140,7 +144,7 @@ def shop_of(item: Items, price: float, days: float, expires: bool | None = None)
         scale=scale,
     )
     if expires is None and _LONG_LIFE < life <= LONGEST_LIFE and _may_last(shop, life):
-        return shop._replace(expires=True, spoils=_spoilage(item, life, days))
+        return shop._replace(expires=True, spoils=_spoilage(items, row, life, days))
     return shop
 
 
@@ -200,7 +204,10 @@ def _fade(decay: float) -> Array:
     return np.asarray(np.exp(-decay * np.arange(count)) * convolve(1.0, -decay, 0.0))
 
 
-def _spoilage(item: Items, life: float, days: float) -> Array:
+def _spoilage(items: Items, row: int, life: float, days: float) -> Array:
+    if life < math.inf and not (items.deterioration_rate[row] or items.shapes.decay):
+        return np.zeros(int(life))
+    item = items.select([row])
     fresh = item.fresh_period[0] * days
     if life == math.inf:  # ages matter only while the chance of spoiling still changes
         life = math.ceil(fresh * (item.deterioration_rate[0] > 0)) + 2

@@ -163,6 +163,4 @@ def _work_on(
     days: float,
     arguments: list[tuple[Any, ...]],
 ) -> list[dict[str, Any]]:
-    return [
-        work(shop_of(items.select([k]), prices[k], days), *more) for k, more in enumerate(arguments)
-    ]
+    return [work(shop_of(items, prices[k], days, row=k), *more) for k, more in enumerate(arguments)]

@@ -59,7 +59,7 @@ def walk(
 
     def shop_on(morning: int, expires: bool | None = None) -> Shop:
         row = rows[morning]
-        return shop_of(forecasts.select([row]), forecasts.current_price[row], days_in_unit, expires)
+        return shop_of(forecasts, forecasts.current_price[row], days_in_unit, expires, row)
 
     shop = shop_on(mornings[0])
     start, weekdays = max(mornings[0], past.first - shop.lead), past.weekdays
@@ -69,7 +69,7 @@ def walk(
     )
     stock, clock, trouble = np.zeros((shop.slots, len(WAYS))), 0, ""
     random, days = generator(options.seed, Purpose.REPLAYING), []
-    planner = Planner(options)
+    planner, judged = Planner(options), None
     for day in range(start, len(past.dates)):
         shop, weekday = shop_on(day, shop.expires) if day in rows else shop, int(weekdays[day])
         if shop.order_days[weekday]:
@@ -78,7 +78,9 @@ def walk(
                 morning = Morning(stock[:, 0], int(past.dates[day]) - 1, clock, calendar)
                 amount, plan = decide(shop, morning, planner)[:2]
                 stock[-1, 0] = np.nan_to_num(amount)
-                trouble = trouble or plan.message * (plan.status not in ANSWERED)
+                if plan.facts is not judged and plan.status not in ANSWERED:
+                    trouble = trouble or plan.message
+                judged = plan.facts
             stock[-1, 1] = as_last_week(shop, past.sold[:day], weekday, stock[:, 1])
             smoothing = smoothed(past.sold[:day], past.all_sold[:day])
             stock[-1, 3] = as_newsvendor(shop, smoothing, weekday, stock[:, 3])
