@@ -157,13 +157,12 @@ def _spans(
 def _factors(table: Table, at: dict[str, int], options: ReadOptions, faults: Faults) -> Array:
     factors = np.full(len(table), np.nan)
     if (k := at.get("factor")) is not None:
-        factors, bad, explain = read_columns(table, {k: Wanted(Unit.NUMBER)}, options)[k]
+        factors, bad, _ = read_columns(table, {k: Wanted(Unit.NUMBER)}, options)[k]
         texts = text_column(table.columns[k])
-        is_change = texts.str.contains("[%+]").to_numpy(bool)  # 20% may mean 0.2 or 1.2
-        wrong = is_change | (factors < 0) | (factors > _LARGEST_FACTOR)
+        is_change = texts.str.contains(r"%|^\+").to_numpy(bool)  # 20% may mean 0.2 or 1.2
+        wrong = bad | is_change | (factors < 0) | (factors > _LARGEST_FACTOR)
         reason = f"must be a number from 0 to {_LARGEST_FACTOR}: write 1.2 for a fifth more"
         faults.add_at(wrong, table, k, lambda _: reason)
-        faults.add_at(bad & ~wrong, table, k, explain)
     if (k := at.get("closed")) is not None:
         flags = _flags(table.columns[k])
         unclear = "is no flag: write yes or no, or leave it empty"

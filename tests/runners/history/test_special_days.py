@@ -166,13 +166,14 @@ def test_a_column_of_flags_is_an_event(tmp_path):
         ("2026-12-19,,,,", "event is empty: give"),
         ("2026-12-19,,Fair,-1,", "factor must be a number from 0 to 100: write"),
         ("2026-12-19,,Fair,20%,", "factor must be a number from 0 to 100: write"),
+        ("2026-12-19,,Fair,lots,", "factor must be a number from 0 to 100: write"),
         ("2026-12-19,,Fair,,perhaps", "closed is no flag: write"),
         ("2026-12-19,,Fair,2,yes", "closed is yes, but the factor is above 0: keep"),
     ],
 )
 def test_a_bad_event_is_named_with_its_remedy(tmp_path, row, message):
     path, sales = tmp_path / "events.csv", bakery("2026-11-01")
-    path.write_text(f"date,end,event,factor,closed\n2026-12-17,,Party,2,\n{row}\n")
+    path.write_text(f"date,end,event,factor,closed\n2026-12-17,,Party,2E+00,\n{row}\n")
     with pytest.raises(InputError, match=rf"events.csv, \w+ 3.*: {message}"):
         items_of(sales, events=path)
     assert set(items_of(sales, events=path, skip_invalid=True)["demand_on"]) == {"2026-12-17: 2"}
@@ -229,8 +230,11 @@ def test_later_sales_move_no_earlier_order_with_holidays_on():
     assert not np.isclose(first["2026-12-29"], second["2026-12-29"]).any()
 
 
-def test_a_replay_marks_the_days(tmp_path):
+def test_a_replay_orders_for_the_days_and_marks_them(tmp_path):
     outcome = replayed(bakery(end="2027-01-01"))
+    arrived = outcome.daily.set_index("date")["arrived"]
+    assert arrived["2026-12-24"].tolist() == pytest.approx([250 * WEEK[3]] * 2, rel=0.12)
+    assert arrived["2026-12-25"].tolist() == [0, 0]
     events = outcome.daily.groupby("date")["event"].first()
     assert events["2026-12-23":"2026-12-25"].tolist() == ["", "Christmas Eve", "Christmas Day"]
     write_replay_report(outcome, path := tmp_path / "replay.html")
