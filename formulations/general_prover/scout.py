@@ -70,7 +70,7 @@ class Scout:
             if best is None or lead.top.profit > best.profit:
                 climber = next(c for c in self.climbers if c.smooth is lead.regime)
                 best = self._improved(climber, lead.top.point, best)
-        return self._looking_far(best) if best and self.program.horizon == math.inf else best
+        return self._looking_far(best) if best and self._is_endless else best
 
     def from_point(self, point: Array, best: Peak | None = None) -> Peak | None:
         """The better of `best` and what lies uphill of the point, in the regimes that it is in."""
@@ -84,6 +84,10 @@ class Scout:
             if distance <= min(distances) + 1e-6:
                 best = self._improved(climber, point[0], best)
         return best
+
+    @property
+    def _is_endless(self) -> bool:
+        return self.program.horizon == math.inf and not self.program.by_length
 
     def pays(self, peak: Peak | None) -> bool:
         """Whether it is better than not stocking, if that is allowed."""

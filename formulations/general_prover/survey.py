@@ -55,7 +55,7 @@ def _drawn(
 
     values = {name: spread(*box[k]) for name, k in program.columns.items() if box[k, 1] < math.inf}
     length = np.exp(np.interp(random.random(_COUNT), (0, 1), np.log(ranges["cycle_length"])))
-    if program.horizon < math.inf:
+    if program.horizon < math.inf and not program.by_length:
         length = program.horizon / np.maximum(np.rint(program.horizon / length), 1)
     values |= {
         "cycle_length": length,

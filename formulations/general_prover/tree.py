@@ -18,9 +18,9 @@ class Tree:
     def __init__(self, program: Program, smooth: Smooth, usual: Array) -> None:
         margins = [each.margin for each in smooth.conditions]
         margins += [-each.margin for each in smooth.conditions if each.is_equality]
-        excess = smooth.earned - program.target * smooth.duration
+        excess = smooth.earned - program.surcharge - program.target * smooth.duration
         tape = Tape(program.graph, [excess, smooth.duration, *margins])
-        target, self._whole = int(program.target.atom.constant), smooth.box
+        target, self.whole = int(program.target.atom.constant), smooth.box
         wide = [k for k in sorted(tape.columns) if smooth.box[k, 0] < smooth.box[k, 1]]
         self._columns = [*wide, *(set(tape.columns) - {*wide, target}), target]
         self._code = tape.reading(self._columns)
@@ -29,7 +29,12 @@ class Tree:
         )
         self._work = workspace(self._code, len(wide))
         self._table = np.empty((len(wide) + SPARE_ROWS, len(wide)))
-        self._boxes, self._bounds = smooth.box[None, self._columns], np.array([math.inf])
+        self.restart(smooth.box)
+
+    def restart(self, box: Array) -> None:
+        """On a part of the regime's box, which may be empty."""
+        count = int((box[:, 0] <= box[:, 1]).all())
+        self._boxes, self._bounds = box[None, self._columns][:count], np.full(count, math.inf)
         self._stuck, self._stuck_bounds = self._boxes[:0], self._bounds[:0]
         """Boxes that can be neither closed nor split."""
 
@@ -73,6 +78,6 @@ class Tree:
 
     def _widened(self, boxes: Array) -> Array:
         """With every column of the program."""
-        whole = np.repeat(self._whole[None], len(boxes), axis=0)
+        whole = np.repeat(self.whole[None], len(boxes), axis=0)
         whole[:, self._columns[:-1]] = boxes[:, :-1]
         return whole

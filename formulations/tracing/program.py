@@ -27,7 +27,7 @@ from perishopt.formulations.tracing.assembly import Assembly
 from perishopt.formulations.tracing.hooks import Condition, size_of
 
 TIMES = ("cycle_length", "stockout_time", "wait")
-_NOT_DECISIONS = ("a target", "a time")  # for the prover, and for the picture of a cycle
+_NOT_DECISIONS = ("a target", "a surcharge", "a time")  # for the prover, and for pictures
 
 
 class Smooth(NamedTuple):
@@ -82,8 +82,18 @@ class Judge:
 
 
 class Program:
-    def __init__(self, given: Items, ignoring: Collection[str] = (), is_free: bool = False) -> None:
-        """`given` holds one item. If `is_free`, points may break limits that fix a decision."""
+    def __init__(
+        self,
+        given: Items,
+        ignoring: Collection[str] = (),
+        is_free: bool = False,
+        by_length: bool = False,
+    ) -> None:
+        """`given` holds one item. If `is_free`, points may break limits that fix a decision.
+
+        With `by_length`, T is a variable even with no horizon, and need not divide the horizon.
+        """
+        self.by_length = by_length
         self.given, self.is_free, self._ignoring = given, is_free, ignoring
         self.graph, self.horizon = Graph(), float(given.horizon[0])
         self.must_stock = bool(given.minimises_cost[0])
@@ -94,7 +104,7 @@ class Program:
             self.cycle = self._assembled()
         if "max_price" not in ignoring:
             self.cycle.check_prices_end()
-        self.target, self.time = map(self.graph.variable, _NOT_DECISIONS)
+        self.target, self.surcharge, self.time = map(self.graph.variable, _NOT_DECISIONS)
         self.columns = self.graph.columns
         self.counters = [int(hooks.counter.atom.constant) for hooks in self.cycle.hooks]
         self.lattice, box = self._space()
@@ -195,7 +205,7 @@ class Program:
         variable = self.graph.variable
         if not self.may_run_out:
             length = t1 = variable("cycle_length")
-        elif self.horizon < math.inf:
+        elif self.horizon < math.inf or self.by_length:
             length, t1 = variable("cycle_length"), variable("stockout_time")
         else:
             length = (t1 := variable("stockout_time")) + variable("wait")
@@ -214,7 +224,7 @@ class Program:
         ranges["cycle_length"] = (
             0.0,
             self.horizon,
-            -self.horizon if self.horizon < math.inf else 0.0,
+            -self.horizon if self.horizon < math.inf and not self.by_length else 0.0,
         )
         ranges["price"] = 0.0, self._highest_price, float(self.given.price_step[0])
         ranges |= dict.fromkeys(_NOT_DECISIONS, (0.0, 0.0, 0.0)) | self.cycle.decisions
