@@ -141,13 +141,15 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     speed, quality = figure.subplots(1, 2, sharey=True)
     xlabel = "Time allowed (multiple of the fastest correct run)"
     style(speed, xlabel, "Share of items solved to 1e-6", "Performance profile")
-    aims = goals(runs)
+    aims = goals(runs) if "profit" in runs else ["Profit"]
     xlabel = f"Gap allowed (share of the best known {' or '.join(aims).lower()})"
     title = "Profit given up" if "Profit" in aims else "Cost added"
     style(quality, xlabel, "Share of items within the gap", title)
     names = runs["contender"].unique()
-    gaps = runs["gap"].to_numpy(float).reshape(-1, len(names))
-    seconds = runs["seconds"].to_numpy(float).reshape(gaps.shape)
+    case = runs["contender"].isin([names[0], "joint"]).cumsum()  # a supplier has its own contenders
+    table = runs.assign(case=case, has_run=True).pivot(index="case", columns="contender")
+    gaps, seconds = (table[what][names].to_numpy(float) for what in ("gap", "seconds"))
+    has_run = table["has_run"][names].notna().to_numpy()
     seconds = np.where((gaps <= PROVEN) & np.isfinite(seconds), np.maximum(seconds, 1e-6), np.inf)
     fastest = seconds.min(axis=1, keepdims=True)
     ratios = seconds / np.where(np.isfinite(fastest), fastest, 1)
@@ -155,8 +157,9 @@ def plot_benchmark(runs: pd.DataFrame) -> Figure:
     for axes, values, span in ((speed, ratios, (1, widest)), (quality, gaps, (1e-9, 1))):
         for k, name in enumerate(names):
             look = {"color": PALETTE[k % len(PALETTE)], "linestyle": _LINES[k % 4], "linewidth": 2}
-            points = np.union1d(np.clip(values[:, k], *span), span)
-            within = (values[:, [k]] <= points).mean(axis=0)
+            own = values[has_run[:, k], k]
+            points = np.union1d(np.clip(own, *span), span)
+            within = (own[:, None] <= points).mean(axis=0)
             axes.step(points, within, where="post", label=name, **look)
         axes.set(xscale="log", xlim=span, ylim=(0, 1.03))
     speed.yaxis.set_major_formatter(PercentFormatter(1))
