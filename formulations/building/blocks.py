@@ -35,8 +35,18 @@ def reject_season(item: Item) -> None:
             raise InputError(f"item {item.name!r} has a {name}: plan it with plan_season")
 
 
-def new_model(item: Item) -> Model:
+def require_own_cycle(item: Item) -> None:
+    """One cycle that repeats, and that no other item has a say in."""
     reject_season(item)
+    if item.delivery_cost:
+        raise InputError(
+            f"item {item.name!r} has a delivery_cost: use build_supplier_model, or add it to"
+            " order_cost"
+        )
+
+
+def new_model(item: Item) -> Model:
+    require_own_cycle(item)
     model = pyo.ConcreteModel(name="perishopt")
     model.item = item
     return model

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.building.blocks import Model, reject_season
+from perishopt.formulations.building.blocks import Model, require_own_cycle
 from perishopt.formulations.building.translation import Translation
 from perishopt.formulations.economics.regimes import Regime
 from perishopt.formulations.errors import InputError
@@ -154,7 +154,7 @@ def build(
     named: str | None = None,
 ) -> Model:
     """For `build_minlp`, or with a `regime` for `build_nlp`, which takes its best smooth piece."""
-    reject_season(item)
+    require_own_cycle(item)
     program = Program(as_columns(item))
     allowed = program.with_cycles(*cycles)
     box = _within(program, item, allowed, regime, named)

@@ -278,6 +278,9 @@ class Fields(Generic[V]):
     max_cycle_length = _Wider(
         None, Unit.TIME, "Longest time between deliveries", math.inf, POSITIVE,
         aliases=("maximum_cycle_length",), plain="Longest time between orders")
+    delivery_cost = _Wider(
+        None, Unit.MONEY, "Cost of one delivery, which the items of a supplier share", 0.0,
+        plain="Cost of a delivery")
     lead_time = _Daily(
         None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
     delivery_days = _Daily(
@@ -358,3 +361,4 @@ CORE_FIELDS: dict[str, Field] = {
 DAILY_FIELDS = tuple(name for name, field in CORE_FIELDS.items() if field.group is Group.DAILY)
 WEEKDAY_FIELDS = tuple(f"demand_{name[:3].lower()}" for name in DAY_NAMES)
 SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
+AGREED_BY_A_SUPPLIER = ("delivery_cost", "net_discount_rate", "horizon", "objective")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.building.blocks import Model, money_scale, reject_season
+from perishopt.formulations.building.blocks import Model, money_scale, require_own_cycle
 from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.reach import builder_region
@@ -43,7 +43,7 @@ def build_shared_model(
     profit = space = spend = scale = 0.0
     for k in kept:
         item, block, carried = items[k], model.policy[k], model.carried[k]
-        reject_season(item)
+        require_own_cycle(item)
         add_policy(block, item, regions[k])
         profit += carried * block.profit
         space += carried * item.space_per_unit * block.peak_stock

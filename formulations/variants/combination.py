@@ -30,6 +30,7 @@ RESERVED = (
     *("upper_bound", "lower_bound", "solver_bound", "method", "solver", "seconds", "iterations"),
     *("message", "binding_limits", "spoiled_units", "backlogged_units", "lost_units", "extras"),
     *("price_change", "price_gain", "gain", "broken_limits", "iteration"),
+    *("delivery_interval", "multiple", "supplier_total", "supplier_bound", "supplier_saving"),
     *("field", "value", "change", "profit_change", "kept_profit", "regret", "kept_breaks"),
 )
 

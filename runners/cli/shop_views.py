@@ -87,7 +87,7 @@ def show_restock(page: Page, table: pd.DataFrame, details: list[Any], parameters
 
 
 def show_orders(page: Page, table: pd.DataFrame) -> None:
-    from perishopt.runners.daily.order import supplier_column
+    from perishopt.runners.catalogue.suppliers import supplier_column
 
     def cells(row: Any) -> dict[str, str]:
         date = row.arrival_date

@@ -25,13 +25,13 @@ from perishopt.formulations.fields.words import WEEKDAYS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
+from perishopt.runners.catalogue.suppliers import supplier_column
 from perishopt.runners.daily import dates
 from perishopt.runners.daily.counting import UNCOUNTED, count_stock
 from perishopt.runners.daily.planning import DailyOptions, Plan, Planner, checked
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.results import numerals
 from perishopt.runners.tables.dates import iso
-from perishopt.runners.tables.headers import squash
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress
@@ -116,10 +116,6 @@ def order_list(
         names = text_column(table[supplier]).str.casefold()
         table = table.iloc[np.lexsort([names.to_numpy(str), names == ""])]
     return table
-
-
-def supplier_column(table: pd.DataFrame) -> str | None:
-    return next((h for h in table if squash(h) in ("supplier", "suppliername", "vendor")), None)
 
 
 def decide(shop: Shop, morning: Morning, planner: Planner) -> Decision:

@@ -47,7 +47,9 @@ def with_one_order_a_day(items: Items, time_unit: str) -> Items:
 def steady_plans(items: Items, time_unit: str, prices: Array | None = None) -> pd.DataFrame:
     """What `solve` advises with no end in sight, at these prices if any. Variants are left out."""
     items = items.like({n: column for n, column in items.given.items() if n in CORE_FIELDS})
-    steady = items.replace(horizon=np.inf, season_decay=np.nan, season_profile=np.nan)
+    steady = items.replace(
+        horizon=np.inf, season_decay=np.nan, season_profile=np.nan, delivery_cost=0.0
+    )
     items = with_one_order_a_day(steady, time_unit)
     items = items if prices is None else items.at_prices(prices)
     return solve(from_items(items, time_unit), method="vectorized", skip_invalid=True)

@@ -29,7 +29,7 @@ LEFT_OUT = "given, but not used in ordering day by day: %s"
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
     *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
-    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay", "season_profile"),
+    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay", "season_profile", "delivery_cost"),
 )
 _BLOCK = 16
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ParamSpec, Protocol, overload
 
@@ -13,7 +13,9 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.branch import knows
+from perishopt.formulations.fields.table import AGREED_BY_A_SUPPLIER
 from perishopt.formulations.fields.values import Rows
+from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.items.validation import always
 from perishopt.formulations.variants.interface.mistakes import NotFiniteError
@@ -21,6 +23,7 @@ from perishopt.runners.basics.choices import FEW_BOXES, MOST_ITEMS_FOR_FULL_PROO
 from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.catalogue.faults import SKIP_ADVICE
 from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
+from perishopt.runners.catalogue.suppliers import supplier_groups, supplier_names
 from perishopt.runners.equal_cycles.grading import solve_block
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.results.columns import (
@@ -34,7 +37,7 @@ from perishopt.runners.results.columns import (
     put_rows,
 )
 from perishopt.runners.results.statuses import Facts, verdict
-from perishopt.runners.solvers.logs import open_log
+from perishopt.runners.solvers.logs import Entry, open_log
 from perishopt.runners.workers.batches import run_tasks
 
 VECTORIZED_BLOCK = 8192
@@ -89,12 +92,48 @@ def solve(items: Source, options: SolveOptions) -> Result | pd.DataFrame:
         progress: called with the number of items done and the number in all.
     """
     catalogue = as_catalogue(items, options.time_unit, variants=options.variants)
-    admit(catalogue, options)
-    frame = result_frame(catalogue, solve_rows(catalogue, options))
+    groups = admit_with_suppliers(catalogue, options)
+    frame = result_frame(catalogue, solve_rows(catalogue, options, groups))
+    if groups:
+        frame["supplier"] = supplier_names(catalogue).to_numpy()
     return as_result(frame) if isinstance(items, Item) else indexed_like(items, frame)
 
 
-def admit(catalogue: Catalogue, options: SolveOptions) -> None:
+def admit_with_suppliers(catalogue: Catalogue, options: SolveOptions) -> list[Rows]:
+    """Like `admit`. Returns the rows of each supplier that has a delivery cost."""
+    items = catalogue.items
+    if not (sharing := items.delivery_cost > 0).any():
+        admit(catalogue, options)
+        return []
+    if items.variants:
+        raise InputError(
+            f"shared deliveries cannot take the variant {items.variants.names}: leave out"
+            " delivery_cost"
+        )
+    if (
+        options.method not in ("auto", "vectorized")
+        or options.asks_for_solver
+        or options.cycles
+        or options.max_cycles
+    ):
+        remedy = "leave out the method, the solver and the cycles, or export the model for a solver"
+        catalogue.reject(
+            "delivery_cost", sharing, f"needs the search of a supplier's plans: {remedy}"
+        )
+    admit(catalogue, replace(options, skip_invalid=True), takes_suppliers=True)
+    groups = supplier_groups(catalogue, sharing, AGREED_BY_A_SUPPLIER)
+    if not options.skip_invalid:
+        catalogue.faults.raise_any(SKIP_ADVICE)
+    return groups
+
+
+def refuse_suppliers(catalogue: Catalogue) -> None:
+    reason = "is shared with other items, which only solve, report, benchmark and export can plan"
+    remedy = "leave it out, or add it to order_cost"
+    catalogue.reject("delivery_cost", catalogue.items.delivery_cost > 0, f"{reason}: {remedy}")
+
+
+def admit(catalogue: Catalogue, options: SolveOptions, takes_suppliers: bool = False) -> None:
     """Mark the rows that this run cannot take, and raise unless they may be skipped."""
     items = catalogue.items
     catalogue.reject(
@@ -107,6 +146,8 @@ def admit(catalogue: Catalogue, options: SolveOptions) -> None:
         items.has_profile,
         "is given, and one repeated cycle cannot follow the calendar: use `perishopt season`",
     )
+    if not takes_suppliers:
+        refuse_suppliers(catalogue)
     reject_unbounded(catalogue, options)
     if options.cycles:
         catalogue.reject(
@@ -154,17 +195,20 @@ def reject_unbounded(catalogue: Catalogue, options: SolveOptions, varied_too: bo
     capped |= ~items.is_open_ended & bool(options.cycles or options.max_cycles)
     catalogue.reject(
         "order_cost",
-        (items.order_cost == 0) & ~capped & (varied_too | ~items.is_varied),
+        (items.order_cost == 0)
+        & (items.delivery_cost == 0)
+        & ~capped
+        & (varied_too | ~items.is_varied),
         "is 0, so there is no best number of cycles: give a cost, min_cycle_length or, with a"
         " horizon, --max-cycles or --cycles",
     )
 
 
-def solve_rows(catalogue: Catalogue, asked: SolveOptions) -> Columns:
+def solve_rows(catalogue: Catalogue, asked: SolveOptions, groups: Sequence[Rows] = ()) -> Columns:
     """By default, the rows that the fast prover does not know get a solver, however many."""
     options, for_others = asked.settled(len(catalogue)), asked.settled(1)
     columns = columns_with_faults(catalogue)
-    valid = np.flatnonzero(~catalogue.faults.rows)
+    valid = np.flatnonzero(~catalogue.faults.rows & ~(catalogue.items.delivery_cost > 0))
     declined = ~knows(catalogue.items)[valid]
     is_large = asked.max_boxes is None and declined.sum() > MOST_ITEMS_FOR_FULL_PROOFS
     if is_large:
@@ -179,23 +223,32 @@ def solve_rows(catalogue: Catalogue, asked: SolveOptions) -> Columns:
         in_bulk = replace(chosen, max_boxes=0) if is_large else chosen
         work += [(together[start : start + VECTORIZED_BLOCK], in_bulk) for start in starts]
         work += [(row, chosen) for row in rows[is_alone, None]]
-        if chosen.solver and (rows.size or chosen is options):
+        if chosen.solver and (rows.size or (chosen is options and not groups)):
             from perishopt.runners.equal_cycles.methods.run import solver_for
 
             solver_for(chosen)  # a missing solver is one error, not one for each item
+    work += [(rows, replace(options, method="vectorized", solver=None)) for rows in groups]
     blocks = [rows for rows, _ in work]
     tasks = ((catalogue.items.select(rows), chosen) for rows, chosen in work)
     done = 0
     with open_log(options.solver_log) as write_log:
         for rows, (solved, log) in zip(
-            blocks, run_tasks(solve_block, tasks, asked.executor), strict=True
+            blocks, run_tasks(_solve, tasks, asked.executor), strict=True
         ):
             put_rows(columns, rows, solved, len(catalogue))
             write_log(catalogue.names[rows[0]], solved["solver"][0], log)
             done += len(rows)
             if asked.progress:
-                asked.progress(done, len(valid))
+                asked.progress(done, sum(map(len, blocks)))
     return columns
+
+
+def _solve(items: Items, options: SolveOptions) -> tuple[Columns, list[Entry]]:
+    if not items.delivery_cost.any():
+        return solve_block(items, options)
+    from perishopt.runners.equal_cycles.suppliers import solve_supplier
+
+    return solve_supplier(items, options)
 
 
 def columns_with_faults(catalogue: Catalogue) -> Columns:

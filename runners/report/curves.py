@@ -19,7 +19,7 @@ from perishopt.formulations.policy import Policy
 from perishopt.formulations.problem import outcome_of
 from perishopt.formulations.tracing.program import Program
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.results.columns import Result
+from perishopt.runners.results.columns import SUPPLIER_COLUMNS, Result
 
 log = logging.getLogger("perishopt")
 
@@ -42,13 +42,15 @@ def as_solved(item: Item, result: Result, variants: Sequence[Variant] | None) ->
     has = {*outcome.decisions, *outcome.quantities, *(f"pv_{name}" for name in outcome.flows)}
     has |= {"regime"} if outcome.regime else set()
     has |= {"cost"} if as_columns(item).minimises_cost[0] else set()
+    has |= {*SUPPLIER_COLUMNS, "supplier", "multiple", "pv_delivery"}
     added = result.extras | {"cost": result.cost}
     found = [name for name, value in added.items() if value not in (None, "")]
     if lacking := ", ".join(name for name in found if name not in has):
         raise InputError(f"the result has {lacking}, which item {item.name!r} lacks: {_REMEDY}")
     if undecided := ", ".join(name for name in outcome.decisions if name not in found):
         raise InputError(f"item {item.name!r} has {undecided}, which the result lacks: {_REMEDY}")
-    if not math.isclose(outcome.profit, result.profit or 0.0, rel_tol=1e-6, abs_tol=1e-9):
+    own_profit = (result.profit or 0.0) - (added.get("pv_delivery") or 0.0)
+    if not math.isclose(outcome.profit, own_profit, rel_tol=1e-6, abs_tol=1e-9):
         text = f"item {item.name!r} does not give the figures of this result: {_REMEDY}"
         if item.is_varied:
             raise InputError(text)

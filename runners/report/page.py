@@ -27,6 +27,7 @@ from perishopt.runners.report.sections import (
 )
 from perishopt.runners.results import shop_wording, wording
 from perishopt.runners.results.columns import as_result
+from perishopt.runners.results.supplier_wording import suppliers_summary
 from perishopt.runners.season.planner import plan_season
 from perishopt.runners.shared_limits.planner import solve_catalogue
 
@@ -92,7 +93,7 @@ def write_report(
             item = None if result.status == "invalid" else catalogue.item(row)
             advice = wording.advice(result, unit, item)
             return Section(result.name, [wording.plainly(sentence) for sentence in advice])
-        if not full:
+        if not full or catalogue.items.delivery_cost[row]:
             return brief_section(catalogue.item(row), result, unit)
         cycle_options = {key: solve_options.get(key) for key in ("cycles", "max_cycles")}
         return full_section(catalogue.item(row), result, unit, cycle_options)
@@ -111,7 +112,7 @@ def write_report(
         "time_unit": unit,
         "notices": notices,
         "stock_means": shop_wording.STOCK_MEANS,
-        "shared": wording.shared_summary(shared) if shared else [],
+        "shared": wording.shared_summary(shared) if shared else suppliers_summary(results),
         "trust": trust.statements(catalogue.items, results, known, by_day, unit),
     }
     if len(catalogue) == 1:

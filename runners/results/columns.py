@@ -17,7 +17,8 @@ from perishopt.runners.tables.table import records
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
 FLOW_SIGNS = {f"pv_{name}": sign for name, sign in SIGNS.items()}
-COUNT_COLUMNS = ("cycles", "credit_case", "iterations")
+COUNT_COLUMNS = ("cycles", "credit_case", "iterations", "multiple")
+SUPPLIER_COLUMNS = ("delivery_interval", "supplier_total", "supplier_bound", "supplier_saving")
 TEXT_COLUMNS = ("status", "method", "solver", "message", "binding_limits")
 
 

@@ -17,7 +17,13 @@ from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.variants.combination import FIELDS, LATER_FIELDS
 from perishopt.formulations.variants.production import Production
 from perishopt.runners.basics.choices import DAYS_IN
-from perishopt.runners.results.columns import COST_COLUMNS, FLOW_SIGNS, Result, is_rate
+from perishopt.runners.results.columns import (
+    COST_COLUMNS,
+    FLOW_SIGNS,
+    SUPPLIER_COLUMNS,
+    Result,
+    is_rate,
+)
 from perishopt.runners.results.numerals import MISSING as MISSING
 from perishopt.runners.results.numerals import amount as amount
 from perishopt.runners.results.statuses import ANSWERED
@@ -130,7 +136,8 @@ def flows_of(result: Result) -> list[tuple[str, float]]:
 
 def own_names(added: Iterable[str]) -> list[str]:
     """Of the columns that variants add: the decisions, the quantities and the regime."""
-    names = (name for name in added if name not in COST_COLUMNS and not name.startswith("pv_"))
+    apart = (*COST_COLUMNS, *SUPPLIER_COLUMNS)
+    names = (name for name in added if name not in apart and not name.startswith("pv_"))
     return sorted(names, key=lambda name: name == "regime")
 
 
@@ -159,6 +166,8 @@ def variants_named(items: Items) -> list[str]:
 
 def _own_advice(result: Result, time_unit: str, item: Item | None) -> list[str]:
     cells = {n: text + f" a {time_unit}" * (n in _RATES) for n, text in own_cells(result).items()}
+    if result.method == "joint":
+        cells = {name: text for name, text in cells.items() if name not in ("multiple", "supplier")}
     regime, decisions = cells.pop("regime", ""), as_columns(item).own_decisions if item else []
     chosen = [f"{name} to {text}" for name, text in cells.items() if name in decisions]
     others = [f"{name} of {text}" for name, text in cells.items() if name not in decisions]

@@ -29,7 +29,11 @@ from perishopt.runners.catalogue.passing_on import with_extras
 from perishopt.runners.catalogue.settings import option_value
 from perishopt.runners.equal_cycles.methods.run import solver_for
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import refuse_variants, reject_unbounded
+from perishopt.runners.equal_cycles.planner import (
+    refuse_suppliers,
+    refuse_variants,
+    reject_unbounded,
+)
 from perishopt.runners.equal_cycles.proof import describe_conflict, is_past_the_cap, prove
 from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
 from perishopt.runners.season import slsqp
@@ -102,6 +106,7 @@ def plan_season(
         raise InputError(f"cycles is {cycles}: a season has at most {MAX_SEASON_CYCLES:,}")
     catalogue = _with_profile(as_catalogue(items, time_unit), season_profile)
     refuse_variants(catalogue, "season", but=("objective",))
+    refuse_suppliers(catalogue)
     reject_unbounded(catalogue, options, varied_too=True)
     catalogue.reject(
         "horizon", catalogue.items.is_open_ended, "is inf, but a season has an end: give its length"

@@ -5,17 +5,20 @@ from __future__ import annotations
 import logging
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from perishopt.formulations.building.blocks import Model
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.minlp import build_minlp
 from perishopt.formulations.shared_limits.model import build_shared_model
+from perishopt.formulations.suppliers.model import build_supplier_model
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.targets import atomic, check_target
-from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.equal_cycles.methods.minlp import reformulate
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import admit, refuse_variants
+from perishopt.runners.equal_cycles.planner import admit, admit_with_suppliers, refuse_variants
 from perishopt.runners.equal_cycles.proof import prove
 from perishopt.runners.solvers.routes.executable import NL_SETTINGS
 
@@ -38,7 +41,8 @@ def export_model(
     """Write the MINLP, as AMPL .nl or GAMS .gms. Returns the files written.
 
     The disjunction is replaced by the `reformulation`: bigm (the default) or hull.
-    The objective is the profit itself. Several items make one model, that of `solve_shared`.
+    The objective is the profit itself. Several items make one model: that of `solve_shared`
+    or, with a `delivery_cost`, that of their supplier.
     Beside a .nl file go the .col and .row files that name its variables and constraints.
     """
     path, catalogue = Path(path), as_catalogue(items, variants=variants)
@@ -48,22 +52,10 @@ def export_model(
     options = SolveOptions(
         method="minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
     )
-    is_alone = len(catalogue) == 1 and capacity is None and budget is None
-    if not is_alone:
-        refuse_variants(catalogue, "a model of several items or shared limits")
-    admit(catalogue, options)
-    if catalogue.items.is_varied.any():
-        log.info("with variants, the model holds the cycles within a factor of 8 of the good ones")
-    elif "open" in catalogue.items.traits:
-        proof = prove(catalogue.items, options)
-        for name, reason in zip(catalogue.names, proof.endless + proof.failure, strict=True):
-            if reason:
-                log.warning("%s: the model cuts the cycle short, but %s", name, reason)
-    if is_alone:
-        model = build_minlp(catalogue.item(0), *options.cycle_range)
+    if capacity is None and budget is None and catalogue.items.delivery_cost.any():
+        model = _supplier_model(catalogue, options)
     else:
-        chosen = [catalogue.item(row) for row in range(len(catalogue))]
-        model = build_shared_model(chosen, capacity, budget, *options.cycle_range)
+        model = _model(catalogue, options, capacity, budget)
     model.objective.set_value(model.profit)
     reformulate(model, reformulation)
 
@@ -80,3 +72,34 @@ def export_model(
             with atomic(target) as draft:
                 draft.write_bytes(scratch.with_suffix(target.suffix.lower()).read_bytes())
     return written
+
+
+def _model(
+    catalogue: Catalogue, options: SolveOptions, capacity: float | None, budget: float | None
+) -> Model:
+    is_alone = len(catalogue) == 1 and capacity is None and budget is None
+    if not is_alone:
+        refuse_variants(catalogue, "a model of several items or shared limits")
+    admit(catalogue, options)
+    if catalogue.items.is_varied.any():
+        log.info("with variants, the model holds the cycles within a factor of 8 of the good ones")
+    elif "open" in catalogue.items.traits:
+        proof = prove(catalogue.items, options)
+        for name, reason in zip(catalogue.names, proof.endless + proof.failure, strict=True):
+            if reason:
+                log.warning("%s: the model cuts the cycle short, but %s", name, reason)
+    if is_alone:
+        return build_minlp(catalogue.item(0), *options.cycle_range)
+    chosen = [catalogue.item(row) for row in range(len(catalogue))]
+    return build_shared_model(chosen, capacity, budget, *options.cycle_range)
+
+
+def _supplier_model(catalogue: Catalogue, options: SolveOptions) -> Model:
+    groups = admit_with_suppliers(catalogue, replace(options, method="auto", reformulation=None))
+    if len(groups[0]) < len(catalogue):
+        raise InputError(
+            "a model with a delivery_cost holds one supplier's items, and no others: export each"
+            " supplier from a file of its own"
+        )
+    log.info("the model holds the cycles within a factor of 4 of the good ones")
+    return build_supplier_model([catalogue.item(row) for row in range(len(catalogue))])

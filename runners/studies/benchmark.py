@@ -23,11 +23,12 @@ from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal_cycles.grading import solve_block
 from perishopt.runners.equal_cycles.methods.run import solver_for
 from perishopt.runners.equal_cycles.options import SolveOptions, Unaided
-from perishopt.runners.equal_cycles.planner import admit, solve_rows
+from perishopt.runners.equal_cycles.planner import admit_with_suppliers, solve_rows
 from perishopt.runners.results.statuses import PROVEN, Facts, verdict
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.studies.families import family
+from perishopt.runners.studies.suppliers import supplier_runs
 from perishopt.runners.workers.batches import Progress, run_tasks
 
 _KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]
@@ -89,9 +90,9 @@ def benchmark(
         parts = [family(name, count, seed).assign(family=name) for name in dict.fromkeys(families)]
         items = pd.concat(parts, ignore_index=True)
     catalogue = as_catalogue(items, variants=variants)
-    admit(catalogue, base)
-    rows = np.flatnonzero(~catalogue.faults.rows)
-    if not rows.size:
+    suppliers = admit_with_suppliers(catalogue, base)
+    rows = np.flatnonzero(~catalogue.faults.rows & ~(catalogue.items.delivery_cost > 0))
+    if not rows.size and not suppliers:
         raise InputError("no item is valid")
     groups = catalogue.extras["family"] if generated else pd.Series(["file"] * len(catalogue))
 
@@ -111,7 +112,7 @@ def benchmark(
         {"cycles": "Int64", "iterations": "Int64", "profit": float, "solver_bound": float}
     )
 
-    profits = runs["profit"].to_numpy().reshape(len(rows), -1)
+    profits = runs["profit"].to_numpy().reshape(len(rows), len(contenders))
     proven = solve_rows(catalogue.select(rows), replace(base, method="vectorized"))["profit"]
     floor = np.where(catalogue.items.minimises_cost[rows], np.nan, 0.0)
     best = np.fmax.reduce(np.column_stack([profits, proven, floor]), axis=1)[:, None]
@@ -119,11 +120,16 @@ def benchmark(
     runs.insert(7, "best_known", best.repeat(len(contenders)))
     runs.insert(8, "gap", np.where(abs(best) > 0, gaps, np.nan).ravel())
     runs["gap"] = runs["gap"].fillna((runs["status"] == "failed").astype(float))
+    if suppliers:
+        joint = supplier_runs(catalogue, suppliers, base)
+        records += joint
+        added = pd.DataFrame(joint).reindex(columns=runs.columns).astype(runs.dtypes)
+        runs = pd.concat([runs, added], ignore_index=True)
     runs["solver_gap"] = (
         (runs["solver_bound"] / runs["profit"] - 1).where(runs["profit"] > 0).clip(0)
     )
     runs["start"] = np.where(
-        [bool(METHODS[name].solver) for name in runs["method"]],
+        [name in METHODS and bool(METHODS[name].solver) for name in runs["method"]],
         "cold" if cold_start else "warm",
         "",
     )

@@ -12,10 +12,11 @@ import pandas as pd
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.checking import Source, as_catalogue
+from perishopt.runners.catalogue.faults import SKIP_ADVICE
 from perishopt.runners.catalogue.passing_on import indexed_like
 from perishopt.runners.catalogue.policies import read_policy
 from perishopt.runners.equal_cycles.outcomes import policy_columns
-from perishopt.runners.equal_cycles.planner import solve
+from perishopt.runners.equal_cycles.planner import refuse_suppliers, solve
 from perishopt.runners.results.columns import FLOW_SIGNS, added_columns, name_lists
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
@@ -49,6 +50,9 @@ def evaluate(
         "stockout_time": stockout_time,
         "cycle_length": cycle_length,
     }
+    refuse_suppliers(catalogue)
+    if not solve_options.get("skip_invalid"):
+        catalogue.faults.raise_any(SKIP_ADVICE)
     present = read_policy(catalogue, policy, typed, decisions or {})
     best = solve(catalogue, **solve_options)
     present.put(catalogue.faults.rows, Policy(np.nan, np.nan, np.nan))

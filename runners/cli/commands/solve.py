@@ -35,6 +35,7 @@ def solve(
     from perishopt.runners.cli import delivery, views
     from perishopt.runners.files.writing import check_format
     from perishopt.runners.results import wording
+    from perishopt.runners.results.supplier_wording import suppliers_summary
     from perishopt.runners.shared_limits.planner import solve_catalogue
 
     destination = delivery.Destination(output, file, also=(trace, solver_log))
@@ -53,7 +54,7 @@ def solve(
         results, plan = solve_catalogue(
             catalogue, capacity, budget, method=method, solver=solver, cycles=cycles, **keywords
         )
-        totals = wording.shared_summary(plan) if plan else []
+        totals = wording.shared_summary(plan) if plan else suppliers_summary(results)
         show = partial(views.show_results, results=results, catalogue=catalogue, totals=totals)
         # Local workers also print the numbers; to a cluster, sending them would cost more.
         destination.deliver(results, show, None if work.scheduler else keywords["executor"])

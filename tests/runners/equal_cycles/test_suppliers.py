@@ -1,0 +1,188 @@
+"""Shared deliveries, against published optima and a brute force."""
+
+import functools
+import math
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import perishopt as po
+from tests import wide
+from tests.support import ROOT, real
+
+JOINT = pd.read_csv(ROOT / "tests/data/joint_optima.csv")
+SLOW = ("supplier_32_3", "supplier_32_4", "supplier_32_5")
+_COMMON = {"lambda": 0.0, "M": 0.0, "Ic": 0.0, "Ie": 0.0, "R": 0.1, "H": 1.0}
+COUNTS = np.arange(1.0, 121)
+DAIRY = [
+    _COMMON | dict(zip(("a", "b", "c", "h", "K", "theta"), values, strict=True))
+    for values in (
+        (60_000, 25_000, 0.8, 0.5, 5, 6),
+        (4000, 800, 2, 0.6, 8, 1),
+        (900, 60, 6, 1.5, 15, 0.5),
+        (110, 22, 3, 1, 25, 5),  # never pays for its own order cost
+    )
+]
+DAIRY[1] |= {"delta": 2.0, "c2": 1.0, "c0": 0.3, "M": 0.03, "Ic": 0.2, "Ie": 0.1}
+
+
+def supplier(name):
+    return JOINT[JOINT["supplier"] == name].filter(regex="^(?!best_)").dropna(axis=1, how="all")
+
+
+def dairy(**changes):
+    return pd.DataFrame(DAIRY).assign(**{"supplier": "Dairy", "delivery_cost": 60.0} | changes)
+
+
+@functools.cache
+def own_profits():
+    """[item, N], by quadrature. Only an item with shortages has a stock-out time to choose."""
+    grids = [np.linspace(0, 1, 201) if "delta" in item else np.ones(1) for item in DAIRY]
+    return np.array(
+        [wide.best_profits(i, COUNTS, g).max(1) for i, g in zip(DAIRY, grids, strict=True)]
+    )
+
+
+def brute_force(cost):
+    """The total, the number of deliveries and each item's cycles."""
+    plans = []
+    for count in COUNTS:
+        allowed = np.where(count % COUNTS == 0, own_profits(), -np.inf)
+        paid = cost * np.exp(-_COMMON["R"] * np.arange(count) / count).sum()
+        best = allowed.max(1)
+        cycles = np.where(best > 0, allowed.argmax(1) + 1, 0)
+        plans.append((best.clip(0).sum() - paid, count, cycles.tolist()))
+    return max(plans)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.exhaustive] * (name in SLOW))
+        for name in JOINT["supplier"].unique()
+    ],
+)
+def test_reference(name):
+    best, found = JOINT[JOINT["supplier"] == name], po.solve(supplier(name))
+    total = best["best_total"].iloc[0]
+    assert set(found["status"]) == {"optimal"}
+    assert found["multiple"].tolist() == best["best_multiple"].tolist()
+    assert found["delivery_interval"].to_numpy() == approx(best["best_interval"].iloc[0], rel=1e-4)
+    assert found["supplier_total"].to_numpy() == approx(total, rel=1e-8)
+    assert abs(found["profit"].sum()) == approx(total, rel=1e-8)
+    sign = -1 if "cost" in found else 1
+    assert -1e-9 <= sign * (found["supplier_bound"].iloc[0] / total - 1) <= 1e-6
+
+
+@pytest.mark.parametrize("cost", [10.0, 60.0, 900.0])
+def test_a_horizon_and_a_dropped_item(cost):
+    total, count, cycles = brute_force(cost)
+    found = po.solve(dairy(delivery_cost=cost))
+    assert set(found["status"]) == {"optimal"}
+    assert found["cycles"].tolist() == cycles
+    assert cycles[-1] == 0 and "not stocked" in found["message"].iloc[-1]
+    assert found["delivery_interval"].iloc[0] == approx(1 / count)
+    assert found["profit"].sum() == approx(total, rel=1e-6)
+    assert found["supplier_bound"].iloc[0] >= total
+
+
+def test_the_saving_is_against_a_delivery_for_each_order():
+    alone = po.solve(pd.DataFrame(DAIRY).eval("K = K + 60"), method="vectorized")["profit"].sum()
+    found = po.solve(dairy())
+    assert found["supplier_saving"].to_numpy() == approx(found["profit"].sum() - alone)
+    assert found["supplier_saving"].iloc[0] > 100
+
+
+def test_a_van_that_never_pays():
+    found = po.solve(dairy(delivery_cost=1e5))
+    assert set(found["status"]) == {"unprofitable"}
+    assert found["profit"].tolist() == [0] * 4
+
+
+def test_a_supplier_alone_changes_nothing():
+    named, plain = (
+        po.solve(items, method="vectorized").drop(columns="seconds")
+        for items in (pd.DataFrame(DAIRY).assign(supplier="Dairy"), pd.DataFrame(DAIRY))
+    )
+    pd.testing.assert_frame_equal(named.drop(columns="supplier"), plain)
+
+
+@pytest.mark.parametrize("field", ["delivery_cost", "R", "H"])
+def test_values_that_disagree(cli, field):
+    items = dairy()
+    items.loc[2, field] *= 2
+    items.to_csv("dairy.csv", index=False)
+    run = cli("solve dairy.csv")
+    assert run.code == 2
+    assert all(
+        part in run.err for part in ("row 4", "row 2", "differs within the supplier 'Dairy'")
+    )
+
+
+def test_silver_1976_beside_his_heuristic():
+    runs = po.benchmark(supplier("silver_1976")).runs
+    assert dict(zip(runs["method"], runs["cost"], strict=True)) == approx(
+        {"joint": 218.2516, "silver": 218.686}, abs=5e-4
+    )
+
+
+def test_a_benchmark_of_suppliers_and_other_items_is_drawn():
+    items = dairy(supplier=["Dairy", "Dairy", "", ""], delivery_cost=[60, 60, 0, 0])
+    runs = po.benchmark(items, methods=["vectorized"]).runs
+    lines = po.plot_benchmark(runs).axes[1].lines
+    assert {line.get_label(): line.get_ydata()[-1] for line in lines} == {
+        "vectorized": 1,
+        "joint": 1,
+    }
+
+
+@pytest.mark.parametrize("horizon", [1.0, math.inf])
+def test_the_pyomo_model(horizon):
+    items = [po.Item(**item | {"H": horizon}, delivery_cost=60) for item in (DAIRY[0], *DAIRY[2:])]
+    model = po.build_supplier_model(items)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model)
+    pyo.SolverFactory("bonmin", executable=real("bonmin-1.8")).solve(model)
+    found = po.solve(dairy(H=horizon).drop(1))
+    assert [round(x.value) for x in model.carried.values()] == [1, 1, 0]
+    assert pyo.value(model.profit) == approx(found["profit"].sum(), rel=1e-6)
+
+
+def test_words_report_and_export(cli, tmp_path):
+    dairy().to_csv("dairy.csv", index=False)
+    dairy().head(1).to_csv("milk.csv", index=False)
+    assert "Dairy: a delivery every" in cli("solve dairy.csv -o out.csv").err
+    for name in ("dairy", "milk"):
+        assert cli(f"report {name}.csv -o page.html").code == 0
+        assert "Dairy: a delivery every" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert cli("export dairy.csv -o model.nl").code == 0
+    assert "multiple[3]" in (tmp_path / "model.col").read_text()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "evaluate --price 2 --cycles 3",
+        "sensitivity",
+        "season",
+        "solve --capacity 100",
+        "solve --method alternating",
+    ],
+)
+def test_no_command_drops_the_cost(cli, command):
+    dairy().head(1).to_csv("milk.csv", index=False)
+    run = cli(command, "milk.csv")
+    assert run.code == 2 and "row 2" in run.err and "delivery_cost" in run.err
+
+
+def test_daily_orders_say_that_they_leave_it_out(cli):
+    dairy(shelf_life="3 days", current_price=9).iloc[[2]].to_csv("cheese.csv", index=False)
+    assert "delivery_cost" in cli("restock cheese.csv").err
+
+
+@pytest.mark.parametrize("build", [po.build_minlp, lambda item: po.build_nlp(item, 3)])
+def test_the_builders_of_one_item_refuse_it(build):
+    with pytest.raises(po.InputError, match="build_supplier_model"):
+        build(po.Item(**DAIRY[0], delivery_cost=60))
