@@ -17,6 +17,9 @@ def order(
     forecast: Annotated[
         Path | None, option("Someone else's forecast: name, date and expected demand.", "FILE")
     ] = None,
+    lists: Annotated[
+        Path | None, option("Also write each supplier's list: .html, .xlsx or .csv.", "FILE")
+    ] = None,
     date_order: o.DateOrder = None,
     ordering: o.Ordering,
     skip_invalid: o.SkipInvalid = False,
@@ -30,6 +33,10 @@ def order(
     from perishopt.runners.cli import delivery, shop_views
 
     destination = delivery.Destination(output, file, stock, forecast)
+    if lists:
+        from perishopt.runners.report import order_lists
+
+        order_lists.check_lists(lists)
     mapped = o.pairs(reading.column_map, "--map")
     roles = [*stock_file.ROLES, *forecast_file.ROLES]
     for_items = [f"{field}={column}" for field, column in mapped.items() if field not in roles]
@@ -40,6 +47,10 @@ def order(
         keywords["column_map"] = {role: mapped[role] for role in roles if role in mapped}
         table = order_list(catalogue, stock, forecast=forecast, **keywords)
     destination.deliver(table, lambda page: shop_views.show_orders(page, table))
+    if lists:
+        costs, others = catalogue.items.unit_cost[table.index], (file, stock, forecast, output.path)
+        written = order_lists.write_lists(table, costs, lists, others)
+        note(f"wrote {', '.join(map(str, written))}" if written else "no list: nothing is ordered")
     if not destination.is_for_people and (expired := table["name"][table["expired"] > 0]).size:
         note(f"warning: {expired.size:,} item(s) have expired stock, first {expired.iloc[0]}")
     delivery.finish(table["status"])
