@@ -67,7 +67,7 @@ def order(
         step = (high - low) / (_AMOUNTS - 1)
         tried = _allowed(shop, np.append(np.linspace(low, high, _AMOUNTS), best), step)
         amounts = np.append(start, np.setdiff1d(tried[tried >= least], start))
-        totals = _run(days, rule, morning, amounts, count, seed, Purpose.TUNING)
+        totals = simulated(days, rule, morning, amounts, count, seed, Purpose.TUNING)
         # The mean over the ends of a whole cycle does not depend on where the next orders fall.
         ends = totals.cumsum(axis=0)[-cycle:].mean(axis=0)
         earned = profit_of(shop, ends).reshape(len(amounts), -1)
@@ -87,7 +87,7 @@ def outlook(shop: Shop, rule: OrderPolicy, morning: Morning, amount: float, seed
     cover = 1 + int(np.append(days.delivers[lead + 1 : lead + FARTHEST], True).argmax())
     watched = min(shop.ages, FARTHEST) if shop.expires else cover
     count = lead + max(cover, watched)
-    totals = _run(days, rule, morning, np.array([amount]), count, seed, Purpose.EXPLAINING)
+    totals = simulated(days, rule, morning, np.array([amount]), count, seed, Purpose.EXPLAINING)
     demand = days.mean[lead : lead + cover] @ shop.fade.take(np.arange(cover), mode="clip")
     if len(shop.fade) > 1 and not amount:
         demand = totals[lead : lead + cover, DEMAND].sum(axis=0).mean()
@@ -113,7 +113,7 @@ def _allowed(shop: Shop, amounts: Array, step: float) -> Array:
     return np.where(amounts > 0, np.maximum(amounts, shop.least), 0.0)
 
 
-def _run(
+def simulated(
     days: Days,
     rule: OrderPolicy,
     morning: Morning,

@@ -288,6 +288,9 @@ class Fields(Generic[V]):
     pack_size = _Daily(
         None, Unit.UNITS, "Orders are multiples of it; 0 or a fraction if weighed", 1.0,
         aliases=("case_size", "case_pack"), plain="Case size")
+    min_order_value = _Daily(
+        None, Unit.MONEY, "Least value, at cost, of one delivery from the supplier", 0.0,
+        aliases=("minimum_order_value",), plain="Least value of a delivery")
     demand_cv = _Daily(
         None, Unit.SHARE, "Standard deviation of a day's demand over its mean", math.nan,
         plain="Spread of daily demand")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,8 +28,10 @@ from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.catalogue.suppliers import supplier_column
 from perishopt.runners.daily import dates
 from perishopt.runners.daily.counting import UNCOUNTED, count_stock
+from perishopt.runners.daily.minimum import Line, kept_to_minimum
 from perishopt.runners.daily.planning import DailyOptions, Plan, Planner, checked
 from perishopt.runners.daily.shops import Shops
+from perishopt.runners.daily.suppliers import Van, choose_weekdays
 from perishopt.runners.results import numerals
 from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
@@ -99,6 +101,7 @@ def order_list(
     events = dates.event_texts(catalogue)
     shops = Shops(catalogue, options, skip_invalid)
     shops.unused_fields(by_date=True)
+    vans = choose_weekdays(shops, options, executor)
     if forecast is None:
         _warn_if_stale(catalogue.extras, today)
     values, owned = batches.drop(columns="row").to_numpy(float), batches.groupby("row").indices
@@ -110,12 +113,34 @@ def order_list(
         return values[owned.get(row, [])], today, options, calendar, events[row]
 
     table = shops.table(_line, arguments, ORDER_COLUMNS, executor, progress)
+    for van in vans:
+        _keep_minimum(table, van, shops, arguments)
     table = table.astype({"packs": "Int64"})
     table = indexed_like(items, with_extras(table, catalogue.extras))
     if supplier := supplier_column(table):
         names = text_column(table[supplier]).str.casefold()
         table = table.iloc[np.lexsort([names.to_numpy(str), names == ""])]
     return table
+
+
+def _keep_minimum(
+    table: pd.DataFrame, van: Van, shops: Shops, arguments: Callable[[int], tuple[Any, ...]]
+) -> None:
+    """The lines that arrive on one day are one delivery."""
+    for _, lines in table.loc[van.rows].groupby("arrival_date"):
+        value = lines["order_quantity"] @ shops.items.unit_cost[lines.index]
+        if not lines["order_quantity"].any() or value >= van.minimum * (1 - 1e-12):
+            continue
+        asked = []
+        for row, amount in lines["order_quantity"].items():
+            shop, (batches, today, options, calendar, _) = shops.shop(row), arguments(row)
+            morning = count_stock(shop, batches, today)[0]._replace(calendar=calendar)
+            asked.append(Line(shop, morning, amount))
+        changes = kept_to_minimum(asked, van, options)
+        for row, line, change in zip(lines.index, asked, changes, strict=True):
+            if change[0] != line.amount:
+                new = pd.Series(_line(line.shop, *arguments(row), change=change))
+                table.loc[row, new.index.intersection(table.columns)] = new
 
 
 def decide(shop: Shop, morning: Morning, planner: Planner) -> Decision:
@@ -182,8 +207,16 @@ def _days_to_order(shop: Shop, morning: Morning) -> int:
 
 
 def _line(
-    shop: Shop, batches: Array, today: int, options: DailyOptions, calendar: Calendar, events: str
+    shop: Shop,
+    batches: Array,
+    today: int,
+    options: DailyOptions,
+    calendar: Calendar,
+    events: str,
+    *,
+    change: tuple[float, str] | None = None,
 ) -> dict[str, Any]:
+    """`change` is an amount that the supplier's minimum calls for, and the reason."""
     morning, totals, remarks = count_stock(shop, batches, today)
     morning = morning._replace(calendar=calendar)
     line: dict[str, Any] = dict(totals)
@@ -195,6 +228,9 @@ def _line(
         nothing = {"order_quantity": 0.0, "packs": 0 if shop.pack else None, "status": "feasible"}
         return line | nothing | {"message": "; ".join(remarks)}
     amount, plan, departures, ordinary = decide(shop, morning, Planner(options))
+    if change:
+        amount, departures = change[0], [change[1]]
+        ordinary = None if ordinary is None else amount
     if plan.policy is not None:
         look = outlook if ordinary is None else special_days.outlook
         ahead = look(shop, plan.policy, morning, amount, options.seed)

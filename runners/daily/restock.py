@@ -19,6 +19,7 @@ from perishopt.runners.daily.planning import DailyOptions, checked, plan_for
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.rules import in_words
 from perishopt.runners.daily.shops import Shops
+from perishopt.runners.daily.suppliers import charge_deliveries, choose_weekdays
 from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress
 
@@ -91,6 +92,7 @@ def restock_in_detail(
     options = DailyOptions(**choices)
     shops, unit = Shops(catalogue, options, skip_invalid), catalogue.options.unit
     unused, rows = shops.unused_fields(), shops.rows
+    vans = choose_weekdays(shops, options, executor)
     promised = np.full((3, len(catalogue)), np.nan)
     if rows.size:
         plans = steady_plans(shops.items.select(rows), unit, shops.prices[rows])
@@ -104,6 +106,7 @@ def restock_in_detail(
     table["rule_parameters"] = text_column(table["rule_parameters"])
     table[_RATES] = table[_RATES].astype(float) * shops.days
     table = table.assign(solve_profit_rate=promised[0], unused_fields=unused, time_unit=unit)
+    charge_deliveries(table, vans, shops.days)
     return with_extras(table, catalogue.extras), details
 
 

@@ -17,6 +17,7 @@ from perishopt.formulations.items.columns import PRICE_FIELDS, Items
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import SKIP_ADVICE, and_more
+from perishopt.runners.catalogue.suppliers import supplier_groups
 from perishopt.runners.daily.planning import DailyOptions, refusal
 from perishopt.runners.daily.pricing import CYCLE_LIMITS, prices_for
 from perishopt.runners.results.columns import name_lists
@@ -29,7 +30,7 @@ LEFT_OUT = "given, but not used in ordering day by day: %s"
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
     *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
-    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay", "season_profile", "delivery_cost"),
+    *(*CYCLE_LIMITS, "min_in_stock_share", "season_decay", "season_profile"),
 )
 _BLOCK = 16
 
@@ -56,6 +57,8 @@ class Shops:
         self._set_missing_prices()
         if options.method == "exact":
             self._refuse_large_items(options)
+        sharing = (self.items.delivery_cost > 0) | (self.items.min_order_value > 0)
+        self.suppliers = supplier_groups(catalogue, sharing, ("delivery_cost", "min_order_value"))
         if not skip_invalid:
             catalogue.faults.raise_any(SKIP_ADVICE)
         for row, message in catalogue.faults.by_row().items():

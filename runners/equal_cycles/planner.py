@@ -128,7 +128,7 @@ def admit_with_suppliers(catalogue: Catalogue, options: SolveOptions) -> list[Ro
 
 
 def refuse_suppliers(catalogue: Catalogue) -> None:
-    reason = "is shared with other items, which only solve, report, benchmark and export can plan"
+    reason = "is shared with other items, which this command cannot plan"
     remedy = "leave it out, or add it to order_cost"
     catalogue.reject("delivery_cost", catalogue.items.delivery_cost > 0, f"{reason}: {remedy}")
 

@@ -75,6 +75,11 @@ def restock_summary(table: pd.DataFrame, time_unit: str) -> list[str]:
         f" promises {promised}; its fixed plans would really earn {fixed}.",
         "± is a standard error. One month of four weeks in twenty earns less than the bad month.",
     ]
+    if "supplier_days" in table:
+        paid = amount(table["delivery_cost_rate"].sum())
+        lines.insert(
+            1, f"Only the profits are after the deliveries, which cost {paid} a {time_unit}."
+        )
     if table["fill_rate_cost"].notna().any():
         lines.insert(1, f"Holding the fill rate costs {cost} a {time_unit}.")
     return lines

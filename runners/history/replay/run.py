@@ -27,6 +27,7 @@ from perishopt.runners.history.calendar.days import Calendar, labels
 from perishopt.runners.history.forecast import items_from
 from perishopt.runners.history.holiday_hint import suggest_holidays
 from perishopt.runners.history.panel.grid import Panel, panel_of
+from perishopt.runners.history.replay.deliveries import charged, on_chosen_days
 from perishopt.runners.history.replay.walk import Past, walk
 from perishopt.runners.history.sources import Sources, read_sources
 from perishopt.runners.results.shop_wording import WAYS
@@ -90,6 +91,8 @@ def replay(
         with quietly():
             items, left_out, _ = items_from(panel.before(morning), sources, replaying=True)
             numbers, faults = check(items)
+        if not mornings:
+            earliest = items
         mornings.append(numbers.assign(morning=morning))
         reasons |= dict.fromkeys(items["name"], _NEW)
         reasons |= dict(left_out.itertuples(index=False)) | faults
@@ -101,12 +104,13 @@ def replay(
             f"no item was on sale, with a cost, before the last {days} days: replay fewer"
         )
 
+    planned = on_chosen_days(planned, earliest, sources, options)
     names, walks = planned["name"].unique(), []
     for table in run_tasks(walk, _tasks(panel, planned, first, sources.unit, options), executor):
         walks.append(table.assign(name=names[len(walks)]))
         if progress:
             progress(len(names) + 9 * len(walks), 10 * len(names))
-    daily = pd.concat(walks, ignore_index=True)
+    daily = charged(pd.concat(walks, ignore_index=True), planned, sources)
     troubles = daily.pop("trouble").replace("", np.nan).groupby(daily["name"]).first().dropna()
     if troubles.size:
         log.warning("on some mornings, for %s: %s", some_of(list(troubles.index)), troubles.iloc[0])
@@ -153,7 +157,10 @@ def _longest_lead(panel: Panel, sources: Sources, first: int, check: _Check) -> 
             "a replay needs the unit costs: give --cost, --costs or --set unit_cost=VALUE"
         )
     numbers = check(items)[0]
-    if unused := [n for n in numbers.columns[1:] if FIELDS[n].group is Group.VARIANT]:
+    unused = [n for n in numbers.columns[1:] if FIELDS[n].group is Group.VARIANT]
+    if "min_order_value" in numbers:
+        log.info("min_order_value counts in the choice of weekdays, but no list is topped up")
+    if unused:
         log.info(LEFT_OUT, ", ".join(unused))
     leads = numbers.get("lead_time", pd.Series([0.0]))
     return round(max(np.nanmax(leads, initial=0.0), sources.fixed.get("lead_time", 0.0)))

@@ -112,6 +112,6 @@ def _record(shop: Shop, sums: Array, stock: Array) -> dict[str, float]:
     figures["profit"] = profit_of(shop, sums)
     record = {"perfect_profit": max(shop.margin, 0.0) * sums[kernels.DEMAND, 0]}
     for lane, way in enumerate(WAYS):
-        shown = ("sold", "wasted", "profit") if way else figures
+        shown = ("arrived", "sold", "wasted", "profit") if way else figures
         record |= {way + name: figures[name][lane] for name in shown}
     return record

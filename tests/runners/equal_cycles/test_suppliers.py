@@ -177,11 +177,6 @@ def test_no_command_drops_the_cost(cli, command):
     assert run.code == 2 and "row 2" in run.err and "delivery_cost" in run.err
 
 
-def test_daily_orders_say_that_they_leave_it_out(cli):
-    dairy(shelf_life="3 days", current_price=9).iloc[[2]].to_csv("cheese.csv", index=False)
-    assert "delivery_cost" in cli("restock cheese.csv").err
-
-
 @pytest.mark.parametrize("build", [po.build_minlp, lambda item: po.build_nlp(item, 3)])
 def test_the_builders_of_one_item_refuse_it(build):
     with pytest.raises(po.InputError, match="build_supplier_model"):
