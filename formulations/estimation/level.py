@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from perishopt.formulations.estimation.averages import BASE, running_averages
 from perishopt.formulations.estimation.censoring import fill_in
 from perishopt.formulations.estimation.weekdays import weekday_factors
 from perishopt.formulations.fields.values import Array, Mask, Rows
 
-_RATES = np.array([0.7, 0.35, 0.15, 0.05, 0.015])[:, None]
-_BASE = 2
 _PRIOR = np.array([0.1, 0.22, 0.06, 0.04, 0.25, 0.4, -0.15, 0.0])
 """Rounded from earlier years of three public histories. `_signals` has their order."""
 _LEEWAY = 0.2  # how far a weight of the blend is expected to lie from its prior
-_SPIKE = 3.0  # mean deviations above the level, beyond which a day counts no further
 _LAPSED = 0.15  # what is left of the level of an item that has suddenly stopped selling
 _BESIDE_A_HOLIDAY = 0.25  # the weight of a day on which customers stock up, or catch up
 _NEARER = 0.65  # the weight of each further day of the coming week
@@ -76,10 +74,11 @@ def is_far_off(expected: Array, sold: Array, counts: Mask) -> Mask:
 def without_freaks(sold: Array) -> Array:
     """A steady seller's day of ten times its usual good one, four weeks at a time, is cut."""
     sold = sold.copy()
-    for end in range(len(sold), 13, -28):
-        block = sold[max(end - 28, 0) : end]
-        middle, good = np.quantile(block, [0.5, 0.75], axis=0)
-        block[:] = np.where((middle > 0) & (block >= 10 * good), 2 * good, block)
+    rest = len(sold) % 28
+    months = sold[rest:].reshape(len(sold) // 28, 28, sold.shape[1])
+    for blocks in [months] * bool(months.size) + [sold[None, :rest]] * (rest > 13):
+        middle, good = np.quantile(blocks, [0.5, 0.75], axis=1, keepdims=True)
+        blocks[:] = np.where((middle > 0) & (blocks >= 10 * good), 2 * good, blocks)
     return sold
 
 
@@ -116,19 +115,7 @@ class _Model:
         counts = self.sales.counts
         off_sale = np.logical_or.accumulate(counts) & ~counts & counts.any(axis=1, keepdims=True)
         weights += 0.3 * (off_sale & ~self.sales.skipped)
-        averages = np.empty((len(_RATES), *values.shape))
-        sums, totals = np.zeros((2, *averages[:, 0].shape))
-        level, deviation = np.zeros((2, values.shape[1]))
-        for period, (value, weight) in enumerate(zip(values, weights, strict=True)):
-            is_steady = (totals[3] > 10) & (level > 1.5 * deviation) & (deviation > 0)
-            ceiling = level + np.maximum(_SPIKE * deviation, level / 4)
-            capped = np.minimum(value, np.where(is_steady, ceiling * weight, np.inf))
-            deviation += 0.07 * (np.abs(value - level * weight) - deviation * weight)
-            keep = np.where(weight > 0, 1 - _RATES, 1.0)
-            sums, totals = keep * sums + capped, keep * totals + weight
-            averages[:, period] = sums / np.maximum(totals, 1e-300)
-            level = averages[_BASE, period]
-        return averages
+        return running_averages(values, weights)
 
     def _beside_holidays(self) -> Mask:
         """The days before and after one on which the shop closed out of turn."""
@@ -141,10 +128,10 @@ class _Model:
     def _signals(self) -> tuple[Array, Array]:
         """The base average, and what may be added to it."""
         averages = self._averages()
-        base, shop = averages[_BASE], averages.sum(axis=2, keepdims=True)
+        base, shop = averages[BASE], averages.sum(axis=2, keepdims=True)
         signals = [
-            *(np.delete(averages, _BASE, axis=0) - base),
-            *(base * (shop[k] / np.maximum(shop[_BASE], 1e-300) - 1) for k in (0, 3)),
+            *(np.delete(averages, BASE, axis=0) - base),
+            *(base * (shop[k] / np.maximum(shop[BASE], 1e-300) - 1) for k in (0, 3)),
             np.abs(averages[3] - base),  # a fall lasts longer than a rise
             self._season(base) * base,
         ]

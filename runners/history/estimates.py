@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 
 import numpy as np
 import pandas as pd
@@ -191,7 +192,7 @@ def todays(values: Array) -> tuple[float, bool]:
     recent = values[~np.isnan(values)][-_RECENT:]
     if not recent.size:
         return np.nan, False
-    last, usual = float(recent[-1]), float(np.median(recent))
+    last, usual = float(recent[-1]), statistics.median(recent.tolist())
     is_repeated = len(recent) > 1 and abs(recent[-2] - last) <= 0.1 * last
     is_near = usual / _UNUSUAL <= last <= usual * _UNUSUAL
     is_odd = len(recent) > 3 and not (is_repeated or is_near)

@@ -20,6 +20,7 @@ from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import from_table
 from perishopt.runners.catalogue.faults import some_of
+from perishopt.runners.catalogue.suppliers import supplier_column
 from perishopt.runners.daily.planning import DailyOptions
 from perishopt.runners.daily.pricing import steady_plans
 from perishopt.runners.daily.shops import LEFT_OUT, Shops
@@ -172,7 +173,8 @@ def _checked(
     """The numbers that `order` would read from this forecast, and the faults by name."""
     if items.empty or "unit_cost" not in items:
         return items[["name"]].iloc[:0], {}
-    table = from_frame(items, "the forecast")
+    read = [n for n in items if n in FIELDS or n in ("name", "time_unit", supplier_column(items))]
+    table = from_frame(items[read], "the forecast")
     table.place = lambda row, _: f"item {items['name'][row]}"
     catalogue = from_table(table, ReadOptions(unit), daily=True)
     rows = Shops(catalogue, options, skip).rows
