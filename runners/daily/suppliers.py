@@ -54,6 +54,11 @@ def choose_weekdays(shops: Shops, options: DailyOptions, executor: Executor | No
 def _weekdays(
     shops: list[Shop], cost: float, minimum: float, options: DailyOptions
 ) -> tuple[int, Week]:
+    """An item that cannot meet the fill rate on any days has no say."""
+    allowed = np.any([shop.delivers for shop in shops], axis=0)
+    if options.min_fill_rate:
+        shops = [shop for shop in shops if plan_for(shop, options)[0].policy] or shops
+
     def week_on(days: int) -> Week:
         kept = [shop._replace(delivers=shop.delivers & weekday_mask(days)) for shop in shops]
         if not all(shop.delivers.any() for shop in kept):
@@ -63,7 +68,6 @@ def _weekdays(
             week_of(kept, policies, options.seed) if len(policies) == len(kept) else Week(-np.inf)
         )
 
-    allowed = np.any([shop.delivers for shop in shops], axis=0)
     return best_weekdays(int(allowed @ (1 << np.arange(7))), week_on, cost, minimum)
 
 

@@ -103,6 +103,23 @@ def test_the_top_up_against_every_mix(seed):
     assert earned(topped_up(offers, minimum)) == approx(best)
 
 
+def test_an_item_that_cannot_meet_the_fill_rate_does_not_make_the_van_free():
+    items = DAIRY[:2].assign(delivery_cost=15, delivery_days="Tue Fri", shelf_life=[1, 12])
+    found = po.restock(items, min_fill_rate=0.9)
+    assert found["status"].tolist() == ["infeasible", "feasible"]
+    assert found["delivery_cost_rate"][1] == approx(15 / 7, rel=0.01)
+
+
+def test_a_replay_keeps_to_the_chosen_weekdays():
+    sales = history(items=2, days=70)[0].drop(columns=["cost", "out"])
+    costs = pd.DataFrame({"item": ["item 0", "item 1"], "supplier": "A", "delivery_cost": 300})
+    costs = costs.assign(unit_cost=2.0, shelf_life="9 days", delivery_days="Mon Wed Fri")
+    daily = po.replay(sales, days=14, costs=costs).daily
+    dates = pd.to_datetime(daily["date"][daily["arrived"] > 0]).drop_duplicates()
+    assert dates.dt.day_of_week.nunique() == 1
+    assert daily["delivery_cost"].sum() == approx(300 * len(dates))
+
+
 def test_minimums_that_disagree():
     with pytest.raises(po.InputError, match="differs within the supplier 'Dairy'"):
         po.restock(DAIRY.assign(min_order_value=[50, 50, 60]))
