@@ -28,6 +28,10 @@ def test_nothing_is_loaded_before_it_is_needed():
     assert not loaded & {"scipy", "matplotlib", "perishopt.runners.files"}
 
 
+def test_a_report_does_not_wait_for_numba():
+    assert "numba" not in loaded_by("from perishopt import write_report")
+
+
 def test_it_runs_as_a_module():
     run = subprocess.run([sys.executable, "-m", "perishopt", "-h"], capture_output=True, text=True)
     assert run.stdout.startswith("Usage: perishopt ")

@@ -11,12 +11,10 @@ from perishopt.formulations.alternating import Step
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.equal_cycles.methods import coordinates
 from perishopt.runners.equal_cycles.methods.alternating import as_printed
 from perishopt.runners.equal_cycles.methods.run import new_tally
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.planner import admit
-from perishopt.runners.equal_cycles.varied import new_varied_tally, scout_for
 
 
 def alternating_trace(
@@ -52,7 +50,10 @@ def alternating_trace(
 
 
 def _steps(item: Item, options: SolveOptions, repaired: bool) -> list[dict[str, Any]]:
-    if item.is_varied:
+    if item.is_varied:  # only these need Numba, which is slow to import
+        from perishopt.runners.equal_cycles.methods import coordinates
+        from perishopt.runners.equal_cycles.varied import new_varied_tally, scout_for
+
         scout = scout_for(as_columns(item), options)
         return (
             coordinates.as_printed(new_varied_tally(scout, options), repaired) if scout.best else []
