@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import os
+import secrets
 import shutil
 import signal
 import subprocess
@@ -17,16 +18,25 @@ _open: set[Workspace] = set()
 
 # Its input ends when this process does, even by a signal that leaves no time to clean up.
 _WATCH = 'read _; kill -KILL "-$1"; command -p rm -rf "$2"'
+_SWEEP = 'read _; command -p rm -rf "$1"'
 
 
 class Workspace:
     """A temporary folder with at most one process running in it."""
 
     def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="perishopt-"))
+        self.folder = Path(tempfile.gettempdir()) / f"perishopt-{secrets.token_hex(8)}"
         self._owner = os.getpid()
         self._processes: list[subprocess.Popen[bytes]] = []
+        self._sweepers: list[subprocess.Popen[bytes]] = []
+        if os.name == "posix":  # first, so that the folder is never without a watch
+            sweep = ["/bin/sh", "-c", _SWEEP, "perishopt", str(self.folder)]
+            quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            self._sweepers.append(
+                subprocess.Popen(sweep, stdin=subprocess.PIPE, start_new_session=True, **quiet)
+            )
         _open.add(self)
+        self.folder.mkdir(0o700)
         (self.folder / "log").touch()
 
     def __enter__(self) -> Self:
@@ -65,11 +75,9 @@ class Workspace:
     def close(self) -> None:
         if not self.usable:
             return
-        for process in self._processes:
-            _kill_tree(process)
-            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-                process.wait(0.2)
+        _end(self._processes)
         shutil.rmtree(self.folder, ignore_errors=True)
+        _end(self._sweepers)  # last, in case this process is killed meanwhile
         _open.discard(self)
 
 
@@ -83,6 +91,13 @@ def describe_exit(code: int) -> str:
     if code < 0:
         return f"crashed ({signal.strsignal(-code) or f'signal {-code}'})"
     return f"ended with exit code {code} and no solution"
+
+
+def _end(processes: Sequence[subprocess.Popen[bytes]]) -> None:
+    for process in processes:
+        _kill_tree(process)
+        with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+            process.wait(0.2)
 
 
 def _kill_tree(process: subprocess.Popen[bytes]) -> None:

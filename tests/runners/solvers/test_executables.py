@@ -261,8 +261,22 @@ def test_helpers_end_with_their_threads():
     for _ in range(2):
         with ThreadPoolExecutor(2) as pool:
             solve(example("paper"), solver="bonmin-embedded", cycles=11, executor=pool)
-    # The main thread keeps one helper, and its watcher.
-    assert len(set(psutil.Process().children()) - before) <= 2
+    # The main thread keeps one helper, its watcher, and that of its folder.
+    assert len(set(psutil.Process().children()) - before) <= 3
+
+
+def test_a_folder_goes_even_if_no_solver_has_started(tmp_path):
+    code = (
+        "import psutil; from perishopt.runners.solvers.routes.processes import Workspace;"
+        "w = Workspace(); print(w.folder, w.folder.exists(), flush=True); psutil.Process().kill()"
+    )
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert run.stdout.decode().startswith(str(tmp_path)) and run.stdout.endswith(b"True\n")
+    deadline = time.monotonic() + 10
+    while list(tmp_path.glob("perishopt-*")) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert not list(tmp_path.glob("perishopt-*"))
 
 
 @pytest.mark.parametrize("ending", [signal.SIGHUP, signal.SIGKILL])
