@@ -11,14 +11,13 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.table import Unit
 from perishopt.runners.catalogue.checking import Catalogue
-from perishopt.runners.catalogue.faults import Faults, some_of
-from perishopt.runners.catalogue.matching import key_columns, owners
+from perishopt.runners.catalogue.faults import Faults
+from perishopt.runners.catalogue.matching import key_columns, owners, pass_on_faults
 from perishopt.runners.files.reading import TableSource, table_of
 from perishopt.runners.tables.cells import Wanted, bare_numbers, read_columns
 from perishopt.runners.tables.dates import Hints, iso, read_dates
 from perishopt.runners.tables.headers import NAME, bare_header, field_of
 from perishopt.runners.tables.keys import is_key
-from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames, check_all_used, mapped_fields, with_renames
 from perishopt.runners.tables.table import Layout, ReadOptions, Table, text_column
 
@@ -101,21 +100,12 @@ def read_forecast(
     if (nameless := (names == "").to_numpy() & (demand.values > 0)).any():
         place = table.locator(None)(int(nameless.argmax()))
         table.notes.append(f"{place} has no name, so it is not used: name the item in each row")
-    if strangers := names[(owner < 0) & (names != "")].unique().tolist():
-        table.notes.append(
-            f"{table.source}: {len(strangers):,} name(s) match no item: {some_of(strangers)}"
-        )
-    for note in table.notes:
-        log.warning("%s", note)
-    if not skip:
-        faults.raise_any("--skip-invalid orders the other items.")
+    pass_on_faults(table, owner, names, faults, catalogue.faults, skip)
     if not (given.any() or faults.rows.any()):
         raise InputError(
             f"{table.source} has no demand for {iso(today)} or later: give a newer forecast, or"
             " another --date"
         )
-    reasons = {owner[row]: message for row, message in faults}
-    catalogue.faults.add(np.isin(np.arange(len(catalogue)), list(reasons)), reasons.__getitem__)
     return {
         int(row): dict(zip(own["day"].astype(int).tolist(), own["demand"].tolist(), strict=True))
         for row, own in rows[given].groupby("row")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Rows
+from perishopt.runners.catalogue.faults import Faults, some_of
 from perishopt.runners.tables.headers import NAME, field_of
 from perishopt.runners.tables.keys import key_rank, loose_key, rounded_codes
 from perishopt.runners.tables.notes import log
@@ -84,6 +85,22 @@ def owners(items: Table, other: Table) -> tuple[Rows, pd.Series]:
             " which is meant: give each item a name of its own"
         )
     return rows, theirs
+
+
+def pass_on_faults(
+    other: Table, owner: Rows, names: pd.Series, faults: Faults, of_items: Faults, skip: bool
+) -> None:
+    """Tell what is amiss in a file of `owners`. If `skip`, a faulty row spoils only its item."""
+    if strangers := names[(owner < 0) & (names != "")].unique().tolist():
+        other.notes.append(
+            f"{other.source}: {len(strangers):,} name(s) match no item: {some_of(strangers)}"
+        )
+    for note in other.notes:
+        log.warning("%s", note)
+    if not skip:
+        faults.raise_any("--skip-invalid orders the other items.")
+    reasons = {owner[row]: message for row, message in faults}
+    of_items.add(np.isin(np.arange(len(of_items.rows)), list(reasons)), reasons.__getitem__)
 
 
 def key_in(table: Table, column: int) -> Key:

@@ -14,7 +14,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.catalogue.faults import Faults, some_of
-from perishopt.runners.catalogue.matching import key_columns, owners
+from perishopt.runners.catalogue.matching import key_columns, owners, pass_on_faults
 from perishopt.runners.catalogue.stock.batch_dates import read_batch_dates
 from perishopt.runners.catalogue.stock.measures import plain
 from perishopt.runners.catalogue.stock.quantities import UNIT_HEADER, header_parts, read_quantities
@@ -24,7 +24,6 @@ from perishopt.runners.tables.cells import bare_numbers
 from perishopt.runners.tables.dates import Hints, read_dates, readings_of
 from perishopt.runners.tables.headers import NAME, bare_header, field_of
 from perishopt.runners.tables.keys import is_key
-from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.renaming import Renames, check_all_used, mapped_fields, with_renames
 from perishopt.runners.tables.surplus import note_repeats
 from perishopt.runners.tables.table import Layout, ReadOptions, Table
@@ -90,17 +89,7 @@ def read_stock(
             f" name the item in each row ({nameless.sum():,} in all)"
         )
     note_repeats(table, [quantity], "each is counted")
-    if strangers := names[(owner < 0) & (names != "")].unique().tolist():
-        table.notes.append(
-            f"{table.source}: {len(strangers):,} name(s) match no item: {some_of(strangers)}"
-        )
-    for note in table.notes:
-        log.warning("%s", note)
-    if not skip:
-        faults.raise_any("--skip-invalid orders the other items.")
-    spoilt = np.isin(np.arange(len(catalogue)), batches["row"][faults.rows])
-    reasons = {batches["row"][row]: message for row, message in faults}
-    catalogue.faults.add(spoilt, reasons.__getitem__)
+    pass_on_faults(table, owner, names, faults, catalogue.faults, skip)
     return batches[(batches["row"] >= 0) & ~faults.rows & holds]
 
 
