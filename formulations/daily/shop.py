@@ -130,7 +130,7 @@ def shop_of(
         waste_cost=value("waste_cost"),
         lost_sale_cost=value("lost_sale_cost"),
         lead=round(value("lead_time")),
-        delivers=int(value("delivery_days")) >> np.arange(7) & 1 == 1,
+        delivers=weekday_mask(int(value("delivery_days"))),
         pack=pack,
         least=pack * max(math.ceil(least / pack - 1e-9), 1) if pack else least,
         room=float(np.floor(value("max_stock") + 1e-9)) if whole else value("max_stock"),
@@ -183,6 +183,11 @@ def in_longer_days(shop: Shop, days: int) -> Shop:
         mean=scale[:, 0].copy(),
         scale=scale_keeping_mean(scale, cv) if shop.whole and cv > 0 else scale,
     )
+
+
+def weekday_mask(days: int) -> Mask:
+    """`days` has a bit for each weekday, Monday's lowest."""
+    return np.asarray(days >> np.arange(7) & 1 == 1)
 
 
 def days_to_next(days: Mask) -> Rows:

@@ -13,7 +13,7 @@ from perishopt.formulations.daily import special_days
 from perishopt.formulations.daily.calendar import Days
 from perishopt.formulations.daily.kernels import ARRIVED
 from perishopt.formulations.daily.morning import FARTHEST, Morning
-from perishopt.formulations.daily.shop import Shop, pace
+from perishopt.formulations.daily.shop import Shop, pace, weekday_mask
 from perishopt.formulations.daily.simulation import (
     OrderPolicy,
     Purpose,
@@ -22,7 +22,7 @@ from perishopt.formulations.daily.simulation import (
     settling_days,
     simulate,
 )
-from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.fields.values import Array
 
 _LANES, _WEEKS = 128, 26
 _STEPS = 12
@@ -44,10 +44,6 @@ class Offer(NamedTuple):
     amounts: Array
     values: Array
     earnings: Array
-
-
-def weekday_mask(days: int) -> Mask:
-    return np.asarray(days >> np.arange(7) & 1 == 1)
 
 
 def week_of(shops: Sequence[Shop], policies: Sequence[OrderPolicy], seed: int) -> Week:

@@ -26,7 +26,7 @@ def kept_to_minimum(
     value = sum(line.amount * line.shop.unit_cost for line in lines)
     offers = []
     for shop, morning, own in lines:
-        rule = Planner(DailyOptions("rule", options.min_fill_rate, options.seed)).plan(shop).policy
+        rule = Planner(options).plan(shop, "rule").policy
         assert rule
         offers.append(offer(shop, rule, morning, own, van.minimum - value, options.seed))
     places = topped_up(offers, van.minimum)

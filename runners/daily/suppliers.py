@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.daily.vans import Week, best_weekdays, week_of, weekday_mask
+from perishopt.formulations.daily.shop import Shop, weekday_mask
+from perishopt.formulations.daily.vans import Week, best_weekdays, week_of
 from perishopt.formulations.fields.values import Rows
 from perishopt.formulations.fields.words import Weekdays
 from perishopt.runners.catalogue.suppliers import supplier_names

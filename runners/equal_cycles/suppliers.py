@@ -24,7 +24,6 @@ from perishopt.runners.results.columns import Columns, blank_columns, name_lists
 from perishopt.runners.results.statuses import ANSWERED, Facts
 
 _DROPPED = "not stocked: it does not pay on this supplier's deliveries"
-_TOUCHING = 1e-6
 
 
 def solve_supplier(items: Items, options: SolveOptions) -> tuple[Columns, list[Any]]:

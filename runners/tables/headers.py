@@ -128,7 +128,7 @@ class FieldSet(dict[str, Field]):
 
 
 STANDARD_FIELDS = FieldSet(BUILT_IN)
-parse_header, field_of = STANDARD_FIELDS.parse, STANDARD_FIELDS.field_of
+field_of = STANDARD_FIELDS.field_of
 
 
 def fields_with(variants: Variants) -> FieldSet:
