@@ -13,6 +13,7 @@ from perishopt.formulations.fields.values import Array, Rows
 from perishopt.formulations.graph.nodes import Op
 from perishopt.formulations.tracing.program import TIMES, Judge, Program, Smooth
 
+TOUCHING = 1e-6  # a point this close to a regime counts as in it
 _ON_STEP = 1e-6
 _SOLVER_SLOP = 1e-4
 _INSIDE = 2e-12  # of a condition, so that rounding cannot put the reported figures outside
@@ -80,6 +81,12 @@ class Climber:
                 break
             lost = lost and found.profit <= 0
         return found
+
+    def distance(self, point: Array) -> float:
+        """How far the point is from this regime, in shares of its sizes."""
+        inside = np.clip(point[None], *self.smooth.box.T)
+        moved = abs((inside - point) / sizes(self.program, point)).sum()
+        return float(self.judge(inside, False).shortfall[0] + moved)
 
     def _climb(self, box: Array, start: Array, size: Array) -> Peak | None:
         from scipy.optimize import minimize

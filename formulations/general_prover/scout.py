@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.general_prover.peaks import Climber, Peak, on_steps, settled, sizes
+from perishopt.formulations.general_prover.peaks import (
+    TOUCHING,
+    Climber,
+    Peak,
+    on_steps,
+    settled,
+    sizes,
+)
 from perishopt.formulations.general_prover.survey import ranked, survey
 from perishopt.formulations.tracing.program import Program, Smooth
 
@@ -75,13 +82,9 @@ class Scout:
     def from_point(self, point: Array, best: Peak | None = None) -> Peak | None:
         """The better of `best` and what lies uphill of the point, in the regimes that it is in."""
         self.program.judge(point := point[None].copy())
-        distances = [
-            climber.judge(inside := np.clip(point, *climber.smooth.box.T), False).shortfall[0]
-            + abs((inside - point) / sizes(self.program, point[0])).sum()
-            for climber in self.climbers
-        ]
+        distances = [climber.distance(point[0]) for climber in self.climbers]
         for climber, distance in zip(self.climbers, distances, strict=True):
-            if distance <= min(distances) + 1e-6:
+            if distance <= min(distances) + TOUCHING:
                 best = self._improved(climber, point[0], best)
         return best
 

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.economics.exponentials import convolve
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.general_prover.peaks import Peak, on_steps, settled, sizes
+from perishopt.formulations.general_prover.peaks import TOUCHING, Peak, on_steps, settled, sizes
 from perishopt.formulations.general_prover.scout import Scout
 from perishopt.formulations.general_prover.tree import Tree
 from perishopt.formulations.items.columns import Items
@@ -89,18 +90,41 @@ class Envelope:
             )
             t1 = near["stockout_time"] * length / near["cycle_length"]
             start = program.points(near | {"cycle_length": length, "stockout_time": t1})[0]
-            parts = ((c, self._within(c.smooth.box, length, length)) for c in self._scout.climbers)
-            points = (
-                point
-                for climber, part in parts
-                if (part[:, 0] <= part[:, 1]).all()
-                for point in on_steps(program, climber, part, start, lambda: -math.inf)
-            )
-            found = [settled(program, point, box) for point in points]
+            found = [settled(program, point, box) for point in self._uphill(start, length)]
         self._peaks[length] = max(
             filter(None, [best, *found]), key=lambda p: p.profit, default=None
         )
         return self._peaks[length]
+
+    def _between(self, width: float, length: float) -> Peak | None:
+        """Good enough for the line of a cell this wide, and far cheaper than a climb.
+
+        Between peaks that are d apart a policy loses in the order of d**4, and a line width**2.
+        """
+        known = {each: peak.point for each, peak in self._peaks.items() if peak}
+        low = max((each for each in known if each <= length), default=0.0)
+        high = min((each for each in known if each >= length), default=math.inf)
+        if 0 < low < high < math.inf and math.log(high / low) ** 2 < 3 * width:
+            step = known[high] - known[low]
+            point = known[low] + step * (length - low) / (high - low)
+            standing = self.program.judge(point[None])
+            if standing.shortfall[0] == 0 and not self.program.lattice.steps[step != 0].any():
+                return Peak(float(standing.profit[0]), point)
+        return self.best_at(length)
+
+    def _uphill(self, start: Array, length: float) -> Iterator[Array]:
+        """In the regime that is nearest, and then in each other one that the climb reaches."""
+        parts = {c: self._within(c.smooth.box, length, length) for c in self._scout.climbers}
+        parts = {c: part for c, part in parts.items() if (part[:, 0] <= part[:, 1]).all()}
+        reached = start
+        while parts:
+            climber = min(parts, key=lambda each: each.distance(reached))
+            if reached is not start and climber.distance(reached) > TOUCHING:
+                return
+            for top in on_steps(
+                self.program, climber, parts.pop(climber), reached, lambda: -math.inf
+            ):
+                yield (reached := top)
 
     def refine(self, place: int, length: float, tolerance: float) -> None:
         """A closer line for this cell or, if it has had one, for its half that holds `length`."""
@@ -110,8 +134,9 @@ class Envelope:
             self.cells[place : place + 1] = [rest._replace(high=middle), rest._replace(low=middle)]
             place += length > middle
         cell = self.cells[place]
-        for thoroughly in (False, True):
-            new, is_closed = self._with_new_line(cell, tolerance, thoroughly)
+        width = math.log(cell.high / cell.low)
+        for find in (partial(self._between, width), partial(self.best_at, thoroughly=True)):
+            new, is_closed = self._with_new_line(cell, tolerance, find)
             if is_closed or cell.high > 1.5 * cell.low:  # a wide cell is only hard to prove
                 break
         x = weight(self._discount, _middle(cell.low, cell.high))
@@ -119,10 +144,12 @@ class Envelope:
             new = new._replace(level=cell.level, slope=cell.slope)
         self.cells[place] = new
 
-    def _with_new_line(self, cell: Cell, tolerance: float, thoroughly: bool) -> tuple[Cell, bool]:
+    def _with_new_line(
+        self, cell: Cell, tolerance: float, find: Callable[[float], Peak | None]
+    ) -> tuple[Cell, bool]:
         is_endless = cell.high == math.inf
         lengths = [cell.low] if is_endless else [cell.low, _middle(cell.low, cell.high), cell.high]
-        peaks = [self.best_at(length, thoroughly) for length in lengths]
+        peaks = [find(length) for length in lengths]
         profits = np.array([peak.profit if peak else -math.inf for peak in peaks])
         floor = -math.inf if self.program.must_stock else 0.0
         level, slope, guess = max(profits.max(), floor), 0.0, (0.0, 0.0, profits.max())

@@ -59,6 +59,8 @@ class Search:
             self.ranges = np.stack([edges[:-1], edges[1:]], axis=1)
         self.bounds = np.full(len(self.ranges), math.inf)
         self._given_up = -math.inf
+        self._expected = -math.inf
+        """The best total, going by the cells' guesses. It steers the work, and proves nothing."""
         self._gather()
 
     @property
@@ -100,14 +102,16 @@ class Search:
         if can_split[leader] and (high > _WIDE * low or is_loose):
             self._split(top[can_split[top]])
             return
+        self._expected = max(self._expected, value - doubts.sum())
         if doubts.sum() <= tolerance / 2:
             peaks = self._priced(interval, multiples).peaks
             tolerance = GAP * abs(self.best.total) if self.best.multiples.any() else tolerance
             if self.bounds[leader] <= self.best.total + tolerance * self.best.multiples.any():
                 return
             doubts = doubts_about(np.array([peak.profit if peak else self.floor for peak in peaks]))
-        share, usual = tolerance / 8 / len(doubts), np.where(doubts < np.inf, doubts, 0.0).mean()
-        chosen = np.flatnonzero((doubts > max(1.5 * share, usual / 4)) & (last > first * _THINNEST))
+        share = tolerance / 8 / len(doubts)
+        doubts = np.where(last > first * _THINNEST, doubts, 0.0)
+        chosen = _largest(doubts, 1.5 * share, self.bounds[leader] - self._expected - tolerance)
         for k in chosen.tolist():
             self.envelopes[k].refine(places[k] - self._firsts[k], interval * multiples[k], share)
         if chosen.size:
@@ -214,6 +218,15 @@ class Search:
             self._priced(
                 interval * (1 + 1e-3 * np.clip((right - left) / (2 * bend), -9, 9)), multiples
             )
+
+
+def _largest(doubts: Array, least: float, excess: float) -> Rows:
+    """As few as are likely to take the excess away. A halved cell keeps a quarter of its doubt."""
+    known = np.where(doubts < np.inf, doubts, 0.0)
+    count = np.count_nonzero(doubts > max(least, known.mean() / 2))
+    order = np.argsort(-doubts, kind="stable")[:count]
+    enough = max(1.4 * excess, 0.15 * known.sum())  # too few at a time would only add rounds
+    return order[: 1 + np.searchsorted(known[order].cumsum(), enough, "right")]
 
 
 def _middle(low: float, high: float) -> float:
