@@ -28,11 +28,12 @@ from perishopt.runners.catalogue.passing_on import indexed_like, with_extras
 from perishopt.runners.catalogue.suppliers import supplier_column
 from perishopt.runners.daily import dates
 from perishopt.runners.daily.counting import UNCOUNTED, count_stock
-from perishopt.runners.daily.minimum import Line, kept_to_minimum
+from perishopt.runners.daily.minimum import Line, Rest, kept_to_minimum, usual_value
 from perishopt.runners.daily.planning import DailyOptions, Plan, Planner, checked
 from perishopt.runners.daily.shops import Shops
 from perishopt.runners.daily.suppliers import Van, choose_weekdays
 from perishopt.runners.results import numerals
+from perishopt.runners.results.statuses import joined
 from perishopt.runners.tables.dates import iso
 from perishopt.runners.tables.notes import log
 from perishopt.runners.tables.table import text_column
@@ -43,6 +44,10 @@ ORDER_COLUMNS = (
     *("in_stock", "on_order", "expired", "status", "method", "message"),
 )
 _STALE_DAYS = 14
+_PART = (
+    "items with a shorter lead_time will bring this delivery up to min_order_value: enter this"
+    " order in the stock file, with its arrival_date"
+)
 _GAINS = {WASTED: "less waste", ORDERS: "fewer deliveries", HELD: "less stock to keep"}
 
 
@@ -127,20 +132,39 @@ def _keep_minimum(
     table: pd.DataFrame, van: Van, shops: Shops, arguments: Callable[[int], tuple[Any, ...]]
 ) -> None:
     """The lines that arrive on one day are one delivery."""
+    if not van.minimum:
+        return
+    least, on_van = van.minimum * (1 - 1e-12), {row: shops.shop(row) for row in van.rows}
     for _, lines in table.loc[van.rows].groupby("arrival_date"):
-        value = lines["order_quantity"] @ shops.items.unit_cost[lines.index]
-        if not lines["order_quantity"].any() or value >= van.minimum * (1 - 1e-12):
+        lead = on_van[lines.index[0]].lead
+        ordered, expected, is_begun = 0.0, 0.0, False
+        for row, shop in on_van.items():
+            batches, today, _, calendar, _ = arguments(row)
+            # With no lead time, what came today was an earlier order.
+            due = batches[batches[:, 2] == today + lead, 0].sum() * (shop.lead > 0)
+            ordered += due * shop.unit_cost
+            is_begun |= bool(due and shop.lead > lead)
+            if shop.lead < lead and not calendar.is_closed(today + lead):
+                expected += usual_value(shop, today + lead)
+        value = lines["order_quantity"] @ shops.items.unit_cost[lines.index] + ordered
+        if value >= least or not (is_begun or lines["order_quantity"].any()):
+            continue
+        if value + expected >= least:
+            for row in lines.index[lines["order_quantity"] > 0]:
+                table.loc[row, "message"] = str(joined(table.loc[row, "message"], _PART))
             continue
         asked = []
         for row, amount in lines["order_quantity"].items():
-            shop, (batches, today, options, calendar, _) = shops.shop(row), arguments(row)
+            shop, (batches, today, options, calendar, _) = on_van[row], arguments(row)
             morning = count_stock(shop, batches, today)[0]._replace(calendar=calendar)
             asked.append(Line(shop, morning, amount))
-        changes = kept_to_minimum(asked, van, options)
+        changes = kept_to_minimum(asked, van, Rest(ordered, expected), options)
         for row, line, change in zip(lines.index, asked, changes, strict=True):
             if change[0] != line.amount:
                 new = pd.Series(_line(line.shop, *arguments(row), change=change))
                 table.loc[row, new.index.intersection(table.columns)] = new
+            elif change[0] and change[1]:
+                table.loc[row, "message"] = str(joined(table.loc[row, "message"], change[1]))
 
 
 def decide(shop: Shop, morning: Morning, planner: Planner) -> Decision:

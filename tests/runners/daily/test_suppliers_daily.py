@@ -154,3 +154,22 @@ def test_each_supplier_gets_a_list(cli, tmp_path, suffix):
         sheet = pd.read_csv(path) if suffix == "csv" else pd.read_excel(path, engine="openpyxl")
         assert sheet["name"].tolist() == ["milk", "yogurt", "Total"]
         assert sheet["value"].iloc[-1] == approx(total)
+
+
+MIXED = DAIRY.assign(lead_time=[1, 1, 2], delivery_days="Wed", min_order_value=150)
+
+
+def test_an_item_with_a_longer_lead_time_need_not_fill_the_van_alone():
+    own = po.order_list(MIXED.drop(columns="min_order_value"), stock(0, 0, 0), date=MONDAY)
+    found = po.order_list(MIXED, stock(0, 0, 0), date=MONDAY)
+    assert 0 < found["order_quantity"][2] == own["order_quantity"][2] < 150 / 1.4
+    assert "shorter lead_time" in found["message"][2]
+
+
+@pytest.mark.parametrize("in_stock", [0, 900])
+def test_the_last_order_for_a_delivery_brings_it_to_the_minimum(in_stock):
+    counted = stock(in_stock, in_stock, 30, expiry=["2027-01-10", "2027-01-16", None])
+    counted["arrival_date"] = [None, None, "2027-01-06"]
+    found = po.order_list(MIXED.assign(min_order_value=400), counted, date="2027-01-05")
+    assert 400 <= found["order_quantity"] @ DAIRY["unit_cost"] + 30 * 1.4 < 406
+    assert found["message"].str.contains("even with 42").any()
