@@ -173,3 +173,21 @@ def test_the_last_order_for_a_delivery_brings_it_to_the_minimum(in_stock):
     found = po.order_list(MIXED.assign(min_order_value=400), counted, date="2027-01-05")
     assert 400 <= found["order_quantity"] @ DAIRY["unit_cost"] + 30 * 1.4 < 406
     assert found["message"].str.contains("even with 42").any()
+
+
+def test_a_file_is_always_the_same_suppliers(cli, tmp_path):
+    DAIRY.assign(supplier=["A B", "A/B", "किसान"]).to_csv("items.csv", index=False)
+    for milk in (0, 900):
+        stock(milk, 0, 0).to_csv("stock.csv", index=False)
+        run = cli(f"order items.csv --stock stock.csv --date {MONDAY} --lists o.csv")
+        firsts = {p.stem: pd.read_csv(p)["name"][0] for p in tmp_path.glob("o-*")}
+        assert firsts == {"o-a-b": "milk", "o-a-b_": "yogurt", "o-किसान": "cream"}
+        assert ("o-a-b.csv is an older list" in run.err) == bool(milk)
+
+
+def test_the_lines_of_a_list_add_up_to_its_total(cli):
+    items = DAIRY.assign(unit_cost=0.9004, pack_size=10, max_stock=10, shelf_life=30)
+    items.to_csv("items.csv", index=False)
+    stock(0, 0, 0).to_csv("stock.csv", index=False)
+    cli(f"order items.csv --stock stock.csv --date {MONDAY} --lists o.csv")
+    assert pd.read_csv("o-dairy.csv")["value"].tolist() == [9, 9, 9, 27]
