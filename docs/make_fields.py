@@ -51,6 +51,7 @@ UNSET = {
     "demand_on": "none",
     "season_profile": "none",
     "delivery_days": "every day",
+    "supplier_days": "chosen for you",
     "demand_cv": "Poisson demand",
     "price_breaks": "none",
     "production_rate": "all at once",

@@ -285,6 +285,9 @@ class Fields(Generic[V]):
         None, Unit.DAYS, "Whole days from order to shelf, whatever the time unit", 0.0)
     delivery_days = _Daily(
         None, Unit.NUMBER, "Weekdays on which goods arrive", EVERY_DAY, words=Weekdays())
+    supplier_days = _Daily(
+        None, Unit.NUMBER, "The weekdays agreed with the supplier", 0.0, words=Weekdays(),
+        plain="Agreed delivery days")
     pack_size = _Daily(
         None, Unit.UNITS, "Orders are multiples of it; 0 or a fraction if weighed", 1.0,
         aliases=("case_size", "case_pack"), plain="Case size")

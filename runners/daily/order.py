@@ -44,6 +44,10 @@ ORDER_COLUMNS = (
     *("in_stock", "on_order", "expired", "status", "method", "message"),
 )
 _STALE_DAYS = 14
+_CHOSEN = (
+    "the weekdays of %s are chosen afresh each morning: to keep them, and to save time, give the"
+    " supplier_days that restock shows"
+)
 _PART = (
     "items with a shorter lead_time will bring this delivery up to min_order_value: enter this"
     " order in the stock file, with its arrival_date"
@@ -107,6 +111,8 @@ def order_list(
     shops = Shops(catalogue, options, skip_invalid)
     shops.unused_fields(by_date=True)
     vans = choose_weekdays(shops, options, executor)
+    if chosen := [van.supplier for van in vans if _is_chosen(van, shops)]:
+        log.info(_CHOSEN, some_of(chosen))
     if forecast is None:
         _warn_if_stale(catalogue.extras, today)
     values, owned = batches.drop(columns="row").to_numpy(float), batches.groupby("row").indices
@@ -126,6 +132,12 @@ def order_list(
         names = text_column(table[supplier]).str.casefold()
         table = table.iloc[np.lexsort([names.to_numpy(str), names == ""])]
     return table
+
+
+def _is_chosen(van: Van, shops: Shops) -> bool:
+    given = shops.catalogue.items
+    has_choice = any(int(days).bit_count() > 1 for days in given.delivery_days[van.rows])
+    return has_choice and not given.supplier_days[van.rows[0]]
 
 
 def _keep_minimum(

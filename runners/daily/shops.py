@@ -27,6 +27,7 @@ from perishopt.runners.tables.table import text_column
 from perishopt.runners.workers.batches import Progress, run_tasks
 
 LEFT_OUT = "given, but not used in ordering day by day: %s"
+SUPPLIER_TERMS = ("delivery_cost", "min_order_value", "supplier_days")
 _UNUSED = (
     *("horizon", "credit_period", "interest_charged", "interest_earned", "net_discount_rate"),
     *("discount_rate", "inflation_rate", *SHORTAGE_FIELDS[:2], "backlog_curve"),
@@ -57,8 +58,9 @@ class Shops:
         self._set_missing_prices()
         if options.method == "exact":
             self._refuse_large_items(options)
-        sharing = (self.items.delivery_cost > 0) | (self.items.min_order_value > 0)
-        self.suppliers = supplier_groups(catalogue, sharing, ("delivery_cost", "min_order_value"))
+        self._check_agreed_days()
+        sharing = np.any([self.items.column(name) > 0 for name in SUPPLIER_TERMS], axis=0)
+        self.suppliers = supplier_groups(catalogue, sharing, SUPPLIER_TERMS)
         if not skip_invalid:
             catalogue.faults.raise_any(SKIP_ADVICE)
         for row, message in catalogue.faults.by_row().items():
@@ -114,6 +116,12 @@ class Shops:
         if names := [n for n, rows in flags.items() if rows.any() and n not in unremarkable]:
             log.info(LEFT_OUT, ", ".join(names))
         return name_lists(flags, len(items))
+
+    def _check_agreed_days(self) -> None:
+        agreed, own = np.nan_to_num([self.items.supplier_days, self.items.delivery_days])
+        never = (agreed > 0) & (agreed.astype(int) & own.astype(int) == 0)
+        reason = "has none of the item's delivery_days: add a day to one of the two"
+        self.catalogue.reject("supplier_days", never, reason)
 
     def _check_lives(self) -> None:
         life, unit = self.items.shelf_life * self.days, self.catalogue.options

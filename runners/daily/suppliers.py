@@ -36,7 +36,7 @@ def choose_weekdays(shops: Shops, options: DailyOptions, executor: Executor | No
     groups = [rows for each in shops.suppliers if (rows := np.intersect1d(each, shops.rows)).size]
     terms = [(items.delivery_cost[rows[0]], items.min_order_value[rows[0]]) for rows in groups]
     tasks = (
-        ([shops.shop(row) for row in rows], *own, options)
+        ([shops.shop(row) for row in rows], *own, int(items.supplier_days[rows[0]]), options)
         for rows, own in zip(groups, terms, strict=True)
     )
     found = run_tasks(_weekdays, tasks, executor)
@@ -52,10 +52,12 @@ def choose_weekdays(shops: Shops, options: DailyOptions, executor: Executor | No
 
 
 def _weekdays(
-    shops: list[Shop], cost: float, minimum: float, options: DailyOptions
+    shops: list[Shop], cost: float, minimum: float, agreed: int, options: DailyOptions
 ) -> tuple[int, Week]:
     """An item that cannot meet the fill rate on any days has no say."""
     allowed = np.any([shop.delivers for shop in shops], axis=0)
+    if agreed:
+        shops = [shop._replace(delivers=shop.delivers & weekday_mask(agreed)) for shop in shops]
     if options.min_fill_rate:
         shops = [shop for shop in shops if plan_for(shop, options)[0].policy] or shops
 
@@ -68,6 +70,8 @@ def _weekdays(
             week_of(kept, policies, options.seed) if len(policies) == len(kept) else Week(-np.inf)
         )
 
+    if agreed:
+        return agreed, week_on(agreed)
     return best_weekdays(int(allowed @ (1 << np.arange(7))), week_on, cost, minimum)
 
 

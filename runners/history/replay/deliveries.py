@@ -9,7 +9,7 @@ from perishopt.formulations.fields.words import EVERY_DAY
 from perishopt.runners.catalogue.checking import as_catalogue
 from perishopt.runners.catalogue.suppliers import supplier_column
 from perishopt.runners.daily.planning import DailyOptions
-from perishopt.runners.daily.shops import Shops
+from perishopt.runners.daily.shops import SUPPLIER_TERMS, Shops
 from perishopt.runners.daily.suppliers import choose_weekdays
 from perishopt.runners.history.sources import Sources
 from perishopt.runners.results.shop_wording import WAYS
@@ -30,7 +30,7 @@ def on_chosen_days(
     planned: pd.DataFrame, first: pd.DataFrame, sources: Sources, options: DailyOptions
 ) -> pd.DataFrame:
     """Each supplier keeps the weekdays that `restock` would choose from the `first` forecast."""
-    if first.empty or not {"delivery_cost", "min_order_value"} & set(planned):
+    if first.empty or not set(SUPPLIER_TERMS) & set(planned):
         return planned
     with quietly():
         shops = Shops(as_catalogue(first, sources.unit, daily=True), options, skip_invalid=True)

@@ -191,3 +191,24 @@ def test_the_lines_of_a_list_add_up_to_its_total(cli):
     stock(0, 0, 0).to_csv("stock.csv", index=False)
     cli(f"order items.csv --stock stock.csv --date {MONDAY} --lists o.csv")
     assert pd.read_csv("o-dairy.csv")["value"].tolist() == [9, 9, 9, 27]
+
+
+def test_agreed_days_are_kept():
+    items = DAIRY.assign(delivery_cost=50, supplier_days="Mon Tue Wed")
+    found = po.restock(items)
+    assert set(found["supplier_days"]) == {"Mon Tue Wed"}
+    alike = DAIRY.assign(delivery_days="Mon Tue Wed")
+    ordered = (po.order_list(each, stock(0, 0, 0), date=MONDAY) for each in (items, alike))
+    assert next(ordered)["order_quantity"].tolist() == next(ordered)["order_quantity"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"supplier_days": ["Mon", "Mon", "Tue"]}, "differs within the supplier 'Dairy'"),
+        ({"supplier_days": "Mon", "delivery_days": "Tue"}, "none of the item's delivery_days"),
+    ],
+)
+def test_agreed_days_that_cannot_hold(fields, message):
+    with pytest.raises(po.InputError, match=message):
+        po.restock(DAIRY.assign(**fields))
