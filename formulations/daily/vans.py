@@ -11,7 +11,7 @@ import numpy as np
 
 from perishopt.formulations.daily import special_days
 from perishopt.formulations.daily.calendar import Days
-from perishopt.formulations.daily.kernels import ARRIVED
+from perishopt.formulations.daily.kernels import ARRIVED, ORDERS
 from perishopt.formulations.daily.morning import FARTHEST, Morning
 from perishopt.formulations.daily.shop import Shop, pace, weekday_mask
 from perishopt.formulations.daily.simulation import (
@@ -37,6 +37,13 @@ class Week(NamedTuple):
     bought: float = 0.0
     """At cost."""
 
+    def merit(self, cost: float, minimum: float) -> tuple[float, float]:
+        """A week whose average delivery reaches the `minimum` comes before any other."""
+        if self.profit == -math.inf:
+            return -math.inf, -math.inf
+        short = max(minimum - self.bought / self.deliveries, 0.0) if self.deliveries else minimum
+        return -short, self.profit - cost * self.deliveries
+
 
 class Offer(NamedTuple):
     """Amounts that one line of a list could have. The first is 0, the second the item's own."""
@@ -46,15 +53,21 @@ class Offer(NamedTuple):
     earnings: Array
 
 
-def week_of(shops: Sequence[Shop], policies: Sequence[OrderPolicy], seed: int) -> Week:
-    """The items side by side, each with a demand of its own, and the same for any policy."""
-    settling, days = max(map(settling_days, shops)), 7 * _WEEKS
+def week_of(
+    shops: Sequence[Shop], policies: Sequence[OrderPolicy], seed: int, surcharge: float = 0.0
+) -> Week:
+    """The items side by side, each with a demand of its own, and the same for any policy.
+
+    The `surcharge` is a part of each order_cost that is not really paid.
+    """
+    settling = max(map(settling_days, shops))
+    days = 7 * _WEEKS * min(math.ceil(max(map(pace, shops)) / 7), 8)
     comes, profit, bought = np.zeros((days, _LANES), bool), 0.0, 0.0
     streams = generator(seed, Purpose.JUDGING).spawn(len(shops))
     for shop, policy, random in zip(shops, policies, streams, strict=True):
         totals = simulate(shop, policy, random, settling + days, 1, _LANES)[settling:]
         comes |= totals[:, ARRIVED] > 0
-        profit += profit_of(shop, totals).mean()
+        profit += profit_of(shop, totals).mean() + surcharge * totals[:, ORDERS].mean()
         bought += shop.unit_cost * totals[:, ARRIVED].mean()
     return Week(profit, comes.mean(), bought)
 
@@ -62,18 +75,11 @@ def week_of(shops: Sequence[Shop], policies: Sequence[OrderPolicy], seed: int) -
 def best_weekdays(
     allowed: int, week_on: Callable[[int], Week], cost: float, minimum: float
 ) -> tuple[int, Week]:
-    """A bit for each weekday. Days are taken away one by one, and then moved while that pays.
-
-    Days on which an average delivery reaches the `minimum` come before any on which it does not.
-    """
+    """A bit for each weekday. Days are taken away one by one, and then moved while that pays."""
     week_on = cache(week_on)
 
     def merit(days: int) -> tuple[float, float]:
-        week = week_on(days)
-        if week.profit == -math.inf:
-            return -math.inf, -math.inf
-        short = max(minimum - week.bought / week.deliveries, 0.0) if week.deliveries else minimum
-        return -short, week.profit - cost * week.deliveries
+        return week_on(days).merit(cost, minimum)
 
     best = days = allowed
     # Fewer days cannot raise the items' own profit, so they can save no more than the deliveries.

@@ -51,7 +51,8 @@ def kept_to_minimum(
     for shop, morning, own in lines:
         rule = Planner(options).plan(shop, "rule").policy
         assert rule
-        offers.append(offer(shop, rule, morning, own, minimum - value, options.seed))
+        real = shop._replace(order_cost=shop.order_cost - van.surcharge)
+        offers.append(offer(real, rule, morning, own, minimum - value, options.seed))
     places = topped_up(offers, minimum)
     below = f"the list for {van.supplier} came to {amount(value)}, below its {amount(van.minimum)}"
     if rest.ordered:

@@ -18,6 +18,8 @@ from perishopt.runners.daily.shops import Shops
 from perishopt.runners.results.statuses import ANSWERED, Facts, joined, verdict
 from perishopt.runners.workers.batches import run_tasks
 
+_CARRIES = "it loses money only through its part of a van that comes anyway, so keep it"
+
 
 class Van(NamedTuple):
     supplier: str
@@ -26,10 +28,12 @@ class Van(NamedTuple):
     minimum: float
     days: int
     week: Week
+    surcharge: float
+    """What the rules reckon with for each order, beyond its order_cost. It is not paid."""
 
 
 def choose_weekdays(shops: Shops, options: DailyOptions, executor: Executor | None) -> list[Van]:
-    """Each supplier's van. The items of `shops` are left with its days alone."""
+    """Each supplier's van. The items of `shops` get its days, and its surcharge."""
     if not shops.suppliers:
         return []
     items, names = shops.items, supplier_names(shops.catalogue)
@@ -41,19 +45,20 @@ def choose_weekdays(shops: Shops, options: DailyOptions, executor: Executor | No
     )
     found = run_tasks(_weekdays, tasks, executor)
     vans = [
-        Van(names[rows[0]] or shops.catalogue.names[rows[0]], rows, *own, *best)
-        for rows, own, best in zip(groups, terms, found, strict=True)
+        Van(names[rows[0]] or shops.catalogue.names[rows[0]], rows, cost, minimum, *best)
+        for rows, (cost, minimum), best in zip(groups, terms, found, strict=True)
     ]
-    days = items.delivery_days.astype(int)
+    days, order_cost = items.delivery_days.astype(int), items.order_cost.astype(float)
     for van in vans:
         days[van.rows] &= van.days
-    shops.items = items.replace(delivery_days=days.astype(float))
+        order_cost[van.rows] += van.surcharge
+    shops.items = items.replace(delivery_days=days.astype(float), order_cost=order_cost)
     return vans
 
 
 def _weekdays(
     shops: list[Shop], cost: float, minimum: float, agreed: int, options: DailyOptions
-) -> tuple[int, Week]:
+) -> tuple[int, Week, float]:
     """An item that cannot meet the fill rate on any days has no say."""
     allowed = np.any([shop.delivers for shop in shops], axis=0)
     if agreed:
@@ -61,18 +66,33 @@ def _weekdays(
     if options.min_fill_rate:
         shops = [shop for shop in shops if plan_for(shop, options)[0].policy] or shops
 
-    def week_on(days: int) -> Week:
-        kept = [shop._replace(delivers=shop.delivers & weekday_mask(days)) for shop in shops]
+    def week_on(days: int, surcharge: float = 0.0) -> Week:
+        kept = [
+            shop._replace(
+                delivers=shop.delivers & weekday_mask(days), order_cost=shop.order_cost + surcharge
+            )
+            for shop in shops
+        ]
         if not all(shop.delivers.any() for shop in kept):
             return Week(-np.inf)
         policies = [policy for shop in kept if (policy := plan_for(shop, options)[0].policy)]
-        return (
-            week_of(kept, policies, options.seed) if len(policies) == len(kept) else Week(-np.inf)
-        )
+        if len(policies) < len(kept):
+            return Week(-np.inf)
+        return week_of(kept, policies, options.seed, surcharge)
 
-    if agreed:
-        return agreed, week_on(agreed)
-    return best_weekdays(int(allowed @ (1 << np.arange(7))), week_on, cost, minimum)
+    widest = agreed or int(allowed @ (1 << np.arange(7)))
+    best, week = (
+        (agreed, week_on(agreed)) if agreed else best_weekdays(widest, week_on, cost, minimum)
+    )
+    # Weekdays alone cannot make the van rarer than weekly. Rules that reckon with its cost can.
+    tried = {
+        (widest, cost),
+        (best, cost),
+        (best, cost / len(shops) if best.bit_count() == 1 else cost),
+    }
+    others = [(days, week_on(days, more), more) for days, more in sorted(tried) if more]
+    plans = [(best, week, 0.0), *(plan for plan in others if plan[1].deliveries)]
+    return max(plans, key=lambda plan: plan[1].merit(cost, minimum))
 
 
 def charge_deliveries(table: pd.DataFrame, vans: list[Van], days_in_unit: float) -> None:
@@ -83,19 +103,26 @@ def charge_deliveries(table: pd.DataFrame, vans: list[Van], days_in_unit: float)
     for van in vans:
         rows, week = table.index[van.rows], van.week
         orders = table.loc[rows, "orders_per_week"].fillna(0.0)
-        paid = van.cost * week.deliveries * days_in_unit * orders / (orders.sum() or 1.0)
-        table.loc[rows, "profit_rate"] -= paid
+        # The van's run is shorter than the items' own, whose orders bound its deliveries.
+        deliveries = float(np.clip(week.deliveries, orders.max() / 7, orders.sum() / 7))
+        paid = van.cost * deliveries * days_in_unit * orders / (orders.sum() or 1.0)
+        table.loc[rows, "profit_rate"] += van.surcharge * orders / 7 * days_in_unit - paid
         table.loc[rows, "supplier_days"] = Weekdays().text(van.days)
-        table.loc[rows, "deliveries_per_week"] = 7 * week.deliveries
+        table.loc[rows, "deliveries_per_week"] = 7 * deliveries
         table.loc[rows, "delivery_cost_rate"] = paid
         table.loc[rows, "supplier_total"] = total = table.loc[rows, "profit_rate"].sum()
         table.loc[rows, "upper_bound"] = np.nan
         answered = rows[table.loc[rows, "status"].isin(ANSWERED)]
         table.loc[answered, "status"] = str(verdict(Facts(profit=-np.inf))["status"])
         remarks = [f"{van.supplier} delivers on {Weekdays().text(van.days)}"]
+        if 0 < deliveries < van.days.bit_count() / 7 / 1.5:
+            remarks[0] += f", but is needed only about every {1 / deliveries:.1f} days"
         if total < 0:
             remarks.append("with the deliveries, its items lose money: do without this supplier")
         if week.bought < van.minimum * week.deliveries:
             remarks.append("its lists are mostly below min_order_value, so expect to earn less")
         for row in rows:
-            table.loc[row, "message"] = str(joined("; ".join(remarks), table.loc[row, "message"]))
+            own = [_CARRIES] * bool(total >= 0 and -paid[row] < table.loc[row, "profit_rate"] < 0)
+            table.loc[row, "message"] = str(
+                joined("; ".join(remarks + own), table.loc[row, "message"])
+            )

@@ -29,17 +29,27 @@ def vans_by_item(names: pd.Series, sources: Sources) -> pd.Series:
 def on_chosen_days(
     planned: pd.DataFrame, first: pd.DataFrame, sources: Sources, options: DailyOptions
 ) -> pd.DataFrame:
-    """Each supplier keeps the weekdays that `restock` would choose from the `first` forecast."""
+    """Each supplier keeps the weekdays that `restock` would choose from the `first` forecast.
+
+    Its surcharge goes into the order_cost, and into a column of its own.
+    """
     if first.empty or not set(SUPPLIER_TERMS) & set(planned):
         return planned
     with quietly():
         shops = Shops(as_catalogue(first, sources.unit, daily=True), options, skip_invalid=True)
     keys = vans_by_item(first["name"], sources)
-    chosen = {keys[van.rows[0]]: van.days for van in choose_weekdays(shops, options, None)}
+    vans = {keys[van.rows[0]]: van for van in choose_weekdays(shops, options, None)}
+    chosen, keys = (
+        {key: van.days for key, van in vans.items()},
+        vans_by_item(planned["name"], sources),
+    )
+    if (more := keys.map({key: van.surcharge for key, van in vans.items()}).fillna(0.0)).any():
+        order_cost = more.add(planned.get("order_cost", 0.0), fill_value=0.0)
+        planned = planned.assign(order_cost=order_cost, surcharge=more)
     own = (
         planned.get("delivery_days", pd.Series(np.nan, planned.index)).fillna(EVERY_DAY).astype(int)
     )
-    both = own & vans_by_item(planned["name"], sources).map(chosen).fillna(EVERY_DAY).astype(int)
+    both = own & keys.map(chosen).fillna(EVERY_DAY).astype(int)
     return planned.assign(delivery_days=both.where(both > 0, own).astype(float))
 
 

@@ -190,7 +190,7 @@ def _tasks(
     costs = panel.carried("cost") if "cost" in panel.cells else np.full(prices.shape, np.nan)
 
     def items_of(rows: pd.DataFrame) -> Items:
-        fields = rows.columns.drop(["name", "morning"])
+        fields = rows.columns.drop(["name", "morning", "surcharge"], errors="ignore")
         return Items({field: rows[field].to_numpy(float) for field in fields}, len(rows))
 
     at_first = items_of(planned.drop_duplicates("name"))
@@ -201,7 +201,11 @@ def _tasks(
             panel.dates, weekdays, panel.sold[:, k], prices[:, k], costs[:, k], first, all_sold
         )
         fixed = plan.order_quantity, plan.cycle_length * DAYS_IN[unit]
-        yield past, items_of(rows), rows["morning"].tolist(), DAYS_IN[unit], fixed, options
+        mornings, more = (
+            rows["morning"].tolist(),
+            rows["surcharge"].iloc[0] if "surcharge" in rows else 0.0,
+        )
+        yield past, items_of(rows), mornings, DAYS_IN[unit], fixed, options, more
 
 
 def _newsvendor_last(columns: pd.Index) -> list[str]:

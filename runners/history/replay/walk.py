@@ -51,8 +51,12 @@ def walk(
     days_in_unit: float,
     fixed_plan: tuple[float, float],
     options: DailyOptions,
+    surcharge: float = 0.0,
 ) -> pd.DataFrame:
-    """`forecasts` has a row for each of the `mornings` on which the item was on sale."""
+    """`forecasts` has a row for each of the `mornings` on which the item was on sale.
+
+    The `surcharge` is a part of their order_cost that is planned with, but not paid.
+    """
     # The stock keeps its slots, whatever a later cost list says.
     forecasts = forecasts.replace(**{name: getattr(forecasts, name)[0] for name in _LASTING})
     rows = {morning: row for row, morning in enumerate(mornings)}
@@ -91,6 +95,7 @@ def walk(
         real = shop._replace(
             price=float(past.prices[day]),
             unit_cost=float(np.nan_to_num(past.costs[day], nan=shop.unit_cost)),
+            order_cost=shop.order_cost - surcharge,
             whole=bool(shop.whole and demand % 1 == 0 and not (stock % 1).any()),
         )
         sums, lanes = np.zeros((kernels.MEASURES, len(WAYS))), np.full(len(WAYS), demand)

@@ -107,7 +107,8 @@ def test_an_item_that_cannot_meet_the_fill_rate_does_not_make_the_van_free():
     items = DAIRY[:2].assign(delivery_cost=15, delivery_days="Tue Fri", shelf_life=[1, 12])
     found = po.restock(items, min_fill_rate=0.9)
     assert found["status"].tolist() == ["infeasible", "feasible"]
-    assert found["delivery_cost_rate"][1] == approx(15 / 7, rel=0.01)
+    assert found["orders_per_week"][1] > 7 / 12
+    assert found["delivery_cost_rate"][1] == approx(15 * found["orders_per_week"][1] / 7, rel=0.01)
 
 
 def test_a_replay_keeps_to_the_chosen_weekdays():
@@ -194,8 +195,8 @@ def test_the_lines_of_a_list_add_up_to_its_total(cli):
 
 
 def test_agreed_days_are_kept():
-    items = DAIRY.assign(delivery_cost=50, supplier_days="Mon Tue Wed")
-    found = po.restock(items)
+    items = DAIRY.assign(supplier_days="Mon Tue Wed")
+    found = po.restock(items.assign(delivery_cost=50))
     assert set(found["supplier_days"]) == {"Mon Tue Wed"}
     alike = DAIRY.assign(delivery_days="Mon Tue Wed")
     ordered = (po.order_list(each, stock(0, 0, 0), date=MONDAY) for each in (items, alike))
@@ -212,3 +213,22 @@ def test_agreed_days_are_kept():
 def test_agreed_days_that_cannot_hold(fields, message):
     with pytest.raises(po.InputError, match=message):
         po.restock(DAIRY.assign(**fields))
+
+
+def test_a_van_may_come_less_than_weekly():
+    """For one item, a delivery_cost is an order_cost."""
+    cheese = DAIRY[2:].assign(current_price=6, unit_cost=4, holding_cost=0.005, shelf_life=60)
+    alone, joint = (po.restock(cheese.assign(**{k: 60})) for k in ("order_cost", "delivery_cost"))
+    assert joint["profit_rate"].item() == approx(alone["profit_rate"].item(), rel=0.01)
+    assert joint["deliveries_per_week"].item() < 0.2
+
+
+def test_a_replay_does_not_pay_what_the_rules_only_reckon_with():
+    sales = history(items=1, days=70)[0].drop(columns=["cost", "out"])
+    costs = pd.DataFrame({"item": ["item 0"], "unit_cost": 2.0, "shelf_life": "30 days"})
+    alone, joint = (
+        po.replay(sales, days=14, costs=costs.assign(**{name: 300})).daily
+        for name in ("order_cost", "delivery_cost")
+    )
+    assert joint["ordered"].tolist() == alone["ordered"].tolist()
+    assert joint["profit"].sum() == approx(alone["profit"].sum())
