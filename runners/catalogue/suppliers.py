@@ -23,11 +23,14 @@ def supplier_names(catalogue: Catalogue) -> pd.Series:
     return text_column(catalogue.extras[header]) if header else pd.Series([""] * len(catalogue))
 
 
-def supplier_groups(catalogue: Catalogue, sharing: Mask, agreed: Sequence[str]) -> list[Rows]:
+def supplier_groups(
+    catalogue: Catalogue, sharing: Mask, agreed: Sequence[str], goes_on: bool = True
+) -> list[Rows]:
     """The rows of each supplier that has an item `sharing`. An item with no supplier is alone.
 
     Rows that differ from their supplier's first in a field of `agreed` get a fault. A plan would
-    be wrong without one of its rows, so the others of a faulty row's supplier get one too.
+    be wrong without one of its rows, so the others of a faulty row's supplier get one too, if the
+    run `goes_on` past faults. In an error they would only hide the row to mend.
     """
     if not sharing.any():
         return []
@@ -41,14 +44,15 @@ def supplier_groups(catalogue: Catalogue, sharing: Mask, agreed: Sequence[str]) 
         members = np.isin(np.arange(len(items)), rows)
         for name in agreed:
             values, field = items.column(name), items.fields[name]
-            other = f"{catalogue.where(first, None)} has {field.shown(values[first])}"
+            shown = str(field.shown(values[first])) or "none"
+            other = f"{catalogue.where(first, None)} has {shown}"
             differs = members & ~np.isclose(values, values[first], rtol=1e-9, atol=1e-15)
             catalogue.reject(
                 name,
                 differs,
                 f"differs within {supplier}, for which {other}: give all its items the same",
             )
-        if (faulty := members & catalogue.faults.rows).any():
+        if goes_on and (faulty := members & catalogue.faults.rows).any():
             place = catalogue.where(int(faulty.argmax()), None)
             catalogue.faults.add(
                 members & ~faulty,

@@ -60,7 +60,7 @@ class Shops:
             self._refuse_large_items(options)
         self._check_agreed_days()
         sharing = np.any([self.items.column(name) > 0 for name in SUPPLIER_TERMS], axis=0)
-        self.suppliers = supplier_groups(catalogue, sharing, SUPPLIER_TERMS)
+        self.suppliers = supplier_groups(catalogue, sharing, SUPPLIER_TERMS, skip_invalid)
         if not skip_invalid:
             catalogue.faults.raise_any(SKIP_ADVICE)
         for row, message in catalogue.faults.by_row().items():

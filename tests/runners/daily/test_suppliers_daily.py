@@ -232,3 +232,11 @@ def test_a_replay_does_not_pay_what_the_rules_only_reckon_with():
     )
     assert joint["ordered"].tolist() == alone["ordered"].tolist()
     assert joint["profit"].sum() == approx(alone["profit"].sum())
+
+
+def test_an_error_names_only_the_rows_to_mend():
+    items = DAIRY.assign(delivery_cost=5, supplier_days=[None, None, "Tue"])
+    with pytest.raises(po.InputError, match="has none: give all") as error:
+        po.restock(items)
+    assert "is at fault" not in str(error.value)
+    assert set(po.restock(items, skip_invalid=True)["status"]) == {"invalid"}
