@@ -1,4 +1,4 @@
-"""A bound on the fill rate, from the delivery days, the shelf life and the shelf."""
+"""Bounds on what any way of ordering can reach: a profit, and a fill rate."""
 
 from __future__ import annotations
 
@@ -8,6 +8,13 @@ from perishopt.formulations.daily.demand import most_sold
 from perishopt.formulations.daily.shop import Shop, days_to_next
 
 _WEEK = np.arange(7)
+
+
+def may_pay(shop: Shop) -> bool:
+    """An order earns at most the margin on all the demand that comes while it is in date."""
+    if not (shop.margin > 0 and shop.mean.any()):
+        return False
+    return bool(shop.margin * shop.mean.max() * shop.life > shop.order_cost)
 
 
 def most_fill_rate(shop: Shop) -> float:

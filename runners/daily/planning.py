@@ -11,7 +11,7 @@ import numpy as np
 from perishopt.formulations.daily import exact, service
 from perishopt.formulations.daily.calendar import refitted
 from perishopt.formulations.daily.policies import NEVER, Mixture, Rule
-from perishopt.formulations.daily.reach import most_fill_rate
+from perishopt.formulations.daily.reach import may_pay, most_fill_rate
 from perishopt.formulations.daily.shop import Shop
 from perishopt.formulations.daily.simulation import Performance, Purpose, judge
 from perishopt.formulations.daily.tuning import tune
@@ -224,7 +224,7 @@ def _exact(shop: Shop, has_target: bool) -> Plan:
 
 
 def _rule(shop: Shop, seed: int) -> Plan:
-    if shop.margin > 0 and shop.mean.any():
+    if may_pay(shop):
         return Plan(tune(shop, seed), "rule")
     rule = tune(shop, seed) if shop.lost_sale_cost else NEVER
     return Plan(rule, "rule", Facts(profit=-np.inf, bound=0.0, unprofitable=_no_profit(shop)))

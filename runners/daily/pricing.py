@@ -7,6 +7,7 @@ import functools
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.daily.reach import may_pay
 from perishopt.formulations.daily.shop import shop_of
 from perishopt.formulations.daily.simulation import Purpose, judge
 from perishopt.formulations.economics.limits import onto_price_steps
@@ -68,7 +69,9 @@ def _searched_price(item: Items, days: float) -> float:
 
     @functools.cache
     def profit(price: float) -> float:
-        plan = plan_for(shop := shop_of(item, price, days), DailyOptions())[0]
+        if not may_pay(shop := shop_of(item, price, days)):
+            return 0.0
+        plan = plan_for(shop, DailyOptions())[0]
         assert plan.policy
         return plan.profit_or(judge(shop, plan.policy, 0, Purpose.TUNING))
 

@@ -84,13 +84,19 @@ def test_exact_refuses_what_does_not_fit(changes, words):
 
 @pytest.mark.parametrize("method", ["rule", "exact"])
 def test_only_a_proven_loss_is_unprofitable(method):
-    items = frame_of(daily_item(c=5, shelf_life=2), daily_item(K=50, shelf_life=2))
-    table = restock(items, method=method)
-    assert table["profit_rate"].tolist() == [0, 0]
-    assert table["status"].tolist() == [
-        "unprofitable",
-        "unprofitable" if method == "exact" else "feasible",
-    ]
+    """Two days' margin cannot pay for an order of 50. At 12 it takes the exact method to know."""
+    dear = (daily_item(K=cost, shelf_life=2) for cost in (50, 12))
+    table = restock(frame_of(daily_item(c=5, shelf_life=2), *dear), method=method)
+    assert table["profit_rate"].tolist() == [0, 0, 0]
+    last = "unprofitable" if method == "exact" else "feasible"
+    assert table["status"].tolist() == ["unprofitable", "unprofitable", last]
+
+
+@pytest.mark.parametrize("life", [1, 2, 3])
+def test_the_quick_proof_of_a_loss_agrees_with_the_exact_method(life):
+    items = frame_of(*(daily_item(K=cost, shelf_life=life) for cost in range(4, 30, 3)))
+    quick, exact = (restock(items, method=m)["status"] == "unprofitable" for m in ("rule", "exact"))
+    assert quick.any() and exact[quick].all()
 
 
 @pytest.mark.parametrize("method", ["rule", "exact"])
