@@ -121,7 +121,7 @@ def admit_with_suppliers(catalogue: Catalogue, options: SolveOptions) -> list[Ro
             "delivery_cost", sharing, f"needs the search of a supplier's plans: {remedy}"
         )
     admit(catalogue, replace(options, skip_invalid=True), takes_suppliers=True)
-    groups = supplier_groups(catalogue, sharing, AGREED_BY_A_SUPPLIER)
+    groups = supplier_groups(catalogue, sharing, AGREED_BY_A_SUPPLIER, options.skip_invalid)
     if not options.skip_invalid:
         catalogue.faults.raise_any(SKIP_ADVICE)
     return groups
