@@ -38,6 +38,7 @@ from .solvers.registry import list_solvers as list_solvers
 from .studies.benchmark import Benchmark as Benchmark
 from .studies.benchmark import benchmark as benchmark
 from .studies.evaluate import evaluate as evaluate
+from .studies.families import family as family
 from .studies.reproduce import reproduce as reproduce
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.trace import alternating_trace as alternating_trace

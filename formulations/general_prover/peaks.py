@@ -15,7 +15,7 @@ from perishopt.formulations.tracing.program import TIMES, Judge, Program, Smooth
 
 TOUCHING = 1e-6  # a point this close to a regime counts as in it
 _ON_STEP = 1e-6
-_SOLVER_SLOP = 1e-4
+SOLVER_SLOP = 1e-4
 _INSIDE = 2e-12  # of a condition, so that rounding cannot put the reported figures outside
 _REACH = 1e3  # of one climb, as a factor on a variable that has no end
 
@@ -139,7 +139,7 @@ class Climber:
                 )
         standing = self.judge((point := np.clip(point, *box.T))[None], False)
         return (
-            Peak(float(standing.profit[0]), point) if standing.shortfall[0] < _SOLVER_SLOP else None
+            Peak(float(standing.profit[0]), point) if standing.shortfall[0] < SOLVER_SLOP else None
         )
 
 
@@ -171,7 +171,7 @@ def settled(program: Program, point: Array, box: Array) -> Peak | None:
         moved[free] += size[free] * np.linalg.lstsq(slopes[near], (wanted * unmet)[near])[0]
         free &= (moved >= low) & (moved <= high)
         moved = np.clip(moved, low, high)
-    is_close = np.delete(abs(moved - point) <= _SOLVER_SLOP * size, roots).all()
+    is_close = np.delete(abs(moved - point) <= SOLVER_SLOP * size, roots).all()
     (moved,), standing = program.in_best_regimes(moved[None])
     return (
         Peak(float(standing.profit[0]), moved) if is_close and standing.shortfall[0] == 0 else None

@@ -17,7 +17,8 @@ class Method(NamedTuple):
     is_disjunctive: bool = False
     """Whether its solver needs whole numbers, and a reformulation applies."""
     is_heuristic: bool = False
-    """Its answer is never called optimal, and it can show its steps."""
+    """Its answer is never called optimal."""
+    shows_steps: bool = False
     refuses: tuple[str, ...] = ()
     """The limits that it cannot honour."""
 
@@ -28,7 +29,7 @@ _STALLS = ("price_step", "max_stock", "min_order_quantity")
 
 def _alternating(name: str, function: str) -> Method:
     runners = f"alternating:{function}", f"coordinates:{function}"
-    return Method(name, *runners, is_heuristic=True, refuses=_STALLS)
+    return Method(name, *runners, is_heuristic=True, shows_steps=True, refuses=_STALLS)
 
 
 METHODS = {
@@ -41,5 +42,8 @@ METHODS = {
         _alternating("alternating", "as_printed"),
         _alternating("alternating-repaired", "repaired"),
         Method("vectorized", None, None),
+        Method("evolution", "evolution:plain", "evolution:varied", is_heuristic=True),
     )
 }
+COMPARED = tuple(name for name in METHODS if name != "evolution")
+"""What a benchmark runs by default."""

@@ -1,13 +1,15 @@
-"""A user's variants from a Python file. Only an option of the command line can name one."""
+"""A user's variants and methods from a Python file. Only the command line can name one."""
 
 from __future__ import annotations
 
 import contextlib
+import inspect
 import re
 import sys
 import types
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.variants.interface.base import Variant
@@ -36,6 +38,24 @@ def load_variants(entries: list[str] | None) -> list[Variant]:
             raise InputError(f"{file} defines {' and '.join(own) or 'no variant'}: {remedy}")
         found.append(instance_of(defined[name or own[0]]))
     return found
+
+
+def load_method(entry: str) -> Callable[..., Any]:
+    """FILE.py:function, or FILE.py for the one public function that it defines."""
+    file, name = split_entry(entry)
+    module = run_file(file, "--method")
+    own = [
+        key
+        for key, value in vars(module).items()
+        if inspect.isfunction(value) and value.__module__ == module.__name__ and key[0] != "_"
+    ]
+    if not name and len(own) != 1:
+        remedy = f"choose one, as --method {file}:{own[-1]}" if own else "write one of an item"
+        raise InputError(f"{file} defines {' and '.join(own) or 'no function'}: {remedy}")
+    if not callable(function := getattr(module, name or own[0], None)):
+        remedy = did_you_mean(name, own, f"it has {', '.join(own) or 'none'}")
+        raise InputError(f"{file} has no function {name!r}: {remedy}")
+    return cast("Callable[..., Any]", function)
 
 
 _HOW_TO_START = "write a subclass of Variant, as `perishopt example variant` does"

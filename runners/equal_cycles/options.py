@@ -39,6 +39,7 @@ class SolveOptions:
     reformulation: str | None = None
     variants: Sequence[Variant] | None = None
     max_boxes: float | None = None
+    seed: int = 0
     time_unit: str | None = None
     skip_invalid: bool = False
     executor: Executor | None = None
@@ -62,6 +63,8 @@ class SolveOptions:
             raise InputError(
                 f"max_boxes is {self.max_boxes!r}: give a count, or math.inf for no limit"
             )
+        if not (isinstance(self.seed, Integral) and 0 <= self.seed < 2**32):
+            raise InputError(f"seed is {self.seed!r}: use a whole number from 0 to {2**32 - 1:,}")
         if self.reformulation not in (None, *REFORMULATIONS):
             known = " or ".join(REFORMULATIONS)
             raise InputError(f"there is no reformulation {self.reformulation!r}: use {known}")

@@ -75,7 +75,7 @@ def solve(items: Source, options: SolveOptions) -> Result | pd.DataFrame:
     Args:
         items: an `Item`, which gives a `Result`, or a DataFrame with one item in each row, which
             gives a DataFrame of the same fields with the same index.
-        method: auto, nlp, minlp, alternating, alternating-repaired or vectorized.
+        method: auto, nlp, minlp, alternating, alternating-repaired, vectorized or evolution.
         solver: a solver's name, or the path of an AMPL-protocol executable.
         solver_options: passed to the solver.
         solver_log: a file for the log of every solve, or "-" for standard error.
@@ -86,6 +86,7 @@ def solve(items: Source, options: SolveOptions) -> Result | pd.DataFrame:
         max_cycles: caps N.
         variants: changes to the model, which apply in this order.
         max_boxes: the general prover's effort on each item: 0 for none, math.inf for no limit.
+        seed: of the random numbers of the evolution method.
         time_unit: year (the default), month, week or day. Cells such as "30 days" convert to it.
         skip_invalid: mark bad rows `invalid` in place of raising `InputError`.
         executor: spreads the work. The results do not depend on it.

@@ -177,6 +177,7 @@ def solve_catalogue(
     """`solve`, or `solve_shared` if there is a shared limit."""
     if capacity is None and budget is None:
         return solve(catalogue, **options), None
+    options.pop("seed", None)  # nothing here is random
     for_solver = [options.pop(name, None) for name in _FOR_A_SOLVER]
     if options.pop("method", "auto") not in ("auto", "vectorized") or any(for_solver):
         raise InputError(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -14,11 +15,12 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.errors import InputError, PerishoptError
+from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.columns import Items
-from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.items.item import Item, as_columns, item_at
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.choices import FAMILIES
-from perishopt.runners.basics.methods import METHODS
+from perishopt.runners.basics.methods import COMPARED, METHODS
 from perishopt.runners.catalogue.checking import Source, as_catalogue
 from perishopt.runners.equal_cycles.grading import solve_block
 from perishopt.runners.equal_cycles.methods.run import solver_for
@@ -27,8 +29,10 @@ from perishopt.runners.equal_cycles.planner import admit_with_suppliers, solve_r
 from perishopt.runners.results.statuses import PROVEN, Facts, verdict
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
-from perishopt.runners.studies.families import family
+from perishopt.runners.studies.families import drawn_from
+from perishopt.runners.studies.own_method import OwnMethod
 from perishopt.runners.studies.suppliers import supplier_runs
+from perishopt.runners.tables.notes import log
 from perishopt.runners.workers.batches import Progress, run_tasks
 
 _KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]
@@ -49,7 +53,7 @@ class Benchmark:
 def benchmark(
     items: Source | None = None,
     *,
-    methods: Sequence[str] = tuple(METHODS),
+    methods: Sequence[str | Callable[[Item], Any]] = COMPARED,
     solvers: Sequence[str | Path] = (),
     families: Sequence[str] = FAMILIES,
     count: int = 5,
@@ -68,12 +72,21 @@ def benchmark(
 ) -> Benchmark:
     """Run each method, with each of `solvers` if it uses one, on every item.
 
-    Without `items`, `count` synthetic items are drawn from each of `families`. A gap is the share
-    of the best known profit that a run gives up; a run with no answer gives up all of it.
-    The solvers' options, log, start and reformulation are those of `solve`.
+    A method may be a function of your own. It takes an `Item`, and returns a dict of `cycles` (or
+    `cycle_length`), `price`, `stockout_time` and any variant's decisions, or None for "do not
+    stock". Its exception or time-out is a failed run.
+
+    Without `items`, `count` synthetic items are drawn from each of `families`. `seed` seeds those,
+    and the evolution method. A gap is the share of the best known profit that a run gives up; a run
+    with no answer gives up all of it. The solvers' options, log, start and reformulation are those
+    of `solve`.
     """
     base = Unaided(
-        time_limit=time_limit, max_cycles=max_cycles, max_boxes=max_boxes, skip_invalid=skip_invalid
+        time_limit=time_limit,
+        max_cycles=max_cycles,
+        max_boxes=max_boxes,
+        seed=seed,
+        skip_invalid=skip_invalid,
     )
     for_solvers = replace(
         base,
@@ -84,26 +97,32 @@ def benchmark(
     )
     contenders = _contenders(base, for_solvers, methods, solvers)
     generated = items is None
-    if items is None:
-        if count < 1 or seed < 0:
-            raise InputError("count must be 1 or more, and seed 0 or more")
-        parts = [family(name, count, seed).assign(family=name) for name in dict.fromkeys(families)]
-        items = pd.concat(parts, ignore_index=True)
-    catalogue = as_catalogue(items, variants=variants)
+    catalogue = as_catalogue(
+        drawn_from(families, count, seed) if items is None else items, variants=variants
+    )
     suppliers = admit_with_suppliers(catalogue, base)
     rows = np.flatnonzero(~catalogue.faults.rows & ~(catalogue.items.delivery_cost > 0))
     if not rows.size and not suppliers:
         raise InputError("no item is valid")
+    if suppliers and any(isinstance(each, OwnMethod) for each in contenders.values()):
+        log.warning(
+            "your own method takes one item, so it is not run on those with a delivery_cost"
+        )
     groups = catalogue.extras["family"] if generated else pd.Series(["file"] * len(catalogue))
+    proven = solve_rows(catalogue.select(rows), replace(base, method="vectorized"))
+    bounds = dict(zip(rows.tolist(), proven["upper_bound"], strict=True))
 
     pairs = [(row, label) for row in rows.tolist() for label in contenders]
-    tasks = ((catalogue.items.select([row]), contenders[label]) for row, label in pairs)
+    tasks = (
+        (catalogue.items.select([row]), catalogue.names[row], contenders[label], bounds[row], base)
+        for row, label in pairs
+    )
     records = []
     with open_log(solver_log) as write_log:
         for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):
             names = {"family": groups[row], "name": catalogue.names[row], "contender": label}
             write_log(catalogue.names[row], label, run.pop("log", ()))
-            records.append(names | {"method": contenders[label].method} | run)
+            records.append(names | {"method": getattr(contenders[label], "method", "own")} | run)
             if progress:
                 progress(len(records), len(pairs))
     leading = ["family", "name", "contender", "method"]
@@ -111,15 +130,8 @@ def benchmark(
     runs = runs.astype(
         {"cycles": "Int64", "iterations": "Int64", "profit": float, "solver_bound": float}
     )
-
-    profits = runs["profit"].to_numpy().reshape(len(rows), len(contenders))
-    proven = solve_rows(catalogue.select(rows), replace(base, method="vectorized"))["profit"]
     floor = np.where(catalogue.items.minimises_cost[rows], np.nan, 0.0)
-    best = np.fmax.reduce(np.column_stack([profits, proven, floor]), axis=1)[:, None]
-    gaps = np.nan_to_num((best - profits) / np.where(best, abs(best), np.nan), nan=1.0)
-    runs.insert(7, "best_known", best.repeat(len(contenders)))
-    runs.insert(8, "gap", np.where(abs(best) > 0, gaps, np.nan).ravel())
-    runs["gap"] = runs["gap"].fillna((runs["status"] == "failed").astype(float))
+    _add_gaps(runs, np.fmax(proven["profit"], floor), len(contenders))
     if suppliers:
         joint = supplier_runs(catalogue, suppliers, base)
         records += joint
@@ -133,7 +145,9 @@ def benchmark(
         "cold" if cold_start else "warm",
         "",
     )
-    runs["seed"] = pd.array([seed if generated else None] * len(runs), "Int64")
+    runs["seed"] = pd.Series(seed, runs.index, "Int64").where(
+        generated | (runs["method"] == "evolution")
+    )
     runs["versions"] = _versions()
     runs["time_unit"] = catalogue.options.unit
     added = pd.DataFrame(records).filter(["cost", *catalogue.items.own_decisions])
@@ -141,14 +155,34 @@ def benchmark(
     return Benchmark(runs, _summarise(runs))
 
 
+def _add_gaps(runs: pd.DataFrame, known: Array, each: int) -> None:
+    """`known` has a profit for every item, and `each` is an item's number of runs."""
+    profits = runs["profit"].to_numpy().reshape(len(known), each)
+    best = np.fmax.reduce(np.column_stack([profits, known]), axis=1)[:, None]
+    gaps = np.nan_to_num((best - profits) / np.where(best, abs(best), np.nan), nan=1.0)
+    runs.insert(7, "best_known", best.repeat(each))
+    runs.insert(8, "gap", np.where(abs(best) > 0, gaps, np.nan).ravel())
+    # Where nothing can be earned there is no share to take: a failure or a loss counts as all.
+    is_wrong = (runs["status"] == "failed") | (runs["profit"] < 0)
+    runs["gap"] = runs["gap"].fillna(is_wrong.astype(float))
+
+
 def _contenders(
     base: SolveOptions,
     for_solvers: SolveOptions,
-    methods: Sequence[str],
+    methods: Sequence[str | Callable[[Item], Any]],
     solvers: Sequence[str | Path],
-) -> dict[str, SolveOptions]:
-    contenders = {}
+) -> dict[str, SolveOptions | OwnMethod]:
+    contenders: dict[str, SolveOptions | OwnMethod] = {}
     for entry in methods:
+        if callable(entry):
+            own = OwnMethod(entry)
+            labels = itertools.chain([own.name], (f"{own.name} {k}" for k in itertools.count(2)))
+            taken = {*contenders, *METHODS, "joint", "silver"}
+            contenders[next(label for label in labels if label not in taken)] = own
+            continue
+        if not isinstance(entry, str):
+            raise InputError(f"a method is {entry!r:.60}: give a name, or a function of an item")
         method, _, named = entry.partition(":")
         if method not in METHODS or not (default := METHODS[method].solver):
             contenders[method] = replace(base, method=method, solver=named or None).settled(1)
@@ -162,19 +196,23 @@ def _contenders(
     return contenders
 
 
-def _run(items: Items, options: SolveOptions) -> dict[str, Any]:
-    for limit in options.chosen.refuses:
+def _run(
+    items: Items, name: str, contender: SolveOptions | OwnMethod, bound: float, base: SolveOptions
+) -> dict[str, Any]:
+    if isinstance(contender, OwnMethod):
+        return contender.run(item_at(items, 0, name), bound, base)
+    for limit in contender.chosen.refuses:
         if items.is_set(limit)[0]:
             return verdict(Facts(fault=f"the method cannot honour {limit}"))
     try:
-        solver_version = _warm_up(options)
-        columns, log = solve_block(items, options)
+        solver_version = _warm_up(contender)
+        columns, entries = solve_block(items, contender)
     except PerishoptError as error:
         return verdict(Facts(failure=str(error)))
     run = {name: columns[name][0] for name in (*_KEPT, "solver_bound")}
     added = columns.keys() & {"cost", *items.own_decisions}
     run |= {name: columns[name][0] for name in sorted(added)}
-    return run | {"solver_version": solver_version, "log": log}
+    return run | {"solver_version": solver_version, "log": entries}
 
 
 def _warm_up(options: SolveOptions) -> str:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from numbers import Integral
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +33,12 @@ _RANGES = {
 
 
 def family(name: str, count: int, seed: int = 0) -> pd.DataFrame:
-    """Items with each field uniform in its range. More items extend the same sequence."""
+    """Synthetic items, with each field uniform in its range. More extend the same sequence.
+
+    The families are paper-like, long-credit, grocery, singular and wider. Times are in years.
+    """
+    if not all(isinstance(n, Integral) for n in (count, seed)) or count < 1 or seed < 0:
+        raise InputError("count must be a whole number from 1 up, and seed one from 0 up")
     if name not in ALL_FAMILIES:
         raise InputError(f"there is no family {name!r}: use {', '.join(ALL_FAMILIES)}")
     ranges = _RANGES[name]
@@ -46,6 +54,14 @@ def family(name: str, count: int, seed: int = 0) -> pd.DataFrame:
     names = f"{name}-" + pd.Series(np.arange(1, count + 1)).astype(str)
     items = pd.DataFrame({"name": names, **values})
     return _widened(items) if name == "wider" else items
+
+
+def drawn_from(families: Sequence[str], count: int, seed: int) -> pd.DataFrame:
+    """So many of each, with a column that names the family."""
+    parts = [family(name, count, seed).assign(family=name) for name in dict.fromkeys(families)]
+    if not parts:
+        raise InputError(f"no family was chosen: use {', '.join(ALL_FAMILIES)}")
+    return pd.concat(parts, ignore_index=True)
 
 
 def _widened(items: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
 from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.choices import ALL_FAMILIES, FAMILIES
-from perishopt.runners.basics.methods import METHODS
+from perishopt.runners.basics.methods import COMPARED, METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.options import option
@@ -17,7 +18,12 @@ def benchmark(
     ] = None,
     *,
     method: Annotated[
-        list[str] | None, option("A method, or METHOD:SOLVER. Repeatable. Default: all.", "NAME")
+        list[str] | None,
+        option(
+            "A method, METHOD:SOLVER, or your own FILE.py:function, which is run, so trust it."
+            " Repeatable. Default: all but evolution.",
+            "NAME",
+        ),
     ] = None,
     solver: Annotated[list[str] | None, option("For nlp and minlp. Repeatable.", "NAME")] = None,
     family: Annotated[
@@ -25,7 +31,8 @@ def benchmark(
         option(f"{', '.join(ALL_FAMILIES)}. Repeatable. Default: the first four.", "NAME"),
     ] = None,
     count: Annotated[int, option("Items in each family. Default: 5.", "N", min=1, max=10**6)] = 5,
-    seed: Annotated[int, option("Seeds the families. Default: 0.", "N", min=0)] = 0,
+    seed: Annotated[int, option("Of the families and of evolution. Default: 0.", "N", min=0)] = 0,
+    save_items: Annotated[Path | None, option("Also write the synthetic items.", "FILE")] = None,
     solver_log: o.SolverLog = None,
     cold_start: o.ColdStart = False,
     reformulation: o.Reformulation = None,
@@ -38,21 +45,33 @@ def benchmark(
 ) -> None:
     """Compare methods and solvers on profit and time."""
     from perishopt import runners
-    from perishopt.runners.catalogue.variant_files import load_variants
+    from perishopt.runners.catalogue.variant_files import load_method, load_variants, split_entry
     from perishopt.runners.cli import delivery, views
+    from perishopt.runners.studies.families import drawn_from
 
-    destination = delivery.Destination(output, file, also=(plot, solver_log))
+    names, families = _listed(method) or COMPARED, _listed(family) or FAMILIES
+    files = {name: split_entry(name)[0] for name in names if _is_own(name)}
+    destination = delivery.Destination(
+        output, file, *files.values(), also=(plot, solver_log, save_items)
+    )
     delivery.check_plot(plot)
-    if family if file else reading.settings:
-        raise InputError("--family is for synthetic items and --set for a FILE: leave one out")
+    if (family or save_items) if file else reading.settings:
+        flag = "--save-items" if file and not family else "--family"
+        raise InputError(f"{flag} is for synthetic items and --set for a FILE: leave one out")
+    methods = [load_method(name) if name in files else name for name in names]
+    if save_items:
+        drawn = drawn_from(families, count, seed)
+        delivery.Destination(o.Output(path=save_items)).deliver(
+            drawn, lambda page: page.table(drawn.astype(str).to_dict("records"))
+        )
     items = reading.catalogue(file, variants) if file else None
     with work.started("Benchmarking") as keywords:
         keywords["max_boxes"] = o.box_count(max_boxes)
         outcome = runners.benchmark(
             items,
-            methods=_listed(method) or list(METHODS),
+            methods=methods,
             solvers=_listed(solver),
-            families=_listed(family) or FAMILIES,
+            families=families,
             variants=None if file else load_variants(variants),
             count=count,
             seed=seed,
@@ -68,6 +87,10 @@ def benchmark(
         views.show_benchmark_summary(Page(sys.stderr), outcome)
     if plot:
         delivery.save_plot(runners.plot_benchmark(outcome.runs), plot)
+
+
+def _is_own(entry: str) -> bool:
+    return ".py" in entry and entry.partition(":")[0] not in METHODS
 
 
 def _listed(entries: list[str] | None) -> list[str]:

@@ -22,6 +22,7 @@ def solve(
     budget: o.Budget = None,
     variants: o.Variants = None,
     max_boxes: o.MaxBoxes = None,
+    seed: Annotated[int, option("Of --method evolution. Default: 0.", "N", min=0)] = 0,
     work: o.Work,
     reading: o.Reading,
     trace: Annotated[
@@ -39,7 +40,7 @@ def solve(
     from perishopt.runners.shared_limits.planner import solve_catalogue
 
     destination = delivery.Destination(output, file, also=(trace, solver_log))
-    if trace and not (method in METHODS and METHODS[method].is_heuristic):
+    if trace and not (method in METHODS and METHODS[method].shows_steps):
         raise InputError("--trace needs --method alternating or alternating-repaired")
     steps = delivery.Destination(o.Output(path=trace)) if trace else None
     catalogue = reading.catalogue(file, variants)
@@ -50,6 +51,7 @@ def solve(
             "solver_log": solver_log,
             "cold_start": cold_start,
             "reformulation": reformulation,
+            "seed": seed,
         }
         results, plan = solve_catalogue(
             catalogue, capacity, budget, method=method, solver=solver, cycles=cycles, **keywords
