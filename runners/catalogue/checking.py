@@ -290,7 +290,7 @@ def _read_cells(
         *(f.name for f in fields.values()),
     }
     for k in () if needing_price else sorted(cells.keys() & columns.of("current_price")):
-        # It is then only for comparison, and the first release passed such a column on unread.
+        # It is then only for comparison, so a file is not refused for such a column.
         values, bad, explain = cells[k]
         if (odd := bad | (values <= 0) | np.isinf(values)).any():
             table.notes.append(

@@ -41,7 +41,7 @@ def item_layout(fields: FieldSet) -> Layout:
 class Columns:
     """What the headers of a table of items mean, given the fields that are `fixed` by --set.
 
-    Unless they are for the `daily` model, its fields are only passed on, as in the first release.
+    Unless they are for the `daily` model, its fields are only passed on.
     With None, they are for it if something is missing that only the daily model spares.
     """
 

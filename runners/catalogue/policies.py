@@ -156,7 +156,7 @@ def _own_decisions(
 
 
 def _unit_of_plan(catalogue: Catalogue, table: Table, rows: Rows) -> str | None:
-    """A plan of the first release states no unit, but its cycles add up to the horizon."""
+    """A plan may state no unit, but its cycles add up to the horizon."""
     if not {"cycles", "cycle_length", "stockout_time"} <= set(table.headers):
         return None
     cycles, length = (

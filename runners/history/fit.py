@@ -126,7 +126,7 @@ def fit_demand(
         items = _with_costs(items[matched], known)
     items = with_spoilage(items.assign(**shown(sources.fixed)), sources.unit)
     others = pd.DataFrame(left_out, columns=["name", *Unfit._fields])
-    # What the first release did not write comes last.
+    # Programs read the earlier columns by position, so added ones come last.
     items = items.drop(columns=_COVERAGE, errors="ignore").assign(
         time_unit=sources.unit,
         **{name: items[name] for name in _COVERAGE if items[name].notna().any()},

@@ -77,7 +77,7 @@ COST_COLUMNS = ("cost", "lower_bound")
 """A table has them, like all that variants add, only if an item does, and after all others."""
 RESULT_COLUMNS = tuple(f.name for f in fields(Result) if f.name not in (*COST_COLUMNS, "extras"))
 LAST_COLUMNS = ("time_unit", "profit_rate", "current_price", "price_change", "price_gain")
-"""These follow the user's own columns, which so stay where the first release put them."""
+"""These follow the user's own columns, which programs may read by position."""
 
 
 def blank_columns(size: int) -> Columns:

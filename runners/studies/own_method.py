@@ -93,7 +93,8 @@ def _policy(item: Item, answer: Any, options: SolveOptions) -> Policy[float] | N
         if name not in given and math.isnan(default):
             raise InputError(f"the policy has no {name}: return it")
         value = given.get(name, default)
-        if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < value < 1e300:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and -1e300 < value < 1e300):
             raise InputError(f"the policy's {name} is {value!r:.60}: return a finite number")
         return float(value)
 

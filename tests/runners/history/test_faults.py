@@ -1,4 +1,4 @@
-"""Small histories that misled the first release. tests/data/sales is synthetic."""
+"""Small histories that can mislead a fit. tests/data/sales is synthetic."""
 
 import shutil
 
