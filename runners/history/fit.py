@@ -85,8 +85,6 @@ def fit_demand(
     """
     if curve not in CURVES:
         raise InputError(f"there is no curve {curve!r}: use {', '.join(CURVES)}")
-    if calendar and not date:
-        raise InputError("--calendar needs the dates: give --date COLUMN")
     sources = read_sources(
         sales,
         False,
@@ -110,6 +108,8 @@ def fit_demand(
         encoding=encoding,
         skip_invalid=skip_invalid,
     )
+    if calendar and "date" not in sources.history.rows:
+        raise InputError("--calendar needs the dates: give --date COLUMN")
     sources = _without_closed_days(without_strays(sources))
     if sources.fixed.get("demand_curve", CURVES.index(curve)) != CURVES.index(curve):
         raise InputError("--set cannot give demand_curve: choose it with --curve")

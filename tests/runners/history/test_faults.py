@@ -45,6 +45,13 @@ def test_a_trend_hides_the_slope(cli):
     )
 
 
+def test_calendar_takes_the_dates_that_were_found(cli):
+    found = cli(f"fit 04_rising_trend.csv {F.replace('--date date', '')} --calendar")
+    assert curve(found) == curve(cli(f"fit 04_rising_trend.csv {F} --calendar"))
+    undated = cli(f"fit 04_rising_trend.csv {F.replace('--date date', '--period 1day')} --calendar")
+    assert undated.code and "--calendar needs the dates" in undated.err
+
+
 @BOTH
 @pytest.mark.parametrize(
     ("options", "cost", "decay"),
