@@ -40,6 +40,7 @@ from perishopt.runners.workers.batches import Progress, run_tasks
 LEAST_HISTORY = 14
 
 _NEW = "new: it came too late for an order"
+_TO_MOVE_PRICES = "elasticity", "max_price_change"  # a replay keeps to the recorded prices
 _Check = Callable[[pd.DataFrame], tuple[pd.DataFrame, dict[str, str]]]
 
 
@@ -174,6 +175,7 @@ def _checked(
     if items.empty or "unit_cost" not in items:
         return items[["name"]].iloc[:0], {}
     read = [n for n in items if n in FIELDS or n in ("name", "time_unit", supplier_column(items))]
+    read = [n for n in read if n not in _TO_MOVE_PRICES]
     table = from_frame(items[read], "the forecast")
     table.place = lambda row, _: f"item {items['name'][row]}"
     catalogue = from_table(table, ReadOptions(unit), daily=True)

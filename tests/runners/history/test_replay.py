@@ -118,6 +118,7 @@ def test_the_command_writes_days_a_plot_and_a_page(cli, starters, tmp_path):
         line, "--costs=terms.csv", "--map=c=Buy at", "--daily=d.csv", "--plot=p.png", "-o", "r.html"
     )
     assert run.code == 0 and "Where the shelf was really empty" in run.err and not run.out
+    assert "elasticity" not in run.err
     assert len(pd.read_csv("d.csv")) == 28 and (tmp_path / "p.png").stat().st_size
     assert "no longer sold: 1" in (tmp_path / "r.html").read_text()
 
