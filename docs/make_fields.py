@@ -11,25 +11,44 @@ INTRODUCTION = """\
 
 <!-- Written by docs/make_fields.py -->
 
-A field goes by its name, its symbol or an alias. "Time" is the run's time unit, a year unless
-`--time-unit` says otherwise. `name` is optional too, and defaults to the item's number.
+A *field* is one input of an item, such as its unit cost, and is usually a column of [your
+file](files.md). You may call it by its name, its symbol or an alias. An item may also have a
+`name`, which is its number by default. [The model](model.md) shows how the fields enter the profit.
 
-- Give demand as `a` and `b`, or as `current_price` and `current_demand`, with an `elasticity` if
-  the price may move. Where both are given, `a` and `b` count. With another `demand_curve`, `b` is
-  not per unit of time.
-- If none of `backlog_decay`, `backorder_cost` and `lost_sale_cost` is given, shortages are not
-  allowed and stock lasts the whole cycle. If any is given, the others default to 0, except:
-- `lost_sale_cost` alone means that nobody waits: `backlog_decay = inf`. The first release took
-  it to mean that everybody waits for free, and so advised an empty shelf. If you do mean that,
-  give `backlog_decay = 0`.
-- Give `net_discount_rate`, or `discount_rate` and `inflation_rate`. If you give all three they
-  must agree.
-- An `order_cost` of 0 needs something that caps the number of cycles: `min_cycle_length`,
-  `min_order_quantity` or, with a horizon, `--cycles` or `--max-cycles`.
-- `inf` is a value of `horizon`, `backlog_decay` and the upper limits. No other value may be larger
-  than 1e15, and `-R * H` may be at most 100.
-- The fields from `lead_time` on are for [`restock` and `order`](daily.md), which also need no
-  `order_cost`, `holding_cost` or `horizon`. The other commands pass such columns on unread.
+In the tables, "time" is the run's [unit of time](files.md#units): a year, unless `--time-unit` or
+the file says otherwise. `s` is the selling price, and a *cycle* is the time from one delivery to
+the next.
+
+## Which fields to give
+
+**Demand.** Give the curve's `a` and `b`. Or give `current_price` and `current_demand`, and an
+`elasticity` if the price may move. If you give both forms, `a` and `b` count. With a `demand_curve`
+that is not linear, `b` is not per unit of time.
+
+**Shortages.** Three fields say what happens when the shelf is empty: `backlog_decay`,
+`backorder_cost` and `lost_sale_cost`.
+
+| You give | What it means |
+|---|---|
+| None of them | Shortages are not allowed, and stock lasts the whole cycle |
+| Only `lost_sale_cost` | Nobody waits, so all unmet demand is lost: `backlog_decay = inf` |
+| Any other choice | Shortages are allowed. Those left out are 0, so by default everybody waits |
+
+**Discounting.** Give `net_discount_rate`, or `discount_rate` and `inflation_rate`. If you give all
+three, they must agree.
+
+**Free orders.** With an `order_cost` of 0 it would pay to order ever more often, so something must
+cap the number of cycles: `min_cycle_length`, `min_order_quantity` or, with a horizon, `--cycles` or
+`--max-cycles`.
+
+**Large values.** `horizon`, `backlog_decay` and the upper limits may be `inf`. No other value may
+be larger than 1e15, and `-R * H` may be at most 100.
+
+**Daily orders.** The fields from `lead_time` on are for [`restock` and `order`](daily.md), which
+need no `order_cost`, `holding_cost` or `horizon`. Commands that plan with known demand, such as
+`solve`, copy those columns to their results unread.
+
+## The fields
 
 """
 VARIANTS = """

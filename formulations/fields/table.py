@@ -158,7 +158,7 @@ _Wider, _Daily = partial(_Row, group=Group.WIDER), partial(_Row, group=Group.DAI
 
 
 def _weekday_row(day: int) -> _Row:
-    about = f"{DAY_NAMES[day]}'s demand beside the other days'; 0 if closed"
+    about = f"{DAY_NAMES[day]}'s demand relative to the other weekdays; 0 if closed"
     return _Daily(
         None,
         Unit.SHARE,
@@ -260,13 +260,15 @@ class Fields(Generic[V]):
         None, Unit.UNITS_PER_TIME, "Demand just after a delivery, at today's price", 0.0,
         POSITIVE, plain="Today's demand")
     elasticity = _Wider(
-        None, Unit.NUMBER, "Of demand at today's price, with either sign; 0 fixes the price", 0.0,
+        None, Unit.NUMBER,
+        "Percent of demand lost if today's price rises 1%; either sign; 0 fixes the price", 0.0,
         ANY, aliases=("price_elasticity",))
     max_price_change = _Wider(
         None, Unit.SHARE, "The price stays within this share of today's", math.inf,
         plain="Largest change of price")
     demand_curve = _Wider(
-        None, Unit.NUMBER, "a - b s, a exp(-b s) or a s^-b", 0.0, words=OneOf(*CURVES))
+        None, Unit.NUMBER, "Demand at the price s: a - b s, a exp(-b s) or a s^-b", 0.0,
+        words=OneOf(*CURVES))
     fresh_period = _Wider(
         "td", Unit.TIME, "Time after delivery in which nothing spoils", 0.0)
     deterioration_shape = _Wider(
