@@ -5,7 +5,7 @@ SOLVERS := $(or $(PERISHOPT_TEST_SOLVERS),.solvers)
 BYTECODE := $(BIN)/python -m compileall -q formulations runners perishopt
 CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 
-.PHONY: demo executables test test-all lint wheel-check benchmark
+.PHONY: demo executables test test-slow test-all lint wheel-check benchmark
 
 demo: .venv/installed
 	@$(BIN)/perishopt example paper | $(BIN)/perishopt solve -
@@ -15,6 +15,9 @@ executables: $(SOLVERS)/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "slow and not exhaustive"
 
 test-all: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m ""

@@ -2,6 +2,7 @@ import io
 import logging
 import shlex
 import sys
+from collections import defaultdict
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +14,19 @@ from perishopt.runners.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test marked `sampled(n)`, all cases but n evenly spaced ones are `slow`."""
+    cases = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("sampled") and not item.get_closest_marker("exhaustive"):
+            cases[item.nodeid.partition("[")[0]].append(item)
+    for group in cases.values():
+        (count,) = group[0].get_closest_marker("sampled").args
+        for place in set(range(len(group))) - {k * len(group) // count for k in range(count)}:
+            group[place].add_marker("slow")
 
 
 class Run(NamedTuple):

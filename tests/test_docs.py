@@ -25,7 +25,15 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "console")))
+def pages_with(language):
+    return [
+        pytest.param(page, marks=[] if page == "README.md" else pytest.mark.slow)
+        for page in sorted(PAGES)
+        if blocks(page, language)
+    ]
+
+
+@pytest.mark.parametrize("page", pages_with("console"))
 def test_commands(page, cli):
     """Starting the program takes longer than most commands, so only the README's first does it."""
     environment = os.environ | {"PATH": f"{Path(PROGRAM).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -44,7 +52,7 @@ def test_commands(page, cli):
             assert " ".join(line.split()) in printed
 
 
-@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "python")))
+@pytest.mark.parametrize("page", pages_with("python"))
 def test_python(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "page.py").write_text("".join(blocks(page, "python")))
@@ -58,7 +66,7 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", text(path.name))
-            assert anchor in [re.sub(r"[^\w ]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def unmentioned(names, page):

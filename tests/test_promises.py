@@ -76,6 +76,7 @@ def test_flags(interface):
         assert not [flag for flag, shape in now[command].items() if shape[0] and flag not in flags]
 
 
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize(("release", "line"), COMMANDS)
 def test_columns_and_figures(cli, released, line):
     assert cli(line).code == 0

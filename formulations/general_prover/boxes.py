@@ -1,4 +1,4 @@
-"""Branch and bound on one regime, in compiled code. docs/proofs.md explains each step.
+"""Branch and bound on one regime, in compiled code. docs/general-proof.md explains each step.
 
 The outputs of the code are the excess of what is earned over the target times the duration, the
 duration, and the margins. A box is closed once no point in it has all margins and an excess.

@@ -37,6 +37,7 @@ def test_published(source):
     np.testing.assert_allclose(results["order_quantity"], rows["best_Q"], rtol=1e-4)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(("method", "step"), [("nlp", 20), ("minlp", 51), ("vectorized", 67)])
 def test_reference_optima(method, step):
     check_against_references(OPTIMA[8::step], method)

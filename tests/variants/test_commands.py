@@ -172,6 +172,7 @@ def test_trace(cli):
     assert last[["profit", "quality"]].tolist() == pytest.approx([row["profit"], row["quality"]])
 
 
+@pytest.mark.slow
 def test_export(cli):
     assert cli(f"export {PACKED} -o model.gms").code == 0
     assert cli(f"export {PACKED} -o model.nl").code == 0
@@ -180,6 +181,7 @@ def test_export(cli):
     assert "799.991" in log.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", ["--jobs 2", "--scheduler"])
 def test_a_class_from_a_file_travels_and_may_print(cli, spread):
     code = Path("variant.py").read_text() + "\nprint('loaded')\n"
@@ -251,6 +253,7 @@ def test_season_refuses_a_built_in_variant(cli):
     assert "defect_share" in refusal(cli, "season season.toml --set q=0.1")
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("field", ["defect_share=0.1", "price_breaks=50: 0.1"])
 @pytest.mark.parametrize(
     "line",

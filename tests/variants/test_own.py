@@ -87,6 +87,7 @@ def test_packaging(method, solver, more):
     )
 
 
+@pytest.mark.slow
 def test_one_decision_at_a_time():
     free = [Packaging(pallet=1000)]
     best = solve(SHORT, variants=free).profit
@@ -106,6 +107,7 @@ def test_packaging_with_few_orders_fills_the_pallet(limit):
     assert (result.status == "optimal") == (limit == "cycles")
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("method", ["nlp", "minlp", "vectorized"])
 def test_a_whole_number_decision(method):
     class Adverts(Variant):
@@ -199,6 +201,7 @@ def test_variants_apply_in_order():
         assert_proven(solve(SHORT, variants=order), oracle.brute_force(SHORT.replace(K=cost), 6))
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -271,6 +274,7 @@ def limited(count):
     return frame_of(*(with_random_limits(random_item(seed), seed) for seed in range(count)))
 
 
+@pytest.mark.slow
 def test_an_empty_variant_changes_nothing():
     for items in (reference_sample(1), WIDER[::30], limited(6)):
         check_an_empty_variant(items)
@@ -320,6 +324,7 @@ def test_a_policy_is_priced_with_its_decisions():
     assert row["broken_limits"] == "pallet"
 
 
+@pytest.mark.slow
 def test_the_last_of_many_constraints_is_named():
     own = variant(constraints=lambda _, x: {f"top {k}": x.price <= 71.5 - k for k in range(71)})
     priced = evaluate(SHORT, price=2, cycles=3, variants=[own], method="vectorized", max_boxes=0)

@@ -51,6 +51,7 @@ def interrupt(process, number, folder, before):
     assert set(folder.iterdir()) == before
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "options",
     [
@@ -76,6 +77,7 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(start, tmp_path,
     os.close(screen)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize(
     "line",
@@ -94,6 +96,7 @@ def test_a_signal_stops_a_command_in_silence(start, tmp_path, line, number):
     assert process.stderr.read() == b""
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "line", ["solve paper.csv", "solve paper.csv --format csv", "example sales"]
 )
@@ -105,6 +108,7 @@ def test_a_full_disk_under_standard_output(start, line):
     assert said == "error: the output cannot be written: No space left on device\n"
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx", "plan.parquet"])
 def test_a_file_that_cannot_grow_is_left_as_it_was(start, name):
     Path(name).write_text("last week")
@@ -117,6 +121,7 @@ def test_a_file_that_cannot_grow_is_left_as_it_was(start, name):
     assert Path(name).read_text() == "last week" and not list(Path().glob(".perishopt*"))
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "line", ["solve paper.csv", "solve paper.csv --format csv --jobs 2", "example sales", "--help"]
 )

@@ -27,6 +27,7 @@ def orders(items, day=0, **options):
     return order_list(items, stock, date=date, **options)["order_quantity"].tolist()
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("name", "profits", "amounts"),
@@ -147,6 +148,7 @@ def test_a_life_of_years_still_ends():
     assert orders(pd.DataFrame([item.to_dict()])) == [0]  # 11 would sell, for 44 against 72
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("demand", [0.05, 0.1])
 def test_there_is_no_jump_at_a_long_life(demand):
     table = restock(case("life_401").assign(current_demand=demand))

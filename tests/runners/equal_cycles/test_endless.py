@@ -22,6 +22,7 @@ def rate(item, length, price, t1):
     return oracle.net(oracle.one_cycle(item, length, price, t1)[0]) / worth
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("method", ["auto", "vectorized", "minlp", "alternating"])
 @pytest.mark.parametrize("name", ["endless_backlog", "endless_stock"])
 def test_there_is_no_policy(cli, name, method):
@@ -115,6 +116,7 @@ def test_a_season_keeps_to_the_longest_cycle(equal):
     assert held.summary["status"][0] == "locally_optimal"
 
 
+@pytest.mark.slow
 def test_unstocked_items_with_no_top_price_raise_no_warning():
     items = family("wider", 12).assign(beta=np.nan, backlog_curve=None, shelf_life=1.0, K=1e6)
     assert set(solve(items, method="vectorized")["status"]) == {"unprofitable"}

@@ -18,6 +18,7 @@ def evolved(item, **options):
     return solve(item, method="evolution", max_boxes=0, **options)
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize(
     "row",
     [*reference_sample(1).iloc, *WIDER.iloc[::30].iloc, *VARIED.iloc[::25].iloc],
@@ -64,6 +65,7 @@ def test_whole_decisions_and_an_equation():
     assert result.profit == pytest.approx(solve(item).profit, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_shape_of_ones_own():
     item = EXAMPLE_2.replace(shapes=Shapes(demand=lambda t: 1 - pyo.exp(-20 * t) / 2))
     assert evolved(item).profit == pytest.approx(solve(item).profit, rel=1e-6)

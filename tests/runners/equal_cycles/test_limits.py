@@ -31,6 +31,7 @@ def check_against_brute_force(item):
     return proven
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "limit",
     [
@@ -53,11 +54,13 @@ def test_each_limit(limit):
     assert result.profit == pytest.approx(oracle.brute_force(item, 10), rel=1e-6)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("seed", range(24))
 def test_random_mixes(seed):
     check_against_brute_force(with_random_limits(random_item(seed), seed, 0.35))
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "limits",
     [

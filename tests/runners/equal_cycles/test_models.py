@@ -37,6 +37,7 @@ def test_an_empty_credit_case_is_explained():
         build_nlp(EXAMPLE_2.replace(M=1), 11, credit_case=1)
 
 
+@pytest.mark.slow
 def test_an_exported_model_is_solved_elsewhere(tmp_path):
     written = export_model(EXAMPLE_2, tmp_path / "model.nl", cycles=11)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in written)

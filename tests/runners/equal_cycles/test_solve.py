@@ -22,6 +22,7 @@ def test_vectorized_proves_every_reference_item():
     assert_matches_reference(solve(REFERENCE, method="vectorized"), REFERENCE, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "per_family"), [("nlp", 9), ("minlp", 2)])
 def test_pyomo_methods_on_a_sample_of_the_reference(method, per_family):
     items = pd.concat([reference_sample(per_family), REFERENCE[REFERENCE["best_TP"] <= 0]])
@@ -66,6 +67,7 @@ def test_units_do_not_matter(method, money, units, time):
     assert result.profit / money / units == pytest.approx(824.9975561, rel=1e-8)
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize(
     "change",
@@ -88,6 +90,7 @@ def test_special_cases_against_brute_force(method, change):
     assert result.profit >= oracle.brute_force(item, 8, points=11) * (1 - 1e-8)
 
 
+@pytest.mark.slow
 def test_nlp_agrees_with_the_proof_on_wild_items():
     items = frame_of(*(random_item(seed, wild=True) for seed in range(40)))
     assert set(solve(items, method="nlp")["status"]) == {"optimal", "unprofitable"}

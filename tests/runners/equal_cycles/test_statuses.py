@@ -71,6 +71,7 @@ def check_status(item, row):
         assert profits[cycles > 1e6].max() > -np.inf and (row.cycles > 9e5 or not row.cycles)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("batch", range(int(os.environ.get("WIDE_BATCHES", 2))))
 def test_every_status_of_wide_items_against_brute_force(batch):
     items = [wide.wide_item(seed) for seed in range(100 * batch, 100 * batch + 100)]

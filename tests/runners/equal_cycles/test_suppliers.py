@@ -139,6 +139,7 @@ def test_a_benchmark_of_suppliers_and_other_items_is_drawn():
     }
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("horizon", [1.0, math.inf])
 def test_the_pyomo_model(horizon):
     items = [po.Item(**item | {"H": horizon}, delivery_cost=60) for item in (DAIRY[0], *DAIRY[2:])]

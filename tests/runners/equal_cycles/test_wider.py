@@ -49,6 +49,7 @@ def check_against_references(method, rows):
         assert (results["status"] == "optimal").all()
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     ("method", "step"),
     [("vectorized", 1), ("nlp", 10), ("minlp", 31), ("alternating-repaired", 25)],
@@ -180,6 +181,7 @@ def test_weibull_and_hyperbolic_are_just_two_shapes():
     assert own.profit == pytest.approx(solve(built_in).profit, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [7, math.inf])
 def test_own_shapes_go_through_every_method(horizon):
     def factor(time):
@@ -225,6 +227,7 @@ def test_a_shared_capacity_among_textbook_items():
     assert plan.capacity.shadow_price == pytest.approx(8 * 1300 / 200**2 - 0.225 / 2, rel=1e-2)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("rows", [slice(0, 12, 2), slice(1, 12, 2)])
 def test_shared_limits_hold_for_the_wider_family(rows):
     items = family("wider", 12).iloc[rows]
@@ -234,6 +237,7 @@ def test_shared_limits_hold_for_the_wider_family(rows):
     assert 0 < plan.total_profit <= plan.dual_bound
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -283,6 +287,7 @@ def test_totals_never_add_rates_to_amounts(cli):
     assert cli("report items.csv -o plan.html").code == 0
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("kind", ["csv", "json", "xlsx", "parquet"])
 def test_every_format_holds_the_new_fields_in_any_time_unit(cli, kind):
     items = family("wider", 6).assign(beta=np.nan, backlog_curve=None, time_unit="year")
@@ -301,6 +306,7 @@ def test_every_format_holds_the_new_fields_in_any_time_unit(cli, kind):
     np.testing.assert_allclose(yearly["profit_rate"], 365 * daily["profit_rate"], rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", range(6))
 def test_reports_and_exports(cli, row):
     (frame_of(EOQ.replace(c2=5)) if row == 5 else family("wider", 5).iloc[[row]]).to_csv(

@@ -260,6 +260,7 @@ class TestTimeUnits:
         assert abs(back.table["gain"][0]) < 1e-6 and "warning" not in back.err
         assert back.table["time_unit"][0] == run
 
+    @pytest.mark.sampled(1)
     @pytest.mark.parametrize("name", ["example2.toml", "paper.csv", "grocery.csv", "fitted.csv"])
     def test_starter_and_fitted_files_do_too(self, cli, starters, name):
         cli(

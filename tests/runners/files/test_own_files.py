@@ -27,6 +27,7 @@ def few_items(starters):
     Path("costs.csv").write_text("name,aisle,K,h,M\nFresh basil,4,1,0.01,30 days\n")
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("kind", ["csv", "tsv", "json", "xlsx", "parquet"])
 def test_a_forecast_is_read_back_without_notes(cli, kind):
     if kind == "parquet":
@@ -51,6 +52,7 @@ def test_what_the_user_adds_to_a_forecast_still_gets_notes(cli):
     assert "taken as 0 where not given: order_cost, holding_cost" in cli("restock items.csv").err
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "command",
     [

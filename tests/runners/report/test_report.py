@@ -104,6 +104,7 @@ def test_every_kind_of_item_is_accounted_for(tmp_path):
         assert words in (tmp_path / "one.html").read_text()
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("row", [3, 0])
 def test_items_with_limits_and_without_shortages(tmp_path, row):
     items = example("grocery").iloc[[row]]
@@ -112,6 +113,7 @@ def test_items_with_limits_and_without_shortages(tmp_path, row):
     assert ("No answer" if row else "cannot honour the price step") in text
 
 
+@pytest.mark.slow
 def test_a_shops_pages_say_what_is_proven_and_fit_a_phone(tmp_path, browse):
     columns = {"item": "product", "date": "date", "price": "price", "quantity": "units"}
     sales = example("till").replace("Fresh basil", HOSTILE)

@@ -95,6 +95,7 @@ def test_donaldson_1977():
     assert summary["equal_cost"] - summary["cost"] == pytest.approx(summary["gain"])
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", CASES.index[1:])
 def test_reference_optima(name):
     given = CASES.loc[name].dropna().to_dict()
@@ -131,6 +132,7 @@ def test_a_flat_profile_changes_nothing():
     assert (summary["cycles"], summary["profit"]) == (5, pytest.approx(628.6975, abs=1e-4))
 
 
+@pytest.mark.slow
 def test_any_function_serves():
     fading = plan_season(EXAMPLE_2.replace(lambda_=0), season_profile=lambda t: math.exp(-0.2 * t))
     assert fading.summary["profit"][0] == pytest.approx(628.6975, abs=1e-4)
@@ -197,6 +199,7 @@ def test_limits_that_are_closer_than_the_grid():
     assert cycles["order_quantity"].tolist() == pytest.approx([75] * 6, abs=1 + 1e-7)
 
 
+@pytest.mark.slow
 def test_no_verdict_rests_on_steady_demand():
     for change, status in (
         ({"K": 5e3}, "unprofitable"),

@@ -42,6 +42,7 @@ def test_reference_seasons(decay, fade, cycles, profit, equal):
     check_by_quadrature(item, plan.cycles)
 
 
+@pytest.mark.slow
 def test_without_fading_it_equals_solve_and_freedom_never_hurts():
     items = reference_sample(1)
     steady = solve(items, method="vectorized")["profit"].to_numpy()
@@ -61,6 +62,7 @@ def test_restrictions_hold_and_cost_something():
     assert equal["profit"].sum() < one_price["profit"].sum() < free["profit"].sum()
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("one_price", [False, True])
 @pytest.mark.parametrize(
     "limits",

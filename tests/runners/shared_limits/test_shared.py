@@ -36,6 +36,7 @@ def test_a_limit_that_does_not_bind_changes_nothing():
     assert plan.gap < 1e-7
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("kind", ["paper-like", "grocery", "identical", "fixed prices"])
 @pytest.mark.parametrize("names", [["capacity"], ["budget"], ["capacity", "budget"]], ids="+".join)
 def test_a_thousand_items_at_half_their_use(kind, names):
@@ -54,6 +55,7 @@ def test_a_thousand_items_at_half_their_use(kind, names):
     assert plan.total_profit == pytest.approx(plan.results["profit"].sum())
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(("count", "name"), [(400, "capacity"), (400, "budget"), (4, "capacity")])
 def test_a_shadow_price_is_the_slope_of_the_profit(count, name):
     items = family("paper-like", count)
@@ -63,6 +65,7 @@ def test_a_shadow_price_is_the_slope_of_the_profit(count, name):
     assert getattr(middle, name).shadow_price == pytest.approx(slope, rel=0.01)
 
 
+@pytest.mark.slow
 def test_items_keep_their_own_limits_and_may_be_dropped():
     items = [with_random_limits(random_item(seed), seed) for seed in range(40)]
     frame = frame_of(*items)
@@ -74,6 +77,7 @@ def test_items_keep_their_own_limits_and_may_be_dropped():
             assert oracle.broken_limits(item, *policy, *oracle.one_cycle(item, *policy)[1:]) == []
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("seed", range(3))
 def test_small_catalogues_against_the_pyomo_model(seed):
     frame = family("paper-like", 3, seed)
@@ -86,6 +90,7 @@ def test_small_catalogues_against_the_pyomo_model(seed):
     assert plan.total_profit >= pyo.value(model.profit) * (1 - 1e-5)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("share", [0.1, 0.35, 0.55, 0.8])
 def test_rigid_items_against_enumeration(share):
     """With a fixed price and no shortages each item has few choices, so all can be tried."""

@@ -23,6 +23,7 @@ ALL = CONTINUOUS + INTEGER
 SINGULAR = EXAMPLE_2.replace(R=0, theta=0.75, delta=0.75)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("solver", ALL[:-1])  # Xpress would take a minute
 def test_a_model_is_solved_again_with_new_parameters(solver, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -36,6 +37,7 @@ def test_a_model_is_solved_again_with_new_parameters(solver, capfd, tmp_path, mo
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize(
     ("solver", "method"), [(s, "nlp") for s in ALL] + [(s, "minlp") for s in INTEGER]
 )
@@ -53,6 +55,7 @@ def test_singular_rates(solver, method, item):
         assert result.solver_bound == pytest.approx(truth, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_maingo_proves_the_three_examples():
     results = solve(example("paper"), method="minlp", solver="maingo")
     assert results["profit"].tolist() == pytest.approx([348.48, 824.99, 359.06], abs=0.01)
@@ -88,6 +91,7 @@ def test_options_reach_the_solver(solver, options, status):
     assert result.message.startswith(f"the solver {ending}")
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("solver", ALL)
 def test_an_unknown_option_is_not_ignored(solver, cli, starters):
     line = "solve example2.toml --cycles 11 --solver-option no_such=1 --format csv --solver"
@@ -99,6 +103,7 @@ def test_an_unknown_option_is_not_ignored(solver, cli, starters):
         assert "no_such" in run.table["message"][0]
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("solver", ["scip", "scip-10"])
 def test_a_time_limit_is_reported_and_the_best_point_is_kept(solver):
     """With no gap allowed SCIP goes on until its time is up, long after it has the optimum."""

@@ -47,6 +47,7 @@ def install(tmp_path, monkeypatch):
     return install
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("solver", ["ipopt-3.13", "ipopt-3.14", "bonmin-1.8", "couenne"])
 def test_nothing_is_sent_that_the_solver_refuses(install, solver):
     path = install(solver)
@@ -54,6 +55,7 @@ def test_nothing_is_sent_that_the_solver_refuses(install, solver):
     assert set(results["status"]) == {"optimal"} and "embedded" not in results["solver"].iloc[0]
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     ("solver", "method"), [("ipopt-3.13", "nlp"), ("ipopt-3.14", "nlp"), ("bonmin-1.8", "minlp")]
 )
@@ -68,6 +70,7 @@ def test_the_versions_are_those_in_the_manual(solver):
     assert find_solver(real(solver)).version().startswith(solver.partition("-")[2] + ".")
 
 
+@pytest.mark.slow
 def test_scip_is_found_on_the_path_where_its_library_is_missing(monkeypatch):
     monkeypatch.setenv("PATH", str(Path(real("scip-10")).parent))
     assert find_solver("scip").name == "scip"
@@ -168,6 +171,7 @@ def test_a_refused_minlp_leaves_ipopt_in_use(install, caplog):
     assert solve(EXAMPLE_2, cycles=11).solver == "ipopt-idaes" and not caplog.records
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("solver", ["ipopt_v2", "appsi_ipopt", "multistart"])
 def test_pyomos_interfaces_find_the_idaes_folder(install, tmp_path, solver):
     install("ipopt-3.13", f'case "$*" in *-AMPL*) touch {tmp_path}/ran; esac')
@@ -216,6 +220,7 @@ def test_an_ipopt_opt_in_the_working_folder_is_not_obeyed(cli, starters, solver)
     assert run.out.startswith("name,") and run.table["message"].isna().all()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("solver", [*READ_IPOPTS_FILES, "ipopt_v2"])
 def test_an_options_file_is_obeyed_when_it_is_named(cli, starters, install, solver):
     if solver == "ipopt_v2":
@@ -279,6 +284,7 @@ def test_a_folder_goes_even_if_no_solver_has_started(tmp_path):
     assert not list(tmp_path.glob("perishopt-*"))
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("ending", [signal.SIGHUP, signal.SIGKILL])
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_solvers_end_with_the_program(install, starters, tmp_path, ending, jobs):

@@ -47,6 +47,7 @@ def test_a_log_overwrites_no_other_file_of_the_run(cli, target):
     assert cli("solve example2.toml -o plan.csv --solver-log", target).code == 2
 
 
+@pytest.mark.slow
 def test_a_cold_start_leaves_the_work_to_the_solver():
     items, idle = (
         example("grocery").drop(columns="price_step").iloc[[0, 3, 5, 10]],

@@ -95,6 +95,7 @@ def test_a_solver_that_fails_or_lies(cli, tmp_path, scratch, pounce, body, messa
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("passes_probe", [False, True])
 def test_a_hanging_solver_is_killed_with_its_children(cli, tmp_path, scratch, pounce, passes_probe):
     body = f"sleep 300 & echo $! > {tmp_path}/pid; wait"

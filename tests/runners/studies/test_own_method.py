@@ -136,6 +136,7 @@ def test_an_endless_method_is_stopped(threads):
     assert stopped == ["example2"]
 
 
+@pytest.mark.slow
 def test_from_a_file_and_in_other_processes(cli, starters):
     Path("m.py").write_text(f"def mine(item):\n    print('thinking')\n    return {POLICY}\n")
     run = cli("benchmark example2.toml --method vectorized,m.py:mine,m.py --jobs 2 --format csv")

@@ -14,6 +14,7 @@ def same(first, second):
     return first.drop(columns="seconds").equals(second.drop(columns="seconds"))
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("method", ["nlp", "minlp", "alternating", "vectorized"])
 def test_results_do_not_depend_on_the_executor(method):
     items = family("paper-like", 9000 if method == "vectorized" else 3)
@@ -28,6 +29,7 @@ def test_a_result_does_not_depend_on_its_place_in_the_file():
     assert same(solve(items[::-1])[::-1], solve(items))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(cli, starters):
     items, lost = family("paper-like", 14), []
     settings = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}

@@ -81,6 +81,7 @@ def test_a_cluster_with_no_worker_left(cli, cluster, monkeypatch):
     assert run.code == 2 and "dask worker" in " ".join(run.err.split())
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("ahead", [1, 2], ids=["between tasks", "during a task"])
 def test_a_scheduler_that_goes_away(cluster, monkeypatch, ahead):
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 2)
