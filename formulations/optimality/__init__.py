@@ -1,0 +1,1 @@
+"""The first- and second-order conditions for a local optimum, at a given policy."""
