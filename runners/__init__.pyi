@@ -18,7 +18,6 @@ from .report.item_plots import plot_cash_flows as plot_cash_flows
 from .report.item_plots import plot_cycle as plot_cycle
 from .report.item_plots import plot_methods as plot_methods
 from .report.item_plots import plot_profit_by_cycles as plot_profit_by_cycles
-from .report.item_plots import plot_profit_surface as plot_profit_surface
 from .report.page import write_report as write_report
 from .report.replay_page import write_replay_report as write_replay_report
 from .report.shop_plots import plot_replay as plot_replay
@@ -26,6 +25,7 @@ from .report.study_plots import plot_benchmark as plot_benchmark
 from .report.study_plots import plot_season as plot_season
 from .report.study_plots import plot_sensitivity as plot_sensitivity
 from .report.study_plots import plot_tornado as plot_tornado
+from .report.surface_plots import plot_profit_surface as plot_profit_surface
 from .results.columns import Result as Result
 from .results.statuses import Status as Status
 from .season.planner import SeasonPlan as SeasonPlan

@@ -2,60 +2,23 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from perishopt.formulations.economics.region import MAX_CYCLES
-from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.branch import search
 from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.fields.values import Array, Value
 from perishopt.formulations.general_prover.scout import Scout
-from perishopt.formulations.items.item import Item, as_columns, with_variants
+from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.problem import outcome_of
 from perishopt.formulations.tracing.program import Program
-from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.results.columns import SUPPLIER_COLUMNS, Result
+from perishopt.runners.results.columns import Result
+from perishopt.runners.studies.solved import policy_of
 
-log = logging.getLogger("perishopt")
-
-_REMEDY = "give the plot the same item and variants=[...] as solve"
 _SEARCHES = 16  # with variants, each number of cycles takes a search of its own
-
-
-def policy_of(result: Result, item: Item | None = None) -> Policy[float]:
-    if not result.cycle_length:
-        raise InputError(f"item {result.name!r} has no policy to plot: it is {result.status}")
-    names = as_columns(item).own_decisions if item else []
-    own = {name: result.extras[name] for name in names if result.extras.get(name) is not None}
-    return Policy(result.cycle_length, result.price or 0.0, result.stockout_time or 0.0, True, own)
-
-
-def as_solved(item: Item, result: Result, variants: Sequence[Variant] | None) -> Item:
-    """The item with its variants. Another model than the result's would give a wrong picture."""
-    item = with_variants(item, variants)
-    outcome = outcome_of(item, policy_of(result, item))
-    has = {*outcome.decisions, *outcome.quantities, *(f"pv_{name}" for name in outcome.flows)}
-    has |= {"regime"} if outcome.regime else set()
-    has |= {"cost"} if as_columns(item).minimises_cost[0] else set()
-    has |= {*SUPPLIER_COLUMNS, "supplier", "multiple", "pv_delivery"}
-    added = result.extras | {"cost": result.cost}
-    found = [name for name, value in added.items() if value not in (None, "")]
-    if lacking := ", ".join(name for name in found if name not in has):
-        raise InputError(f"the result has {lacking}, which item {item.name!r} lacks: {_REMEDY}")
-    if undecided := ", ".join(name for name in outcome.decisions if name not in found):
-        raise InputError(f"item {item.name!r} has {undecided}, which the result lacks: {_REMEDY}")
-    own_profit = (result.profit or 0.0) - (added.get("pv_delivery") or 0.0)
-    if not math.isclose(outcome.profit, own_profit, rel_tol=1e-6, abs_tol=1e-9):
-        text = f"item {item.name!r} does not give the figures of this result: {_REMEDY}"
-        if item.is_varied:
-            raise InputError(text)
-        log.warning("%s", text)  # earlier releases drew a changed item, so that still works
-    return item
 
 
 def profit_by_cycles(item: Item, result: Result) -> tuple[Array, Array]:

@@ -14,10 +14,11 @@ from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.catalogue.checking import from_items
 from perishopt.runners.equal_cycles.planner import solve
-from perishopt.runners.report import item_plots, study_plots
+from perishopt.runners.report import item_plots, study_plots, surface_plots
 from perishopt.runners.report.canvas import pictures
 from perishopt.runners.results import wording
 from perishopt.runners.results.columns import Result, as_result
+from perishopt.runners.studies.second_order import SecondOrder, second_order
 from perishopt.runners.studies.sensitivity import sensitivity
 from perishopt.runners.studies.trace import alternating_trace
 
@@ -44,6 +45,7 @@ class Section:
     inputs: Rows = field(default_factory=list)
     defaults: str = ""
     flat_note: str = ""
+    curvature: str = ""
     goal: str = "profit"
     cards: list[Any] = field(default_factory=list)
     """What to order, by stock and weekday."""
@@ -72,7 +74,8 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     section.pictures += pictures(item_plots.plot_profit_by_cycles(item, result))
     is_priced = result.cost is None and not item.demand.bottom_price
     if item.allows_shortages or is_priced:  # else nothing more is free
-        section.pictures += pictures(item_plots.plot_profit_surface(item, result, unit))
+        section.pictures += pictures(surface_plots.plot_profit_surface(item, result, unit))
+    section.curvature = _curvature(second_order(item, result), unit)
     alone = as_columns(item)
     variants = alone.variants.own
     # The studies claim no proof, and with variants one for each scenario would be slow.
@@ -125,6 +128,22 @@ def _with_inputs(item: Item, unit: str, advice: list[str], provenance: str = "")
     named = wording.variants_named(as_columns(item))
     defaults = " ".join([*named, wording.plainly(wording.defaults(item))])
     return Section(item.name, advice, provenance, inputs=inputs_of(item, unit), defaults=defaults)
+
+
+def _curvature(found: SecondOrder, unit: str) -> str:
+    if not (found.free or found.multipliers):
+        return ""
+    lines = [f"Second-order check: {found.verdict}."]
+    if found.free:
+        names = ", ".join(name.replace("_", " ") for name in found.free)
+        values = ", ".join(f"{value:.4g}" for value in found.eigenvalues)
+        lines.append(f"Eigenvalues of the Hessian in {names}, with times in {unit}s: {values}.")
+    gains = "saves" if found.objective == "cost" else "gains"
+    lines += (
+        f'Relaxing the limit "{wording.plainly(name)}" {gains} {value:.4g} per unit, at first.'
+        for name, value in found.multipliers.items()
+    )
+    return " ".join(lines)
 
 
 def _verdict(result: Result, paper: Result) -> str:
