@@ -14,7 +14,7 @@ from perishopt.runners.cli.options import option, with_groups
 COMMANDS = {
     "To start": "example",
     "For a shop": "forecast restock order replay",
-    "For a researcher": "solve season benchmark solvers export reproduce",
+    "For a researcher": "solve second-order season benchmark solvers export reproduce",
     "For both": "fit evaluate sensitivity report",
 }
 
@@ -24,7 +24,7 @@ class _Grouped(TyperGroup):
         for title, names in COMMANDS.items():
             with formatter.section(title):
                 rows = [
-                    (f"{n:<11}", self.commands[n].get_short_help_str(80)) for n in names.split()
+                    (f"{n:<12}", self.commands[n].get_short_help_str(80)) for n in names.split()
                 ]
                 formatter.write_dl(rows)
 
@@ -37,7 +37,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for name in " ".join(COMMANDS.values()).split():
-    app.command()(with_groups(getattr(import_module(f"{__package__}.commands.{name}"), name)))
+    function = name.replace("-", "_")
+    module = import_module(f"{__package__}.commands.{function}")
+    app.command(name)(with_groups(getattr(module, function)))
 
 
 def _print_version(wanted: bool) -> None:
