@@ -11,11 +11,19 @@ from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.cli.console import Page, note
 from perishopt.runners.results import wording
 from perishopt.runners.results.columns import added_columns, as_result, is_rate
-from perishopt.runners.results.statuses import ANSWERED
+from perishopt.runners.results.statuses import ANSWERED, PROVEN
 from perishopt.runners.results.wording import MISSING, amount, count, percent
 
 _MOST_ROWS = 1000
 _SIDES = ("", "optimal_")
+_SCENARIO_WORDS = ("Name", "Field", "Field 2", "Backlog", "Regime", "Status")
+_POLICY_HEADINGS = {
+    "cycles": "Orders",
+    "price": "Price",
+    "cycle_length": "Every",
+    "stockout_time": "Stock lasts",
+    "order_quantity": "Quantity",
+}
 _PRINTED_DECIMALS = {"N": 0, "s": 2, "t1": 4, "T": 4, "TP": 2, "Q": 2}
 
 
@@ -57,7 +65,9 @@ def _show_many(page: Page, results: pd.DataFrame, unit: str) -> None:
         return {"Name": row.name, **figures, "Status": row.status}
 
     own = _own_cells(results, added_columns(results))
-    page.table(_priced(map(cells, first_rows(results)), goals), ("Name", "regime", "Status"))
+    page.table(
+        _priced(map(cells, first_rows(results)), goals), ("Name", "Regime", "Supplier", "Status")
+    )
     for row in first_rows(results):
         is_routine = row.binding_limits in wording.ROUTINE
         limits = "" if is_routine else f"at its limits: {row.binding_limits}"
@@ -148,30 +158,72 @@ def show_evaluation(page: Page, table: pd.DataFrame, unit: str) -> None:
 
 def show_sensitivity(page: Page, study: pd.DataFrame, unit: str) -> None:
     goals, own = wording.goals(study), _own_cells(study, _after(study, "profit_rate"))
+    is_named = study["name"].nunique() > 1
 
     def cells(row: Any) -> dict[str, str]:
-        labels = {"Name": row.name} if study["name"].nunique() > 1 else {}
-        for suffix in ("", "_2")[: 1 + ("field_2" in study)]:
-            value, title = getattr(row, f"value{suffix}"), suffix.replace("_", " ")
-            labels[f"Field{title}"] = getattr(row, f"field{suffix}")
-            labels[f"Value{title}"] = "" if pd.isna(value) else f"{value:.4g}"
-        if "backlogging" in study:
-            labels["Backlog"] = row.backlogging
         figures = wording.policy_cells(row, unit, headings=goals)
         if row.status not in ANSWERED:
             figures[goals[0]] = row.status
         figures["Regret"] = wording.difference(row.regret) + "*" * bool(row.kept_breaks)
-        return labels | figures | own[row.Index]
+        return _scenario(row, is_named) | figures | own[row.Index]
 
     shown = study.assign(kept_breaks=study["kept_breaks"].fillna(""))
-    words = ("Name", "Field", "Field 2", "Backlog", "regime")
-    page.table(_priced(map(cells, first_rows(shown)), goals), words)
+    page.table(_priced(map(cells, first_rows(shown)), goals), _SCENARIO_WORDS)
     say_if_cut(page, study)
     lost = ", or ".join({"Profit": "the profit lost", "Cost": "the cost added"}[g] for g in goals)
     page.say(f"Regret is {lost} by keeping the base policy when the field has that value.")
     if (shown["kept_breaks"] != "").any():
         page.say("* The base policy then breaks a limit.")
     page.say(f"Scenarios: {tally(study)}.")
+
+
+def show_sensitivity_table(page: Page, table: pd.DataFrame, unit: str) -> None:
+    """The figures and their changes are two tables, since one would not fit a screen."""
+    added = [n for n in _after(table, "time_unit") if f"{n}_percent" in table or n == "regime"]
+    goals, own, is_named = (
+        wording.goals(table),
+        _own_cells(table, added),
+        table["name"].nunique() > 1,
+    )
+    headings = _POLICY_HEADINGS | {goal.lower(): goal for goal in goals}
+    headings |= {name: _heading(name) for name in wording.own_names(added) if name != "regime"}
+
+    def figures(row: Any) -> dict[str, str]:
+        cells = wording.policy_cells(row, unit, headings=goals) | own[row.Index]
+        return _scenario(row, is_named, True) | cells | {"Status": row.status}
+
+    def changes(row: Any) -> dict[str, str]:
+        cells = {h: _change(table.at[row.Index, f"{name}_percent"]) for name, h in headings.items()}
+        return _scenario(row, is_named, True) | cells
+
+    for title, cells in (("The optimum", figures), ("Its change from the base, in %", changes)):
+        page.say(title, bold=True)
+        page.table(_priced(map(cells, first_rows(table)), goals), _SCENARIO_WORDS)
+    say_if_cut(page, table)
+    page.say(f"Scenarios: {tally(table)}.")
+
+
+def _scenario(row: Any, is_named: bool, with_change: bool = False) -> dict[str, str]:
+    labels = {"Name": row.name} if is_named else {}
+    for suffix in ("", "_2")[: 1 + hasattr(row, "field_2")]:
+        field, change, value = (
+            getattr(row, name + suffix) for name in ("field", "change", "value")
+        )
+        title = suffix.replace("_", " ")
+        labels[f"Field{title}"] = field
+        if with_change:
+            labels[f"Change{title}"] = "" if pd.isna(change) else f"{100 * change:+.4g}%"
+        labels[f"Value{title}"] = "" if pd.isna(value) else f"{value:.4g}"
+    return labels | ({"Backlog": row.backlogging} if hasattr(row, "backlogging") else {})
+
+
+def _change(percent: float) -> str:
+    """What is below the tolerance of a proof is no change."""
+    if pd.isna(percent):
+        return MISSING
+    if abs(percent) < 100 * PROVEN:
+        return "0.00"
+    return f"{percent:+,.2f}" if abs(percent) >= 0.01 else f"{percent:+.1g}"
 
 
 def show_season(page: Page, plan: Any, unit: str) -> None:
@@ -270,9 +322,14 @@ def _own_cells(
     """For each row that is shown: the variants' decisions, quantities and regime."""
     shown, names = frame.head(_MOST_ROWS), wording.own_names(added)
     return {
-        row: {name: wording.own_value(shown.at[row, prefix + name]) for name in names}
+        row: {_heading(name): wording.own_value(shown.at[row, prefix + name]) for name in names}
         for row in shown.index
     }
+
+
+def _heading(name: str) -> str:
+    """A user's own name keeps its spelling, in which q and Q may differ."""
+    return name.capitalize() if name in ("multiple", "supplier", "regime") else name
 
 
 def _priced(rows: Iterable[dict[str, str]], goals: list[str]) -> list[dict[str, str]]:

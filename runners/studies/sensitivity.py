@@ -121,7 +121,10 @@ def sensitivity(
     ]
     table = pd.concat([table, pd.DataFrame(skipped)], ignore_index=True) if skipped else table
     added = [n for n in added_columns(solved) if not n.startswith("pv_") and n != "lower_bound"]
-    return table.assign(time_unit=catalogue.options.unit).join(solved[["profit_rate", *added]])
+    table = table.assign(time_unit=catalogue.options.unit).join(solved[["profit_rate", *added]])
+    if own := [name for variant in base.variants.own for name in variant.parameters]:
+        table.attrs["symbols"] = {name: base.fields[name].symbol for name in own}  # to typeset
+    return table
 
 
 def _axes(

@@ -14,8 +14,16 @@ def sensitivity(
         option("A field, with or without values. Repeatable. Default: all.", "FIELD[=V1,V2,...]"),
     ] = None,
     percent: Annotated[
-        str, option("The changes, up and down, for fields without values. Default: 10,20.", "P1,P2")
-    ] = "10,20",
+        str | None,
+        option(
+            "The changes, up and down, for fields without values. Default: 10,20; with --table,"
+            " 25,50.",
+            "P1,P2",
+        ),
+    ] = None,
+    table: Annotated[
+        bool, o.flag("Give each figure with its change in percent, as papers do.", "--table")
+    ] = False,
     grid: Annotated[bool, o.flag("Try all pairs of values of two fields.", "--grid")] = False,
     complete_backlog: Annotated[
         bool, o.flag("Repeat each row with all customers waiting.", "--complete-backlog")
@@ -33,25 +41,30 @@ def sensitivity(
     """See how the optimum moves when an input changes."""
     from perishopt import runners
     from perishopt.runners.cli import delivery, views
+    from perishopt.runners.studies.sensitivity import DEFAULT_CHANGES
+    from perishopt.runners.studies.sensitivity_table import TABLE_CHANGES, in_percent
 
     destination, catalogue = (
         delivery.Destination(output, file, also=[plot]),
         reading.catalogue(file, variants),
     )
     delivery.check_plot(plot, len(catalogue))
+    usual = TABLE_CHANGES if table else DEFAULT_CHANGES
     with work.started("Solving") as keywords:
         keywords["max_boxes"] = o.box_count(max_boxes)
         keywords |= {"method": method, "solver": solver, "cycles": cycles, "grid": grid}
         study = runners.sensitivity(
             catalogue,
             _varied(vary or []),
-            changes=_changes(percent),
+            changes=usual if percent is None else _changes(percent),
             complete_backlog=complete_backlog,
             **keywords,
         )
     unit = catalogue.options.unit
     views.note_variants(catalogue)
-    destination.deliver(study, lambda page: views.show_sensitivity(page, study, unit))
+    rows = in_percent(study) if table else study
+    show = views.show_sensitivity_table if table else views.show_sensitivity
+    destination.deliver(rows, lambda page: show(page, rows, unit))
     if plot:
         own = catalogue.items.variants.own
         delivery.save_plot(runners.plot_sensitivity(study, unit, variants=own), plot)
