@@ -16,11 +16,12 @@ from perishopt.formulations.errors import InputError
 from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.cli.console import Page, note
 from perishopt.runners.cli.options import Output
-from perishopt.runners.files.writing import FORMATS, check_format, write_file, write_stream
+from perishopt.runners.files.writing import FORMATS, TYPESET, check_format, write_file, write_stream
 from perishopt.runners.results.statuses import ANSWERED
 from perishopt.runners.workers.batches import run_tasks
 
 _NOT_WRITTEN = (".toml", ".xls", ".xlsb", ".ods", ".html", ".yaml", ".yml", ".gz", ".zip")
+_LONG_NAMES = {"latex": "tex", "markdown": "md"}
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
@@ -32,9 +33,10 @@ class Destination:
     ) -> None:
         """`also` holds the run's other outputs, such as a log."""
         kind, path = output.kind, None if output.path == Path("-") else output.path
-        self.path = path
-        by_name = FORMATS.get(path.suffix.lower()) if path else None
-        is_table = path is None or path.suffix.lower() == ".txt"
+        self.path, kind = path, _LONG_NAMES.get(kind or "", kind)
+        suffix = path.suffix.lower() if path else ""
+        by_name = FORMATS.get(suffix) or _LONG_NAMES.get(suffix[1:])
+        is_table = path is None or suffix == ".txt"
         self.kind = kind or by_name or ("table" if is_table else "csv")
         is_asked_for = kind or by_name or is_table
         self._unasked_format = "" if is_asked_for else " as CSV: --format chooses another format"
@@ -46,7 +48,7 @@ class Destination:
             and (by_name or not path)
         ):
             raise InputError(f"--format {self.kind} needs -o with a name that ends in .{self.kind}")
-        if path and not kind and path.suffix.lower() in _NOT_WRITTEN:
+        if not kind and suffix in _NOT_WRITTEN:
             raise InputError(f"{path}: results are written as {', '.join(FORMATS)} or .txt")
         check_format(self.kind)
         targets = [target for target in (path, *also) if target and target != Path("-")]
@@ -56,6 +58,15 @@ class Destination:
     @property
     def is_for_people(self) -> bool:
         return self.kind == "table"
+
+    @property
+    def is_typeset(self) -> bool:
+        return self.kind in TYPESET
+
+    def warn_if_unreadable(self, readers: str) -> None:
+        """For a table that other commands take as their input."""
+        if self.is_typeset:
+            note(f"note: this table is only for people to read: for {readers}, write -o items.csv")
 
     def deliver(
         self, frame: pd.DataFrame, show: Callable[[Page], None], executor: Executor | None = None
@@ -85,8 +96,13 @@ def check_plot(path: Path | None, items: int = 1) -> None:
 
 
 def save_plot(figure: Any, path: Path) -> None:
-    with atomic(path) as draft:
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
+    from matplotlib import rc_context
+
+    kind = path.suffix[1:].lower()
+    # Journals refuse Matplotlib's Type 3 fonts. With no date or random ids, reruns are alike.
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with atomic(path) as draft, rc_context({"pdf.fonttype": 42, "svg.hashsalt": "perishopt"}):
+        figure.savefig(draft, format=kind, dpi=130, metadata=undated)
     note(f"wrote {path}")
 
 

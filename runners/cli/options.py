@@ -248,7 +248,7 @@ class Output:
     kind: Annotated[
         str | None,
         option(
-            "table, csv, json, tsv, xlsx or parquet. Default: by the name after -o.",
+            "table, csv, json, tsv, xlsx, parquet, tex or md. Default: by the name after -o.",
             "KIND",
             "--format",
         ),

@@ -1,4 +1,7 @@
-"""Tables as CSV, TSV, JSON, xlsx or Parquet: in full precision, with text kept as text."""
+"""Tables as CSV, TSV, JSON, xlsx or Parquet: in full precision, with text kept as text.
+
+LaTeX and Markdown are for people, and are rounded: see `typeset`.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +19,15 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
 from perishopt.runners.basics.extras import require
-from perishopt.runners.basics.targets import atomic
+from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.files.column_types import as_written
 from perishopt.runners.files.csv_text import Texts, format_rows, text_cell
+from perishopt.runners.results.columns import Result
 from perishopt.runners.tables.table import as_json, as_text, chunks, records
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
+FORMATS |= {".tex": "tex", ".md": "md"}
+TYPESET = ("tex", "md")
 
 Spread: TypeAlias = Callable[[Callable[..., bytes], Iterable[Any]], Iterable[bytes]]
 """Applies a function to each task, like `starmap`, perhaps in other processes."""
@@ -31,6 +37,33 @@ _CELL_CHARACTERS = 32_767
 _CODE = 10**11  # a spreadsheet shows such an integer as 1E+11, and keeps only 15 digits
 # Workbooks write what XML cannot hold as _x001B_, and so must guard text that looks like that.
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def write_table(frame: pd.DataFrame | Result, path: str | Path) -> None:
+    """Write a table, whole or not at all, in the format that the end of `path` names.
+
+    .csv, .tsv, .json, .xlsx and .parquet hold every column in full precision. .tex (booktabs) and
+    .md hold what a paper prints, rounded; to choose the columns, pass a frame of only those.
+    An index is written only if it has a name.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a table's name must end in {', '.join(FORMATS)}")
+    if isinstance(frame, Result):
+        frame = pd.DataFrame([vars(frame) | frame.extras]).drop(columns="extras")
+    if not isinstance(frame, pd.DataFrame):
+        parts = getattr(frame, "__dict__", {}).items()
+        tables = [f".{name}" for name, part in parts if isinstance(part, pd.DataFrame)]
+        remedy = f"its {' or '.join(tables)}" if tables else "a DataFrame"
+        raise InputError(f"a {type(frame).__name__} is not a table: pass {remedy}")
+    frame = frame.reset_index([n for n in frame.index.names if n and n not in frame])
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
+    if not names or len(set(names)) < len(names):
+        raise InputError("a table needs columns, each with a name of its own: add or rename them")
+    check_target(path)
+    write_file(
+        frame.set_axis(names, axis=1).reset_index(drop=True), path, FORMATS[path.suffix.lower()]
+    )
 
 
 def check_format(kind: str, rows: int = 0) -> None:
@@ -49,6 +82,12 @@ def write_file(frame: pd.DataFrame, path: Path, kind: str, spread: Spread = star
 def write_stream(
     frame: pd.DataFrame, stream: IO[bytes], kind: str, spread: Spread = starmap
 ) -> None:
+    if kind in TYPESET:
+        from perishopt.runners.files.typeset import latex, markdown, sheet
+
+        lines = (latex.lines if kind == "tex" else markdown.lines)(sheet.sheet_of(frame))
+        stream.writelines(f"{line}\n".encode() for line in lines)
+        return
     frame = frame.copy(deep=False)
     for name in frame:
         frame[name] = as_written(name, frame[name], kind)

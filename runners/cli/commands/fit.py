@@ -38,3 +38,4 @@ def fit(
     if fitted.items.empty:
         raise typer.Exit(1)
     destination.deliver(fitted.items, lambda page: shop_views.show_fit(page, fitted.items, curve))
+    destination.warn_if_unreadable("solve")

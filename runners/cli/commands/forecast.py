@@ -25,5 +25,6 @@ def forecast(
         note("no item is left to forecast")
         raise typer.Exit(1)
     destination.deliver(outcome.items, lambda page: shop_views.show_forecast(page, outcome.items))
+    destination.warn_if_unreadable("solve, restock and order")
     if not destination.is_for_people:
         note(shop_wording.forecast_summary(outcome.items))

@@ -1,0 +1,1 @@
+"""Tables for people to read in a paper or a page: LaTeX and Markdown."""
