@@ -1,12 +1,15 @@
 import re
 from typing import Annotated
 
+import typer
+
 from perishopt.formulations.errors import InputError
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.options import option
 
 
 def sensitivity(
+    context: typer.Context,
     file: o.File,
     *,
     vary: Annotated[
@@ -14,13 +17,13 @@ def sensitivity(
         option("A field, with or without values. Repeatable. Default: all.", "FIELD[=V1,V2,...]"),
     ] = None,
     percent: Annotated[
-        str | None,
+        str,
         option(
             "The changes, up and down, for fields without values. Default: 10,20; with --table,"
             " 25,50.",
             "P1,P2",
         ),
-    ] = None,
+    ] = "10,20",
     table: Annotated[
         bool, o.flag("Give each figure with its change in percent, as papers do.", "--table")
     ] = False,
@@ -41,7 +44,6 @@ def sensitivity(
     """See how the optimum moves when an input changes."""
     from perishopt import runners
     from perishopt.runners.cli import delivery, views
-    from perishopt.runners.studies.sensitivity import DEFAULT_CHANGES
     from perishopt.runners.studies.sensitivity_table import TABLE_CHANGES, in_percent
 
     destination, catalogue = (
@@ -49,14 +51,15 @@ def sensitivity(
         reading.catalogue(file, variants),
     )
     delivery.check_plot(plot, len(catalogue))
-    usual = TABLE_CHANGES if table else DEFAULT_CHANGES
+    source = context.get_parameter_source("percent")
+    is_usual = table and source is not None and source.name == "DEFAULT"
     with work.started("Solving") as keywords:
         keywords["max_boxes"] = o.box_count(max_boxes)
         keywords |= {"method": method, "solver": solver, "cycles": cycles, "grid": grid}
         study = runners.sensitivity(
             catalogue,
             _varied(vary or []),
-            changes=usual if percent is None else _changes(percent),
+            changes=TABLE_CHANGES if is_usual else _changes(percent),
             complete_backlog=complete_backlog,
             **keywords,
         )

@@ -80,7 +80,7 @@ def test_a_variants_decisions_rise_when_they_grow_and_have_no_percentage_from_0(
 
 def test_the_command(cli, starters):
     command = "sensitivity example2.toml --vary K --method vectorized"
-    for option, values in (("", [25, 37.5, 62.5, 75]), ("--percent 10", [45, 55])):
+    for option, values in (("", [25, 37.5, 62.5, 75]), ("--percent 10,20", [40, 45, 55, 60])):
         table = cli(f"{command} --table {option} --format csv").table
         assert table["value"].tolist()[1:] == pytest.approx(values)
     assert "profit_percent" not in cli(f"{command} --format csv").table
