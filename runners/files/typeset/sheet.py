@@ -21,7 +21,16 @@ from perishopt.runners.results import wording
 from perishopt.runners.results.statuses import PROVEN, Status
 from perishopt.runners.tables.table import as_text
 
-_SAID_ONCE = ("name", "family", "supplier", "method", "demand_curve", "status")
+_SAID_ONCE = (
+    "name",
+    "family",
+    "supplier",
+    "method",
+    "demand_curve",
+    "objective",
+    "verdict",
+    "status",
+)
 """If all rows agree on one of these, a note says it in place of a column."""
 
 
@@ -159,6 +168,9 @@ def _cells(name: str, frame: pd.DataFrame, digits: Digits | None) -> tuple[list[
     if name in ("field", "field_2"):
         symbols = {n: field.symbol for n, field in FIELDS.items()} | frame.attrs.get("symbols", {})
         cells = [symbol(symbols[c]) if symbols.get(c) else c.replace("_", " ") for c in cells]
+    elif name in ("of", "by"):  # the decisions in a derivative
+        known = {key: text for key, (text, _) in HEADINGS.items() if isinstance(text, Math)}
+        cells = [known.get(cell, cell) for cell in cells]
     elif name == "status":
         cells = [cell.replace("_", " ") for cell in cells]
     return cells, False

@@ -34,6 +34,7 @@ COMMANDS = [
     "benchmark --count 1 --family grocery --method vectorized",
     "reproduce --table 5 --method vectorized",
     "season season.toml --cycles 3 --start-date 2027-01-01",
+    "second-order example2.toml --set max_stock=50",
     "fit sales.csv",
     "forecast till.csv --costs costs.csv",
     "restock shop.csv --method rule",
