@@ -39,6 +39,8 @@ class Examined(NamedTuple):
     """The Lagrangian's, on the tangent space."""
     multipliers: Array
     """What relaxing each limit alone gains."""
+    losses: Array
+    """What tightening it loses: the same, unless limits are dependent. NaN if it cannot be."""
     are_dependent: bool
 
 
@@ -51,7 +53,9 @@ def examine(
     """
     if not all(np.isfinite(part).all() for jet in (objective, *limits) for part in jet):
         nothing = np.full(len(limits), np.nan)
-        return Examined(Finding.NOT_SMOOTH, [], np.zeros(0), np.zeros((0, 0)), nothing, False)
+        return Examined(
+            Finding.NOT_SMOOTH, [], np.zeros(0), np.zeros((0, 0)), nothing, nothing, False
+        )
     scale = abs(objective.value) or 1.0
     normals = np.reshape([limit.gradient for limit in limits], (len(limits), len(sizes))) * sizes
     lengths = np.linalg.norm(normals, axis=1)
@@ -71,9 +75,11 @@ def examine(
     if finding is Finding.SADDLE and not holding.all():  # the way up may be barred
         finding = Finding.INCONCLUSIVE
     are_dependent = len(_tangents(normals, order)[0]) + len(limits) > len(sizes)
-    least = _least(normals, weights, equalities) if are_dependent else weights
-    multipliers = np.where(abs(least) <= _SLOPE, 0.0, least * scale / lengths)
-    return Examined(finding, free, gradient, hessian, multipliers, are_dependent)
+    ends = (
+        _end(way, normals, weights, equalities) if are_dependent else weights for way in (1, -1)
+    )
+    gains, losses = (np.where(abs(end) <= _SLOPE, 0.0, end * scale / lengths) for end in ends)
+    return Examined(finding, free, gradient, hessian, gains, losses, are_dependent)
 
 
 def _weights(normals: Array, slope: Array, equalities: Mask) -> Array:
@@ -89,16 +95,16 @@ def _weights(normals: Array, slope: Array, equalities: Mask) -> Array:
     return weights
 
 
-def _least(normals: Array, weights: Array, equalities: Mask) -> Array:
-    """Dependent limits have many sets of multipliers. Relaxing one alone gains its least."""
+def _end(way: int, normals: Array, weights: Array, equalities: Mask) -> Array:
+    """Dependent limits have many sets of multipliers. The least of each, or with -1 the most."""
     from scipy.optimize import linprog
 
     bounds = [(None if is_equality else 0, None) for is_equality in equalities]
     found = (
-        linprog(aim, A_eq=normals.T, b_eq=weights @ normals, bounds=bounds)
+        linprog(way * aim, A_eq=normals.T, b_eq=weights @ normals, bounds=bounds)
         for aim in np.eye(len(weights))
     )
-    return np.array([each.fun if each.success else math.nan for each in found])
+    return np.array([way * each.fun if each.success else math.nan for each in found])
 
 
 def _tangents(normals: Array, order: Sequence[int]) -> tuple[list[int], Array]:

@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
     hessian: Array
     multipliers: dict[str, float]
     kinks: dict[str, float]
-    """For each side of a kink, the profit lost per unit of a step into it."""
+    """For each side of a kink that the limits allow, the profit lost per unit of a step into it."""
     side: list[str]
     """Those sides on which the gradient and the Hessian were taken."""
     are_dependent: bool
@@ -86,9 +86,10 @@ class _Surroundings:
         kinks = {
             name: float(slope)
             for side in sides
-            for name, slope in zip(side.kinks, side.examined.multipliers[count:], strict=True)
+            for name, slope in zip(side.kinks, side.examined.losses[count:], strict=True)
+            if not math.isnan(slope)
         }
-        finding, free, gradient, hessian, _, _ = shown.examined
+        finding, free, gradient, hessian, *_ = shown.examined
         return Evidence(
             finding=finding,
             continuous=self.names,
@@ -180,7 +181,9 @@ class _Surroundings:
             self.sizes,
             order,
         )
-        found = found._replace(multipliers=found.multipliers[len(roots) :])
+        found = found._replace(
+            multipliers=found.multipliers[len(roots) :], losses=found.losses[len(roots) :]
+        )
         yield _Side(found, [name for name, _ in kinks])
 
     def _kink(self, selector: Jet, option: int) -> tuple[str, Jet]:

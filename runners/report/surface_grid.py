@@ -79,12 +79,15 @@ class Surface:
         x, y = (self._near(a, change <= depth) for a, change in zip(wide, changes, strict=True))
         if "stockout_time" in names and self.moves_cycle(names):
             x, y = (self._along_valley(a, b) for a, b in ((x, y), (y, x)))
-        profit, is_allowed = self._profit({x.name: x.values, y.name: y.values[:, None]})
-        if is_allowed.sum() < 2:
+        is_allowed = self._profit({x.name: x.values, y.name: y.values[:, None]})[1]
+        used = is_allowed.any(axis=0), is_allowed.any(axis=1)
+        for axis in (axis for axis, has in zip((x, y), used, strict=True) if has.sum() < 2):
             raise InputError(
-                f"no other {x.name} and {y.name} meet the limits while the rest is as advised:"
-                " choose other axes"
+                f"the limits allow no other {axis.name} while the rest is as advised:"
+                " choose another axis"
             )
+        x, y = map(self._near, (x, y), used)  # a limit may leave most of the picture blank
+        profit, is_allowed = self._profit({x.name: x.values, y.name: y.values[:, None]})
         profit = np.where(is_allowed, profit, np.nan)
         steps = (self._profit({a.name: a.values})[0] for a in (x, y) if a.is_whole)
         return x, y, profit, best - 3 * max([depth, *(best - np.nanmin(each) for each in steps)])

@@ -96,7 +96,7 @@ def plot_profit_surface(
         figure.axes[-1].ticklabel_format(useOffset=False, scilimits=_PLAIN)
     for axis, scale in ((x, plot.xaxis), (y, plot.yaxis)):
         is_count = axis.is_whole and not (axis.values % 1).any()
-        scale.set_major_locator(MaxNLocator(7, integer=is_count, steps=[1, 2, 5, 10]))
+        scale.set_major_locator(MaxNLocator(7 - three_d, integer=is_count, steps=[1, 2, 5, 10]))
     advice = ", ".join(f"{SYMBOLS.get(a.name, a.name)} = {a.advised:.4g}" for a in (x, y))
     star = (x.advised, y.advised, reached_by(result))[: 2 + three_d]
     plot.plot(*([value] for value in star), label=f"Advice: {advice}", **_STAR)

@@ -141,7 +141,7 @@ def _remarks(found: Evidence, result: Result) -> Iterator[str]:
     if following and found.finding is not Finding.NOT_SMOOTH:
         cause = "the binding limits" if found.multipliers else "the kink"
         yield f"Set by {cause}: {', '.join(following)}."
-    if found.kinks:
+    if found.side:
         side = f" The Hessian is one-sided, for {' and '.join(found.side)}." * bool(found.free)
         yield f"The policy lies on a kink, and each side was examined.{side}"
     if found.are_dependent:

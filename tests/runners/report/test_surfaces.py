@@ -64,6 +64,7 @@ def test_the_advice_is_marked_and_no_label_is_cut_off(item, axes, three_d, title
         (EXAMPLE_2, ("T", "N"), "one decision"),
         (EOQ, ("T", "s"), "the price is fixed"),
         (EOQ, ("T", "t1"), "t1 is T"),
+        (EXAMPLE_2.replace(min_price=1.7, max_price=1.7), None, "no other price"),
         (EOQ, None, "needs two decisions"),
     ],
 )

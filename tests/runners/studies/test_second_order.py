@@ -159,6 +159,12 @@ def test_a_peak_on_a_kink_has_a_slope_on_each_side():
     assert found.kinks == pytest.approx({"effort <= 1": 3, "effort >= 1": 1})
 
 
+def test_a_limit_on_a_kink_leaves_one_side():
+    item = EXAMPLE_2.replace(shelf_life=EXAMPLE_2.credit_period)
+    loss = -gain_by_solving(item, "shelf_life", -1)
+    assert examined(item).kinks == pytest.approx({"t1 <= M": loss}, rel=1e-3)
+
+
 class Exact(Variant):
     parameters = {"lorry": 150}
 
