@@ -8,6 +8,7 @@ from .daily.order import order_list as order_list
 from .daily.restock import restock as restock
 from .equal_cycles.own_models import solve_model as solve_model
 from .equal_cycles.planner import solve as solve
+from .files.writing import write_table as write_table
 from .history.fit import DemandFit as DemandFit
 from .history.fit import fit_demand as fit_demand
 from .history.forecast import Forecast as Forecast
@@ -40,5 +41,8 @@ from .studies.benchmark import benchmark as benchmark
 from .studies.evaluate import evaluate as evaluate
 from .studies.families import family as family
 from .studies.reproduce import reproduce as reproduce
+from .studies.second_order import SecondOrder as SecondOrder
+from .studies.second_order import second_order as second_order
 from .studies.sensitivity import sensitivity as sensitivity
+from .studies.sensitivity_table import sensitivity_table as sensitivity_table
 from .studies.trace import alternating_trace as alternating_trace

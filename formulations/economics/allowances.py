@@ -1,7 +1,8 @@
 """What a proof may assume of the integrals of Weibull decay and of hyperbolic backlog.
 
 While the exponents are tame, the quadrature is within an allowance that tests hold it to. Beyond
-that it is not used at all: closed forms lie on both sides of the integral. See docs/general-proof.md.
+that it is not used at all: closed forms lie on both sides of the integral.
+See docs/general-proof.md.
 """
 
 from __future__ import annotations

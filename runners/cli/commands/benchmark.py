@@ -82,7 +82,8 @@ def benchmark(
         )
     if items:
         views.note_variants(items)
-    destination.deliver(outcome.runs, lambda page: views.show_benchmark(page, outcome))
+    table = outcome.summary if destination.is_typeset else outcome.runs
+    destination.deliver(table, lambda page: views.show_benchmark(page, outcome))
     if not destination.is_for_people:
         views.show_benchmark_summary(Page(sys.stderr), outcome)
     if plot:
