@@ -70,36 +70,41 @@ def search(
     charges: Charges | None = None,
     gap: float = GAP,
     to_beat: Value = 0.0,
+    slack: Value = 0.0,
 ) -> Optimum:
     """The best policy of each item in its region, less any charges, and a bound on all others.
 
-    Policies that do not earn more than `to_beat` are passed over.
+    Policies that do not earn more than `to_beat` are passed over. The bound may exceed the profit
+    by the share `gap` of it or by `slack`, which spares endless work on a profit that is nearly 0.
     """
     _keep_freed_memory()
     found, gave_up = np.zeros((3, len(items))), np.zeros(len(items), bool)
-    to_beat, careful = (
-        np.broadcast_to(to_beat, len(items)),
-        ConstrainedObjective(charges or Charges()),
-    )
+    to_beat, slack = (np.broadcast_to(each, len(items)) for each in (to_beat, slack))
+    careful = ConstrainedObjective(charges or Charges())
     with np.errstate(all="ignore"):
         for rows in _blocks(items, region.holds_any):
             some, where = items.select(rows), region.take(rows)
             quick = Objective() if np.isfinite(some.demand.top_price).all() else CurvedObjective()
             objective = careful if charges or limits_quantities(some).any() else quick
             found[:, rows], gave_up[rows] = _search_block(
-                some, where, objective, gap, to_beat[rows]
+                some, where, objective, gap, to_beat[rows], slack[rows]
             )
             if objective is quick and (again := rows[gave_up[rows]]).size:
                 some, where = items.select(again), region.take(again)
                 found[:, again], gave_up[again] = _search_block(
-                    some, where, careful, gap, to_beat[again]
+                    some, where, careful, gap, to_beat[again], slack[again]
                 )
         policy, profit = _priced(items, region, found[0], found[1], charges or Charges())
     return Optimum(policy, profit, found[2], gave_up)
 
 
 def _search_block(
-    items: Items, region: Region[Array], objective: Objective, gap: float, to_beat: Array
+    items: Items,
+    region: Region[Array],
+    objective: Objective,
+    gap: float,
+    to_beat: Array,
+    slack: Array,
 ) -> tuple[tuple[Array, Array, Array], Mask]:
     """N, t1 and the bound, and where the search gave up, for items that are all of one form."""
     searched, beyond, by_waiting = region, 0.0 * to_beat, None
@@ -112,7 +117,7 @@ def _search_block(
         return (*scan(items, searched, objective), bound), np.zeros(len(items), bool)
     is_careful = isinstance(objective, ConstrainedObjective)
     tree = _Tree(items, searched, objective, gap, _MOST_BOXES if is_careful else _QUICK_BOXES)
-    tree.best[:] = to_beat
+    tree.best[:], tree.slack[:] = to_beat, slack
     tree.exhaust()
     tree.polish(sharp=limits_quantities(items).any())
     bound = tree.bound()
@@ -203,14 +208,14 @@ class _Tree:
         self.gap, self.most_boxes = gap, most_boxes
         self.whole = "open" not in items.traits
         """Whether N is a whole number."""
-        self.best, self.cycles, self.stockout = np.zeros((3, len(items)))
+        self.best, self.cycles, self.stockout, self.slack = np.zeros((4, len(items)))
         self.left_open = np.zeros(len(items))
         """The most that a policy can earn in the boxes that were given up while still open."""
         self.judged = np.zeros(len(items), int)
         self.abandoned = np.zeros(len(items), bool)
 
     def target(self) -> Array:
-        return self.best * (1 + self.gap)
+        return np.maximum(self.best * (1 + self.gap), self.best + self.slack)
 
     def bound(self) -> Array:
         fallback = tail_bound(self.items, self.region, self.region.first_cycles)

@@ -17,8 +17,9 @@ import numpy as np
 
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
-from perishopt.formulations.fast_prover.branch import Optimum
+from perishopt.formulations.fast_prover.branch import Optimum, search
 from perishopt.formulations.fast_prover.objective import Charges
+from perishopt.formulations.fast_prover.pruning import profitable_region
 from perishopt.formulations.fields.values import Array, Mask
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
@@ -72,31 +73,49 @@ def allocate(
             bound, charges = proven, root.charges
         found.append(Picks.of(items, optimum.policy))
         menu = _menu(items, region, found)
-        root = clear_from(menu, menu.usable, root.charges)
-        if bound - root.value <= (_CLOSE if small else _CLOSE_WHEN_LARGE) * bound:
+        before, root = root.charges, clear_from(menu, menu.usable, root.charges)
+        is_stuck = np.allclose(root.charges, before, rtol=1e-6, atol=0.0)
+        if is_stuck or bound - root.value <= (_CLOSE if small else _CLOSE_WHEN_LARGE) * bound:
             break
 
     plan = menu.fill(root.within or menu.respond(np.zeros(2), menu.cycles == 0), aim)
     slopes = charges
-    if small and "open" in items.traits:  # no whole numbers of cycles to branch on
-        for width in (0.3, 0.03, 3e-3, 3e-4):
-            menu = _menu_stretched(items, region, plan.policy, found[0], width)
-            local = clear_from(menu, menu.usable, charges)
+    is_open = "open" in items.traits
+
+    def polished(plan: Plan) -> tuple[Plan, Clearing]:
+        """On ever finer grids, with the same items stocked and any whole N kept."""
+        for width in (0.3, 0.03, 3e-3, 3e-4) if is_open else (0.05, 5e-3, 5e-4, 5e-5):
+            if is_open:
+                menu = _menu_stretched(items, region, plan.policy, found[0], width)
+                alike = (menu.cycles > 0) == (plan.policy.cycles > 0)
+            else:
+                menu = _menu_around(items, region, plan.policy, width)
+                alike = menu.cycles == plan.policy.cycles
+            local = clear_from(menu, menu.usable & alike, charges)
             plan = max(menu.fill(plan, aim), menu.fill(local.within or plan, aim), key=_total)
-    elif small:
+        return plan, local
+
+    if small:
         wide = _wide_menu(items, region, found)
-        plan = _branch(wide, plan, charges, aim, clear_from)
-        for width in (0.05, 5e-3, 5e-4, 5e-5):
-            menu = _menu_around(items, region, plan.policy, width)
-            local = clear_from(menu, menu.usable & (menu.cycles == plan.policy.cycles), charges)
-            plan = max(menu.fill(plan, aim), menu.fill(local.within or plan, aim), key=_total)
+        plan, local = polished(_branch(wide, plan, charges, aim, clear_from))
+        if (refitted := _refitted(items, region, plan, aim)).total > plan.total * (1 + _CLOSE):
+            plan, local = polished(refitted)
+    if small and is_open:
+        if plan.total < bound * (1 - _CLOSE_WHEN_LARGE):  # the dual price is then no slope
+            near = _menu_stretched(items, region, plan.policy, found[0], _LITTLE)
+            slopes = _measured_slopes(
+                lambda start, room: _refitted(items, region, near.fill(start, room), room),
+                plan,
+                aim,
+            )
+    elif small:
         # Among few items the dual price is an average over switches, and no slope.
         tight = local.within and local.within.total_use >= aim * (1 - 1e-5)
         smooth = tight is not None and tight[local.charges > 0].all()
         slopes = local.charges
         if not (smooth and slopes.any()):
             near = _menu_around(items, region, plan.policy, 1e-3)
-            slopes = np.maximum(*(_measured_slopes(each, plan, aim) for each in (near, wide)))
+            slopes = np.maximum(*(_measured_slopes(each.fill, plan, aim) for each in (near, wide)))
     elif menu.fill(plan, aim * (1 + _LITTLE)).total <= plan.total:
         slopes = np.zeros(2)
     slopes = np.where(plan.total_use * (1 + _LITTLE) >= limits, slopes, 0.0)
@@ -104,12 +123,26 @@ def allocate(
     return Allocation(policy, bound, Charges(*charges.tolist()), Charges(*slopes.tolist()))
 
 
-def _measured_slopes(menu: Menu, plan: Plan, limits: Array) -> Array:
+def _refitted(items: Items, region: Region[Array], plan: Plan, limits: Array) -> Plan:
+    """The space left goes to the item that gains most from it, by a search and not from a menu.
+
+    At a fixed price only the cycle can fit an order to the space, and a menu may lack that cycle.
+    """
+    if limits[0] == math.inf:
+        return plan
+    with np.errstate(all="ignore"):
+        room = (plan.use[0] + max(limits[0] - plan.total_use[0], 0.0)) / items.space_per_unit
+    capped = items.replace(max_stock=np.fmin(items.max_stock, np.maximum(room * (1 - 1e-9), 1e-30)))
+    within = profitable_region(capped, region.first_cycles, region.last_cycles)
+    return _menu(items, region, [Picks.of(items, search(capped, within).policy)]).fill(plan, limits)
+
+
+def _measured_slopes(fill: Callable[[Plan, Array], Plan], plan: Plan, limits: Array) -> Array:
     """What the items make of a little more of each resource."""
-    before, slopes = menu.fill(plan, limits), np.zeros(2)
+    before, slopes = fill(plan, limits), np.zeros(2)
     for resource in np.flatnonzero(np.isfinite(limits)):
         more = _LITTLE * limits[resource]
-        after = menu.fill(before, limits + more * np.eye(2)[resource])
+        after = fill(before, limits + more * np.eye(2)[resource])
         slopes[resource] = (after.total - before.total) / more
     return slopes
 
@@ -126,6 +159,8 @@ def _wide_menu(items: Items, region: Region[Array], policies: list[Picks]) -> Me
     latest = cycles[last_stocked, np.arange(len(items))]
     spread = np.rint(np.linspace(1, np.minimum(1.5 * latest + 2, region.last_cycles), 30))
     nearby = np.maximum(np.vstack([latest + np.arange(-3, 4)[:, None], spread]), 1)
+    if "open" in items.traits:
+        nearby = latest * np.geomspace(0.5, 8, len(nearby))[:, None]
     positions = np.linspace(1, 0, 13 if (region.stock_share < 1).any() else 1)
     grid = stockout_at(region, items.span / nearby, positions[:, None, None])
     cycles = np.vstack([cycles, np.broadcast_to(nearby, grid.shape).reshape(-1, len(items))])

@@ -124,8 +124,8 @@ def solve_shared(
 
     def search_at(charges: Charges) -> Optimum:
         starts = range(0, len(rows), VECTORIZED_BLOCK)
-        blocks = (paying.select(slice(start, start + VECTORIZED_BLOCK)) for start in starts)
-        tasks = ((block, options, charges) for block in blocks)
+        blocks = (slice(start, start + VECTORIZED_BLOCK) for start in starts)
+        tasks = ((paying.select(block), options, charges, free.profit[block]) for block in blocks)
         found = np.hstack(list(run_tasks(_search_block, tasks, executor)))
         if progress:
             progress(done := next(rounds), done + 1)
@@ -188,8 +188,10 @@ def solve_catalogue(
     return plan.results, plan
 
 
-def _search_block(items: Items, options: SolveOptions, charges: Charges) -> Array:
-    optimum = search(items, profitable_region(items, *options.cycle_range), charges, gap=1e-7)
+def _search_block(items: Items, options: SolveOptions, charges: Charges, alone: Array) -> Array:
+    """`alone` is each item's profit with no charges."""
+    region = profitable_region(items, *options.cycle_range)
+    optimum = search(items, region, charges, gap=1e-7, slack=2e-8 * alone)
     bound = np.where(items.is_shaped, optimum.profit, optimum.bound)
     return np.vstack([*Picks.of(items, optimum.policy), optimum.profit, bound])
 

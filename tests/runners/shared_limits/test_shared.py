@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -118,3 +119,23 @@ def test_a_tiny_limit_and_a_bad_one():
     assert (plan.total_profit, plan.budget.used) == (0, 0)
     with pytest.raises(InputError, match="capacity is -1"):
         solve_shared(items, capacity=-1)
+
+
+@pytest.mark.sampled(3)
+@pytest.mark.parametrize(
+    ("horizon", "capacity", "orders", "slope"),
+    [
+        (np.inf, 150, [150], 1e5 / 150**2 - 1),
+        (np.inf, 300, [300], 1e5 / 300**2 - 1),
+        (np.inf, 330, [165, 165], 1e5 / 165**2 - 1),
+        (np.inf, 390, [195, 195], 1e5 / 195**2 - 1),
+        (10, 300, [1e4 / 34], 0),
+    ],
+)
+def test_eoq_items_fit_their_orders_to_the_space(horizon, capacity, orders, slope):
+    """At a fixed price, orders of Q earn 1000 - 1e5 / Q - Q in a unit of time."""
+    item = {"current_price": 2, "current_demand": 1000, "c": 1, "K": 100, "h": 2, "H": horizon}
+    plan = solve_shared(pd.DataFrame([item, item]), capacity=capacity)
+    rate = sum(1000 - 1e5 / size - size for size in orders)
+    assert plan.total_profit == pytest.approx(rate * (horizon if horizon < np.inf else 1), 1e-5)
+    assert plan.capacity.shadow_price == pytest.approx(slope, rel=0.02)
