@@ -2,7 +2,10 @@
 
 import contextlib
 import os
+import re
+import shutil
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -163,3 +166,15 @@ def heed_signals():
     """For `preexec_fn`. Tests that run in the background or under nohup inherit ignored signals."""
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
+
+
+def typesetting_faults(paper):
+    """What pdfLaTeX finds wrong with a document, or sticking out of it."""
+    has_latex = shutil.which("pdflatex") and shutil.which("kpsewhich")
+    if not has_latex or subprocess.run(["kpsewhich", "booktabs.sty"]).returncode:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no pdflatex with booktabs")
+    command = ["pdflatex", "-interaction=nonstopmode", paper.name]
+    run = subprocess.run(command, cwd=paper.parent, capture_output=True, timeout=120)
+    log = paper.with_suffix(".log").read_text(errors="replace")
+    faults = re.findall(r"(?m)^(?:!|Overfull|Missing char|.*too large).*", log)
+    return faults or [f"exit code {run.returncode}"] * bool(run.returncode)

@@ -12,7 +12,7 @@ from perishopt import formulations, runners
 from perishopt.formulations.variants.built_in import IN_ORDER
 from perishopt.runners.results.columns import COST_COLUMNS, RESULT_COLUMNS
 
-from support import PROGRAM, ROOT
+from support import PROGRAM, ROOT, typesetting_faults
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
 
@@ -23,6 +23,13 @@ def text(page):
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
+
+
+def save_named_blocks(page):
+    """A block whose first line is a comment with a file's name is one that the reader saves."""
+    for block in blocks(page, "(?:python|latex)"):
+        if named := re.match(r"[#%] (\w+\.(?:py|tex))\n", block):
+            Path(named[1]).write_text(block)
 
 
 def pages_with(language):
@@ -37,6 +44,7 @@ def pages_with(language):
 def test_commands(page, cli):
     """Starting the program takes longer than most commands, so only the README's first does it."""
     environment = os.environ | {"PATH": f"{Path(PROGRAM).parent}{os.pathsep}{os.environ['PATH']}"}
+    save_named_blocks(page)
     for number, entry in enumerate("".join(blocks(page, "console")).split("$ ")[1:]):
         command, *shown = entry.splitlines()
         if re.search("[|<>;&]", command) or (page, number) == ("README.md", 0):
@@ -50,6 +58,8 @@ def test_commands(page, cli):
         assert code == 0, printed
         for line in shown:
             assert " ".join(line.split()) in printed
+    if Path("paper.tex").exists():
+        assert typesetting_faults(Path("paper.tex")) == []
 
 
 @pytest.mark.parametrize("page", pages_with("python"))

@@ -1,9 +1,5 @@
 """Tables as LaTeX and Markdown: what they print, and that a real LaTeX fits them to a page."""
 
-import os
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +10,7 @@ from markdown_it import MarkdownIt
 from perishopt import InputError, Item, Parameter, Variant, benchmark, sensitivity, solve
 from perishopt.runners.files.writing import FORMATS, write_table
 
-from support import EXAMPLE_2, frame_of
+from support import EXAMPLE_2, frame_of, typesetting_faults
 
 NAMES = [
     r'[a] \ { } $ & # % _ ^ ~ < > | " , ` --',
@@ -46,9 +42,6 @@ COMMANDS = [
 @pytest.fixture
 def compile_all(tmp_path):
     """Compiles every table in the folder on letter paper, and fails on anything that sticks out."""
-    has_booktabs = shutil.which("pdflatex") and shutil.which("kpsewhich")
-    if not has_booktabs or subprocess.run(["kpsewhich", "booktabs.sty"]).returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no pdflatex with booktabs")
 
     def compile_all(size="10pt"):
         body = ""
@@ -59,11 +52,7 @@ def compile_all(tmp_path):
             body += table + "\n\n\\clearpage\n"
         start = rf"\documentclass[{size}]{{article}}\usepackage{{booktabs}}\begin{{document}}"
         (tmp_path / "paper.ltx").write_text(f"{start}\n{body}\\end{{document}}\n")
-        command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "paper.ltx"]
-        run = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
-        log = (tmp_path / "paper.log").read_text(errors="replace")
-        assert re.findall(r"(?m)^(?:!|Overfull|Missing char|.*too large).*", log) == []
-        assert run.returncode == 0
+        assert typesetting_faults(tmp_path / "paper.ltx") == []
 
     return compile_all
 
