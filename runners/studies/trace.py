@@ -26,7 +26,10 @@ def alternating_trace(
     variants: Sequence[Variant] | None = None,
     skip_invalid: bool = False,
 ) -> pd.DataFrame:
-    """One row for each iteration, with the price, stock-out time and profit after it."""
+    """One row for each iteration, with the price, stock-out time and profit after it.
+
+    An item for least cost also has a `cost`, which is its profit with the sign turned.
+    """
     catalogue = as_catalogue(items, variants=variants)
     options = SolveOptions(
         method="alternating", cycles=cycles, max_cycles=max_cycles, skip_invalid=skip_invalid
@@ -41,7 +44,8 @@ def alternating_trace(
                 "cycles": None if item.is_open_ended else count,
                 "cycle_length": item.span / count,
             }
-            rows.append({"name": item.name} | step | timing)
+            cost = {"cost": -step["profit"]} if catalogue.items.minimises_cost[row] else {}
+            rows.append({"name": item.name} | step | timing | cost)
     columns = ["name", *Step._fields, "cycle_length"]
     steps = pd.DataFrame(rows, columns=None if rows else columns).assign(
         time_unit=catalogue.options.unit

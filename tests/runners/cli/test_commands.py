@@ -143,3 +143,11 @@ def test_the_blank_starter_needs_only_its_required_fields(cli):
 def test_the_trace_is_written(cli):
     assert cli("solve example2.toml --method alternating --cycles 11 --trace t.csv").code == 0
     assert pd.read_csv("t.csv")["profit"].iloc[-1] == pytest.approx(824.99756)
+
+
+@pytest.mark.slow
+def test_the_trace_of_a_least_cost_is_printed_as_a_cost(cli):
+    line = "solve example2.toml --set objective=cost --set current_price=1.9 --cycles 11"
+    cost = cli(f"{line} --method alternating --trace t.md --format csv").table["cost"][0]
+    text = Path("t.md").read_text(encoding="utf-8")
+    assert "$TC$" in text and "$TP$" not in text and f" {cost:.2f} " in text
