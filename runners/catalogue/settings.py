@@ -13,7 +13,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.table import Field
 from perishopt.runners.basics.choices import DAYS_IN
 from perishopt.runners.tables.cells import read_value, read_words
-from perishopt.runners.tables.headers import FieldSet, Header, squash
+from perishopt.runners.tables.headers import POLICY_FIELDS, FieldSet, Header, squash
 from perishopt.runners.tables.table import ReadOptions, Table, text_column
 
 Settings: TypeAlias = Mapping[str, float | str]
@@ -55,6 +55,13 @@ def parse_settings(settings: Mapping[str, Any], options: ReadOptions) -> dict[st
 def field_for_option(key: str, option: str, fields: FieldSet) -> Field:
     header = fields.parse(key)
     if header is None or header.field.name not in fields:
+        for name, decision in POLICY_FIELDS.items():
+            if key in (name, decision.symbol):
+                raise InputError(
+                    f"{option}: that is a decision, not a field: `perishopt evaluate"
+                    f" --{name.replace('_', '-')}` prices a value of yours, and a limit such as"
+                    " max_price or max_cycle_length confines the search"
+                )
         like = fields.lookalike(key)[0]
         raise InputError(f"{option}: there is no such field: did you mean {like.name}?")
     if header._replace(by_symbol=False) != Header(header.field):

@@ -151,3 +151,9 @@ def test_the_trace_of_a_least_cost_is_printed_as_a_cost(cli):
     cost = cli(f"{line} --method alternating --trace t.md --format csv").table["cost"][0]
     text = Path("t.md").read_text(encoding="utf-8")
     assert "$TC$" in text and "$TP$" not in text and f" {cost:.2f} " in text
+
+
+@pytest.mark.parametrize("line", ["solve --set N=11", "sensitivity --vary cycles"])
+def test_a_decision_is_not_taken_for_a_misspelt_field(cli, line):
+    run = cli(f"{line} example2.toml")
+    assert run.code == 2 and "evaluate --cycles" in run.err
