@@ -266,12 +266,14 @@ def show_benchmark(page: Page, outcome: Any) -> None:
         }
 
     show_rows(page, runs, cells, "Item", "Contender", "Status")
-    for row in runs[runs["profit"].isna()].drop_duplicates(["contender", "message"]).itertuples():
-        page.say(f"{row.contender} on {row.name}: {row.message}")
     show_benchmark_summary(page, outcome)
 
 
 def show_benchmark_summary(page: Page, outcome: Any) -> None:
+    # A typeset file holds only the summary, so these reasons would be seen nowhere else.
+    runs = outcome.runs
+    for row in runs[runs["profit"].isna()].drop_duplicates(["contender", "message"]).itertuples():
+        page.say(f"{row.contender} on {row.name}: {row.message}")
     has_bounds = outcome.summary["worst_solver_gap"].notna().any()
     rows = (
         {
@@ -287,8 +289,9 @@ def show_benchmark_summary(page: Page, outcome: Any) -> None:
         for row in outcome.summary.itertuples()
     )
     page.table(rows, ("Family", "Contender"))
-    first = outcome.runs.iloc[0]
-    seed = "" if pd.isna(first["seed"]) else f"Synthetic items, seed {first['seed']}. "
+    first, seeds = runs.iloc[0], runs["seed"].dropna()
+    seeded = "Evolution with" if first["family"] == "file" else "Synthetic items,"
+    seed = "" if seeds.empty else f"{seeded} seed {seeds.iloc[0]}. "
     if has_bounds:
         page.say("Own gap is the worst gap between a global solver's profit and its own bound.")
     if (outcome.runs["start"] == "warm").any():

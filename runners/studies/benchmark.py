@@ -111,6 +111,8 @@ def benchmark(
     groups = catalogue.extras["family"] if generated else pd.Series(["file"] * len(catalogue))
     proven = solve_rows(catalogue.select(rows), replace(base, method="vectorized"))
     bounds = dict(zip(rows.tolist(), proven["upper_bound"], strict=True))
+    is_infeasible = proven["status"] == "infeasible"
+    reasons = dict(zip(rows[is_infeasible].tolist(), proven["message"][is_infeasible], strict=True))
 
     pairs = [(row, label) for row in rows.tolist() for label in contenders]
     tasks = (
@@ -121,6 +123,10 @@ def benchmark(
     with open_log(solver_log) as write_log:
         for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):
             names = {"family": groups[row], "name": catalogue.names[row], "contender": label}
+            is_own = isinstance(contenders[label], OwnMethod)
+            if is_own and row in reasons and run.get("cycles") == 0:  # it rightly gave no policy
+                run |= {"status": "infeasible", "message": reasons[row]}
+                del run["profit"], run["cycles"]
             write_log(catalogue.names[row], label, run.pop("log", ()))
             records.append(names | {"method": getattr(contenders[label], "method", "own")} | run)
             if progress:
@@ -184,6 +190,11 @@ def _contenders(
         if not isinstance(entry, str):
             raise InputError(f"a method is {entry!r:.60}: give a name, or a function of an item")
         method, _, named = entry.partition(":")
+        if named and method not in ("auto", *METHODS):
+            raise InputError(
+                f"there is no method {method!r}: use METHOD:SOLVER with nlp or minlp. A function"
+                " of your own is --method FILE.py:function, or in Python the function itself"
+            )
         if method not in METHODS or not (default := METHODS[method].solver):
             contenders[method] = replace(base, method=method, solver=named or None).settled(1)
             continue

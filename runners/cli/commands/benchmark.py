@@ -1,4 +1,5 @@
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -58,14 +59,15 @@ def benchmark(
     if (family or save_items) if file else reading.settings:
         flag = "--save-items" if file and not family else "--family"
         raise InputError(f"{flag} is for synthetic items and --set for a FILE: leave one out")
-    methods = [load_method(name) if name in files else name for name in names]
+    with redirect_stdout(sys.stderr):  # what the user's code prints must not get into the table
+        methods = [load_method(name) if name in files else name for name in names]
     if save_items:
         drawn = drawn_from(families, count, seed)
         delivery.Destination(o.Output(path=save_items)).deliver(
             drawn, lambda page: page.table(drawn.astype(str).to_dict("records"))
         )
     items = reading.catalogue(file, variants) if file else None
-    with work.started("Benchmarking") as keywords:
+    with work.started("Benchmarking") as keywords, redirect_stdout(sys.stderr):
         keywords["max_boxes"] = o.box_count(max_boxes)
         outcome = runners.benchmark(
             items,

@@ -144,6 +144,7 @@ def test_from_a_file_and_in_other_processes(cli, starters):
     assert run.table["profit"][1] == pytest.approx(oracle.profit(EXAMPLE_2, 11, 1.9, 0.4), 1e-6)
     for line, said in {
         "--method m.py:mien": "did you mean mine",
+        "--method m:mine": "FILE.py:function",
         "--method other.py:mine": "no such Python file",
         "--method m.py -o m.py": "never overwritten",
     }.items():
@@ -157,3 +158,28 @@ def test_the_families_are_public(cli):
     pd.testing.assert_frame_equal(saved, family("grocery", 5, 4).head(3), check_exact=True)
     with pytest.raises(InputError, match="count"):
         family("grocery", 2.5)
+
+
+def test_no_policy_for_an_infeasible_item_is_what_the_proof_says():
+    item = EXAMPLE_2.replace(min_order_quantity=1e5)
+    proof, own = benchmark(item, methods=["vectorized", lambda item: None]).runs.iloc
+    assert (own["status"], own["message"], own["gap"]) == ("infeasible", proof["message"], 0)
+    assert math.isnan(own["profit"])
+
+
+def test_what_it_prints_stays_out_of_the_table(cli, starters):
+    Path("m.py").write_text(
+        f"print('loaded')\ndef f(item):\n    print('hm')\n    return {POLICY}\n"
+    )
+    run = cli("benchmark example2.toml --method m.py --format csv")
+    assert run.table["contender"].tolist() == ["f"] and "loaded\nhm\n" in run.err
+
+
+def test_a_typeset_summary_comes_with_the_reason_for_a_failure(cli, starters):
+    Path("m.py").write_text("def mine(item):\n    return 1 / 0\n")
+    assert "ZeroDivisionError" in cli("benchmark example2.toml --method m.py -o m.tex").err
+
+
+def test_a_seeded_method_does_not_make_a_file_synthetic(cli, starters):
+    said = " ".join(cli("benchmark example2.toml --method evolution --seed 3").out.split())
+    assert "Evolution with seed 3." in said and "Synthetic" not in said
