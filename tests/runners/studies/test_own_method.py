@@ -183,3 +183,8 @@ def test_a_typeset_summary_comes_with_the_reason_for_a_failure(cli, starters):
 def test_a_seeded_method_does_not_make_a_file_synthetic(cli, starters):
     said = " ".join(cli("benchmark example2.toml --method evolution --seed 3").out.split())
     assert "Evolution with seed 3." in said and "Synthetic" not in said
+
+
+def test_a_limit_that_the_item_lacks_is_not_blamed():
+    # Above a/b the demand is negative, and so is the order.
+    assert run_of(POLICY | {"price": 100})["message"] == "the policy breaks s <= a/b"
