@@ -69,7 +69,7 @@ def _of_one_kind(
         broken = {name: answered & rows for name, rows in outcome.broken.items()}
     # Only a price out of its range breaks these at their default of 0, and that has its own name.
     is_mispriced = broken.get("s <= a/b", False) | broken.get("s >= c", False)
-    for name in broken.keys() & {"min_price", "min_order_quantity"}:
+    for name in broken.keys() & {"min_price", "min_order_quantity", "current_price"}:
         broken[name] = broken[name] & (items.is_set(name) | np.logical_not(is_mispriced))
     # Adding 0.0 turns -0.0 into 0.0.
     columns = {name: np.where(policy.stocked, x + 0.0, 0) for name, x in amounts.items()}
