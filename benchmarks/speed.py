@@ -215,6 +215,7 @@ def main() -> int:
             target = f"at least {low:g}" if low else f"at most {high:.3g}" * (high < math.inf)
             verdict = "met" if low <= ratio <= high else "missed"
             missed |= verdict == "missed"
+            verdict *= bool(target)  # some rows only inform
             print(f"| {label} | {detail} | {ratio:.3g} | {target} | {verdict} |", flush=True)
     return int(missed)
 
