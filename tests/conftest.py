@@ -18,15 +18,16 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of a test marked `sampled(n)`, all cases but n evenly spaced ones are `slow`."""
+    """`sampled(n)` keeps n evenly spaced cases of a test, and marks the others as `rest` says."""
     cases = defaultdict(list)
     for item in items:
         if item.get_closest_marker("sampled") and not item.get_closest_marker("exhaustive"):
             cases[item.nodeid.partition("[")[0]].append(item)
     for group in cases.values():
-        (count,) = group[0].get_closest_marker("sampled").args
+        marker = group[0].get_closest_marker("sampled")
+        (count,) = marker.args
         for place in set(range(len(group))) - {k * len(group) // count for k in range(count)}:
-            group[place].add_marker("slow")
+            group[place].add_marker(marker.kwargs.get("rest", "slow"))
 
 
 class Run(NamedTuple):

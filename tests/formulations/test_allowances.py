@@ -49,6 +49,7 @@ def check(estimates, ranges, truth, strain):
         assert (np.ptp(ranges, axis=1) <= 2 * allowances.LARGEST_SHARE * truth).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(seeds)
 def test_weibull(seed):

@@ -116,7 +116,7 @@ def test_one_day_of_life_is_the_newsvendor():
     assert row["profit_rate"] == pytest.approx(best, abs=3 * row["profit_rate_se"])
 
 
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(8, rest="exhaustive")
 @pytest.mark.parametrize("seed", range(30))
 def test_one_day_goods_get_the_newsvendor_order_at_any_volume(seed):
     random = np.random.default_rng(seed)

@@ -74,6 +74,7 @@ def test_started_at_the_wrong_peak_it_finds_the_right_one(seed):
     assert found.best.profit == pytest.approx(truth, rel=5e-7) and truth > wrong.profit * (1 + 1e-5)
 
 
+@pytest.mark.slow
 def test_a_better_policy_than_the_solvers_is_reported_as_the_provers():
     result = solve(EXAMPLE_2, variants=[TwoPeaks(width=1e-5)], method="nlp")
     assert (result.status, result.effort) == ("optimal", pytest.approx(0.8, abs=1e-5))
@@ -108,6 +109,7 @@ def test_where_far_cycles_stay_open_it_names_the_limit_that_closes_them():
     assert solve(item.replace(max_cycle_length=50)).status == "optimal"
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("seed", [136, 160])
 def test_a_peak_that_far_cycles_beat_under_inflation_is_no_answer(seed):
     item = widened(with_random_limits(random_item(seed, wild=True), seed, 0.12), seed)

@@ -68,6 +68,7 @@ def test_no_feasible_policy_beats_the_bound(seed):
         assert has_feasible_policy(columns_of(item), allowed_region(columns_of(item)))[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(seeds)
 def test_curvature_bounds_cover_second_differences(seed):
@@ -87,6 +88,7 @@ def test_curvature_bounds_cover_second_differences(seed):
             assert np.all(before - 2 * here + after <= bound * step**2 + 1e-12 * abs(here)), name
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds)
 def test_tail_bound_covers_every_later_number_of_cycles(seed):
@@ -101,6 +103,7 @@ def test_tail_bound_covers_every_later_number_of_cycles(seed):
     assert best.profit[0] == pytest.approx(optimum_of(item).profit[0], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_neighbours():
     items = [with_random_limits(random_item(seed, wild=True), seed, 0.1) for seed in range(60)]
     together = optimum_of(*items * 40)

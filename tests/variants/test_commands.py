@@ -41,6 +41,7 @@ def refusal(cli, line):
     return " ".join(run.err.split())
 
 
+@pytest.mark.slow
 def test_parameters_are_columns_and_settings(cli):
     frame_of(EXAMPLE_2, EXAMPLE_2).assign(Pallet=[None, 80]).to_csv("two.csv", index=False)
     results = table(cli, "solve two.csv --variant variant.py:Packaging")
@@ -48,6 +49,7 @@ def test_parameters_are_columns_and_settings(cli):
     assert table(cli, f"solve {PACKED} --set pallet=80")["profit"][0] == results["profit"][1]
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "toml"])
 def test_price_breaks_in_each_format(cli, suffix):
     row, path = ALL_UNITS | {"price_breaks": "400: 0.72; 800: 0.68"}, Path(f"item.{suffix}")
@@ -118,6 +120,7 @@ def test_the_unit_of_time_changes_no_answer(cli):
     assert gain == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_evaluate(cli):
     cli(f"solve {PACKED} -o plan.csv")
     row = table(cli, f"evaluate {PACKED} --policy plan.csv").iloc[0]
@@ -153,6 +156,7 @@ def test_evaluate_least_cost(cli):
     assert (rows["cost"][1], rows["regret"][1]) == pytest.approx((2 * eoq, eoq / 2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_sensitivity(cli):
     rows = table(cli, f"sensitivity {PACKED} --vary pallet=80 --vary defect_share=10%")
     assert rows["profit"][0] == BEST and rows["regret"][0] == pytest.approx(0, abs=1e-8)
@@ -276,6 +280,7 @@ def test_daily_orders_say_that_they_leave_a_variant_out(cli, line, field):
     assert "production_rate" not in run.err  # which the column Product is not
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     ("line", "costs"),
     [("fit sales.csv", "costs.csv"), ("forecast till.csv --map 'c=Buy at'", "terms.csv")],

@@ -48,6 +48,7 @@ def test_standard_output_carries_only_results(cli):
     assert "Ipopt" in run.err and "empty cells" in run.err
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", ["o.csv", "o.tsv", "o.json", "o.xlsx", "o.parquet"])
 def test_every_output_format_can_be_read_back_as_a_policy(cli, name):
     Path("x.csv").write_text(Path("paper.csv").read_text().replace("example1", "=1+1"))

@@ -61,6 +61,7 @@ def test_a_fill_rate_is_not_rounded_up():
     assert row["profit_rate"] == pytest.approx(973.68, rel=2e-3)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("method", ["rule", "exact"])
 def test_days_go_without_where_a_case_would_overshoot_the_fill_rate(method):
     options = {"min_fill_rate": 0.5, "method": method}
@@ -81,6 +82,7 @@ def test_a_fill_rate_between_two_numbers_of_cases_is_met_by_both_in_turn(method)
     assert row["profit_rate"] == pytest.approx(np.interp(0.8, fills, profits), abs=0.12)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("method", ["rule", "exact"])
 def test_a_fading_demand_is_not_met_by_letting_it_die(method):
     row = restock(case("fade_fill"), min_fill_rate=0.9, method=method).iloc[0]
@@ -143,12 +145,13 @@ def test_what_does_not_fit_is_paid_for_and_wasted(changes, method):
     assert "above max_stock" in row["message"]
 
 
+@pytest.mark.slow
 def test_a_life_of_years_still_ends():
     item = daily_item(current_demand=0.01, h=0, pack_size=48, shelf_life=1100)
     assert orders(pd.DataFrame([item.to_dict()])) == [0]  # 11 would sell, for 44 against 72
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(1, rest="exhaustive")
 @pytest.mark.parametrize("demand", [0.05, 0.1])
 def test_there_is_no_jump_at_a_long_life(demand):
     table = restock(case("life_401").assign(current_demand=demand))

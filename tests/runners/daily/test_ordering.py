@@ -37,6 +37,7 @@ def test_results_depend_on_the_seed_and_on_nothing_else():
     assert (table["profit_rate"] < table["solve_profit_rate"]).all()
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_file(cli, starters):
     assert (
         cli("restock shop.csv --format csv --jobs 2").out

@@ -29,6 +29,7 @@ def stock(*amounts, expiry="2027-01-09"):
     return pd.DataFrame({"name": DAIRY["name"], "quantity": amounts, "expiry_date": expiry})
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("cost", [0.05, 15])
 def test_no_worse_than_own_rules_with_the_deliveries_charged(cost):
     """The van of the items' own rules comes at least as often as any one of them orders."""
@@ -215,6 +216,7 @@ def test_agreed_days_that_cannot_hold(fields, message):
         po.restock(DAIRY.assign(**fields))
 
 
+@pytest.mark.slow
 def test_a_van_may_come_less_than_weekly():
     """For one item, a delivery_cost is an order_cost."""
     cheese = DAIRY[2:].assign(current_price=6, unit_cost=4, holding_cost=0.005, shelf_life=60)
@@ -223,6 +225,7 @@ def test_a_van_may_come_less_than_weekly():
     assert joint["deliveries_per_week"].item() < 0.2
 
 
+@pytest.mark.slow
 def test_a_replay_does_not_pay_what_the_rules_only_reckon_with():
     sales = history(items=1, days=70)[0].drop(columns=["cost", "out"])
     costs = pd.DataFrame({"item": ["item 0"], "unit_cost": 2.0, "shelf_life": "30 days"})

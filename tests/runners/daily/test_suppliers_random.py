@@ -62,6 +62,7 @@ def test_no_worse_than_own_rules_with_the_deliveries_charged(seed):
     assert table["supplier_total"][0] == pytest.approx(joint, abs=4 * stated_error + 1e-9)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_delivery_is_below_the_minimum(seed):
     """Each morning's list goes into the stock file, and the shelf stays as it was counted."""

@@ -84,11 +84,13 @@ def test_a_queue_that_costs_more_than_inflation_gives_has_a_best_cycle():
     assert solve(QUEUE.replace(c2=0.2)).status == "optimal"
 
 
+@pytest.mark.slow
 def test_a_limit_beyond_the_arithmetic_is_not_called_unbounded():
     result = solve(HOARD.replace(max_cycle_length=1e5), method="vectorized")
     assert result.status == "failed" and "max_cycle_length below" in result.message
 
 
+@pytest.mark.slow
 def test_a_shared_capacity_ends_the_cycle():
     plan = solve_shared(frame_of(FREE_STORAGE, FREE_STORAGE), capacity=200)
     assert plan.results["cycle_length"].tolist() == pytest.approx([10, 10], rel=2e-2)

@@ -54,7 +54,7 @@ def test_each_limit(limit):
     assert result.profit == pytest.approx(oracle.brute_force(item, 10), rel=1e-6)
 
 
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(6, rest="exhaustive")
 @pytest.mark.parametrize("seed", range(24))
 def test_random_mixes(seed):
     check_against_brute_force(with_random_limits(random_item(seed), seed, 0.35))

@@ -53,6 +53,7 @@ def test_every_figure_of_a_result_agrees_with_quadrature():
     assert order - result.spoiled_units + result.lost_units == pytest.approx(demand, rel=1e-11)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize(("money", "units", "time"), [(0.005, 2e5, 1), (5e4, 0.02, 1), (1, 1, 365)])
 def test_units_do_not_matter(method, money, units, time):
@@ -67,7 +68,7 @@ def test_units_do_not_matter(method, money, units, time):
     assert result.profit / money / units == pytest.approx(824.9975561, rel=1e-8)
 
 
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(5, rest="exhaustive")
 @pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize(
     "change",
@@ -111,6 +112,7 @@ def test_unprofitable(method, change):
     assert (result.profit, result.upper_bound, result.price) == (0, 0, None)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("method", EXACT)
 def test_fixed_and_capped_cycles(method):
     fixed = solve(EXAMPLE_2, method=method, cycles=10)

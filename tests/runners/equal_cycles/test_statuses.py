@@ -71,7 +71,7 @@ def check_status(item, row):
         assert profits[cycles > 1e6].max() > -np.inf and (row.cycles > 9e5 or not row.cycles)
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(1, rest="exhaustive")
 @pytest.mark.parametrize("batch", range(int(os.environ.get("WIDE_BATCHES", 2))))
 def test_every_status_of_wide_items_against_brute_force(batch):
     items = [wide.wide_item(seed) for seed in range(100 * batch, 100 * batch + 100)]
@@ -152,6 +152,7 @@ class TestShared:
         capped = solve_shared(items, capacity=60, max_cycles=8)
         assert capped.dual_bound >= solve_shared(items, capacity=60).total_profit
 
+    @pytest.mark.slow
     def test_room_that_is_left_over_has_no_shadow_price(self, cli):
         assert solve_shared(case(7), capacity=447).capacity.shadow_price == 0
         run = cli("solve --capacity 447", next(CASES.glob("7_*")))

@@ -58,6 +58,7 @@ def brute_force(cost):
     return max(plans)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "name",
     [
@@ -77,6 +78,7 @@ def test_reference(name):
     assert -1e-9 <= sign * (found["supplier_bound"].iloc[0] / total - 1) <= 1e-6
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("cost", [10.0, 60.0, 900.0])
 def test_a_horizon_and_a_dropped_item(cost):
     total, count, cycles = brute_force(cost)
@@ -151,6 +153,7 @@ def test_the_pyomo_model(horizon):
     assert pyo.value(model.profit) == approx(found["profit"].sum(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_words_report_and_export(cli, tmp_path):
     dairy().to_csv("dairy.csv", index=False)
     dairy().head(1).to_csv("milk.csv", index=False)

@@ -173,6 +173,7 @@ def test_defaults_change_nothing():
     assert results["profit_rate"][0] == pytest.approx(825 * 0.12 / -math.expm1(-0.84), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_weibull_and_hyperbolic_are_just_two_shapes():
     built_in = OPEN.replace(theta=0.8, beta=2, delta=3, backlog_curve="hyperbolic")
     shapes = Shapes(decay=lambda age: (0.8 * age) ** 2, waiting=lambda wait: 1 / (1 + 3 * wait))
@@ -227,7 +228,7 @@ def test_a_shared_capacity_among_textbook_items():
     assert plan.capacity.shadow_price == pytest.approx(8 * 1300 / 200**2 - 0.225 / 2, rel=1e-2)
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(1, rest="exhaustive")
 @pytest.mark.parametrize("rows", [slice(0, 12, 2), slice(1, 12, 2)])
 def test_shared_limits_hold_for_the_wider_family(rows):
     items = family("wider", 12).iloc[rows]
@@ -279,6 +280,7 @@ def test_pairings_with_no_meaning_are_refused(ask, words):
         ask()
 
 
+@pytest.mark.slow
 def test_totals_never_add_rates_to_amounts(cli):
     frame_of(EXAMPLE_2, EOQ).to_csv("items.csv", index=False)
     assert (

@@ -93,6 +93,7 @@ def test_a_stand_in_gives_way_to_the_field_itself():
     assert (row["unit_cost"], row["Purchase Price (€)"], row["min_stock"]) == (2, "3", "4")
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("line", "said"),
     [
@@ -252,6 +253,7 @@ class TestKeys:
 
 
 class TestTimeUnits:
+    @pytest.mark.sampled(3)
     @pytest.mark.parametrize("kind", ["csv", "json", "xlsx", "parquet"])
     @pytest.mark.parametrize(("written", "run"), [("year", "day"), ("week", "month")])
     def test_a_plan_reads_back_under_any_unit(self, cli, kind, written, run):

@@ -332,6 +332,7 @@ class TestLargeFiles:
         assert len(read(f"{self.TEXT}Summer berries,500,150,50,0.3,0.4,7,0.2\n")) == 6001
         assert len(read(f"{self.TEXT}Total,,900000,,,,,\n")) == 6000
 
+    @pytest.mark.sampled(2)
     @pytest.mark.parametrize(
         "forms",
         [

@@ -24,6 +24,7 @@ def test_the_truth_is_recovered(stockouts):
     assert items["warnings"].str.contains("follows the cost").all()
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(("days", "stockouts"), [(90, False), (365, False), (365, True)])
 def test_few_items_get_an_elasticity_that_have_none(days, stockouts):
     sales = history(300, days, stockouts=stockouts, seed=days)[0]

@@ -18,6 +18,7 @@ def replayed(sales=SALES, costs=COSTS, days=10, **settings):
     )
 
 
+@pytest.mark.slow
 def test_later_sales_prices_and_costs_move_no_earlier_order():
     later = SALES["date"] >= "2027-02-24"
     changed = SALES.assign(
@@ -33,6 +34,7 @@ def test_later_sales_prices_and_costs_move_no_earlier_order():
     assert not np.isclose(first["2027-02-26"], second["2027-02-26"][:3]).any()
 
 
+@pytest.mark.slow
 def test_each_order_is_the_one_that_forecast_and_order_give(monkeypatch):
     kept = replayed().total["profit"]
     monkeypatch.setattr(planning, "_DRIFT", dict.fromkeys(planning._DRIFT, 1.0))  # tune each day
@@ -59,6 +61,7 @@ def test_each_order_is_the_one_that_forecast_and_order_give(monkeypatch):
     assert orders.tolist() == pytest.approx(daily.loc["2027-02-25", "ordered"].tolist())
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "changes", [{}, {"lead_time": 0, "pack_size": 6, "delivery_days": "Mon-Fri"}, {"lead_time": 3}]
 )
@@ -82,6 +85,7 @@ def test_the_books_balance(changes):
     assert outcome.results["profit"].sum() == pytest.approx(outcome.total["profit"])
 
 
+@pytest.mark.slow
 def test_the_orders_beat_the_simpler_ways():
     total = replayed(days=40, shelf_life=1).total
     assert (
@@ -112,6 +116,7 @@ def test_bad_usage(arguments, words):
         replayed(**arguments)
 
 
+@pytest.mark.slow
 def test_the_command_writes_days_a_plot_and_a_page(cli, starters, tmp_path):
     line = "replay till.csv --item product --date date --price price --quantity units --days 4"
     run = cli(

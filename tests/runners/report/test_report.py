@@ -84,6 +84,7 @@ def test_a_large_catalogue_in_a_browser(tmp_path, browse, count, top):
     assert seen == [results["name"][results["profit"].idxmax()], 11, False, 0]
 
 
+@pytest.mark.slow
 def test_every_kind_of_item_is_accounted_for(tmp_path):
     changes = [{"mu": 0.2}, {"K": 1e4}, {"min_price": 9}, {"max_price": 1.5}, {}, {}]
     items = frame_of(*(EXAMPLE_2.replace(f"item{k}", **c) for k, c in enumerate(changes)))

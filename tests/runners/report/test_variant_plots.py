@@ -111,6 +111,7 @@ def test_a_variant_that_adds_no_column_is_missed_too():
         runners.plot_cycle(EOQ, solved(EOQ, variants=[Dearer()]))
 
 
+@pytest.mark.slow
 def test_the_report_of_a_least_cost(tmp_path):
     text = page_of(EOQ, tmp_path, variants=[Handling()])
     assert f"at a cost of {COST + 26:.2f} a year" in text and "Set care to 0.2500." in text

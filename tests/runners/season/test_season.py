@@ -53,6 +53,7 @@ def test_without_fading_it_equals_solve_and_freedom_never_hurts():
         assert plan_season(item_of(row)).summary["profit"][0] >= profit * (1 - 1e-9)
 
 
+@pytest.mark.slow
 def test_restrictions_hold_and_cost_something():
     free, one_price, equal = (
         plan_season(FADING, **option).cycles
@@ -62,7 +63,7 @@ def test_restrictions_hold_and_cost_something():
     assert equal["profit"].sum() < one_price["profit"].sum() < free["profit"].sum()
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(4, rest="exhaustive")
 @pytest.mark.parametrize("one_price", [False, True])
 @pytest.mark.parametrize(
     "limits",

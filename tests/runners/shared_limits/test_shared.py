@@ -37,7 +37,7 @@ def test_a_limit_that_does_not_bind_changes_nothing():
     assert plan.gap < 1e-7
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(3, rest="exhaustive")
 @pytest.mark.parametrize("kind", ["paper-like", "grocery", "identical", "fixed prices"])
 @pytest.mark.parametrize("names", [["capacity"], ["budget"], ["capacity", "budget"]], ids="+".join)
 def test_a_thousand_items_at_half_their_use(kind, names):
@@ -78,7 +78,7 @@ def test_items_keep_their_own_limits_and_may_be_dropped():
             assert oracle.broken_limits(item, *policy, *oracle.one_cycle(item, *policy)[1:]) == []
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(1, rest="exhaustive")
 @pytest.mark.parametrize("seed", range(3))
 def test_small_catalogues_against_the_pyomo_model(seed):
     frame = family("paper-like", 3, seed)
@@ -113,6 +113,7 @@ def test_rigid_items_against_enumeration(share):
     assert best <= plan.dual_bound
 
 
+@pytest.mark.slow
 def test_a_tiny_limit_and_a_bad_one():
     items = family("paper-like", 5)
     plan = solve_shared(items, budget=1e-6)

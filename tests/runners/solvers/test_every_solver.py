@@ -69,6 +69,7 @@ def test_a_continuous_solver_is_refused_for_the_minlp(solver):
         solve(EXAMPLE_2, method="minlp", solver=real(solver))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("solver", "options", "status"),
     [
@@ -116,6 +117,7 @@ def test_a_time_limit_is_reported_and_the_best_point_is_kept(solver):
     assert result.status == "optimal"
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "name", ["appsi_maingo", "scip_direct", "gurobi_direct_minlp", "xpress_direct_v2"]
 )
@@ -137,6 +139,7 @@ def test_gdpopt_gets_the_disjunction_itself(solver, options):
     assert model.credit_case.active and model.case_1.indicator_var.value
 
 
+@pytest.mark.slow
 def test_mindtpy(tmp_path, monkeypatch):
     monkeypatch.setenv("IDAES_DATA", str(tmp_path))
     with pytest.raises(SolverError, match="its nlp_solver, none_such, is not installed"):

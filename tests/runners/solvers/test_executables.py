@@ -82,6 +82,7 @@ def test_scip_is_found_on_the_path_where_its_library_is_missing(monkeypatch):
     assert listed["minlp"] and listed["global"] and listed["origin"].startswith("PATH")
 
 
+@pytest.mark.slow
 def test_scip_takes_options_of_every_type(tmp_path):
     tree = tmp_path / "the tree.vbc"
     options = {"limits/gap": 0.1, "nodeselection/childsel": "d", "lp/presolving": "false"}
@@ -91,6 +92,7 @@ def test_scip_takes_options_of_every_type(tmp_path):
     assert 1.001 < result.solver_bound / result.profit <= 1.1
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("option", [{"limits/nodes": "many"}, {"limits/gap": -5}])
 def test_a_value_that_scip_refuses_is_not_ignored(option):
     item = EXAMPLE_2.replace(M=0)
@@ -120,6 +122,7 @@ def test_the_stand_in_does_refuse(tmp_path, monkeypatch):
     assert "defined variables" in refusal([], model)
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("reformulation", ["bigm", "hull"])
 def test_exports_suit_couenne(tmp_path, monkeypatch, reformulation):
     monkeypatch.chdir(tmp_path)
@@ -213,6 +216,7 @@ READ_IPOPTS_FILES = [
 ]  # fmt: skip
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("solver", READ_IPOPTS_FILES)
 def test_an_ipopt_opt_in_the_working_folder_is_not_obeyed(cli, starters, solver):
     Path("ipopt.opt").write_text("print_level 5\nmax_iter 0\nlinear_solver none_such\n")
@@ -261,6 +265,7 @@ def test_a_local_file_is_not_taken_for_a_solver(cli, starters, tmp_path, monkeyp
     assert "not installed" in cli("solve example2.toml --solver couenne").err
 
 
+@pytest.mark.slow
 def test_helpers_end_with_their_threads():
     before = set(psutil.Process().children())
     for _ in range(2):

@@ -26,6 +26,7 @@ def test_every_solver_has_a_log(cli, solver, words):
     assert words in log and words not in run.out
 
 
+@pytest.mark.slow
 def test_logs_come_in_the_order_of_the_items_with_any_number_of_jobs(cli):
     runs = [cli("solve paper.csv --solver-log - --format csv --jobs", jobs) for jobs in (1, 2)]
     one, two = (re.findall(r"(?m)^==== item (\w+), N = (\d+), case (\d)", run.err) for run in runs)
@@ -34,6 +35,7 @@ def test_logs_come_in_the_order_of_the_items_with_any_number_of_jobs(cli):
     assert sum(map(int, counted)) == runs[0].table["iterations"].sum()
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     "line", ["season season.toml", "benchmark example2.toml --method minlp,vectorized"]
 )
@@ -60,6 +62,7 @@ def test_a_cold_start_leaves_the_work_to_the_solver():
         assert set(cold["status"]) == {"optimal"}
 
 
+@pytest.mark.slow
 def test_a_cold_start_takes_no_hint_from_the_search(cli):
     line = "solve example2.toml --set K=0.5 --solver-log -"
     warm, cold = (cli(line, *more).err.count("====\n") for more in ((), ("--cold-start",)))
@@ -72,6 +75,7 @@ def test_the_benchmark_says_how_solvers_started():
     assert runs["iterations"][0] == solve(EXAMPLE_2, cold_start=True).iterations
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("reformulation", ["bigm", "hull"])
 def test_reformulations(reformulation):
     assert solve(EXAMPLE_2, reformulation=reformulation).method == "minlp"

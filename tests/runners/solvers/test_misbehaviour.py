@@ -35,6 +35,7 @@ def after_the_probe(pounce, body):
     return f'if sed -n 2p model.nl | grep -q "^ 2 1 "; then exec {pounce} "$@"; fi\n{body}'
 
 
+@pytest.mark.slow
 def test_the_idaes_folder_comes_first(cli, tmp_path, monkeypatch):
     folder, ipopt = tmp_path / "idaes/bin", real("ipopt-3.13")
     monkeypatch.setenv("PATH", f"{Path(real('ipopt-3.14')).parent}:{os.environ['PATH']}")
@@ -51,6 +52,7 @@ def test_the_idaes_folder_comes_first(cli, tmp_path, monkeypatch):
     assert forced.table["solver"][0] == "ipopt-embedded"
 
 
+@pytest.mark.slow
 def test_a_broken_ipopt_is_passed_over_aloud(cli, tmp_path, monkeypatch):
     script(tmp_path / "idaes/bin/ipopt", "echo liblapack.so.3: cannot open >&2; exit 127")
     monkeypatch.setenv("IDAES_DATA", str(tmp_path / "idaes"))
@@ -75,6 +77,7 @@ def test_a_missing_solver(cli, monkeypatch, tmp_path, name, message):
     assert (run.code, run.out) == (2, "") and message in run.err
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize(
     ("body", "message"),
     [
@@ -107,6 +110,7 @@ def test_a_hanging_solver_is_killed_with_its_children(cli, tmp_path, scratch, po
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.slow
 def test_a_library_that_crashes_takes_nothing_with_it():
     find_solver("scip", integers=True).version()  # starts the helper
     helpers = [p for p in psutil.Process().children() if ".helper" in " ".join(p.cmdline())]

@@ -40,6 +40,7 @@ def test_sensitivity_gives_table_6():
     assert study["profit"].tolist() == pytest.approx(table["printed_TP"].tolist(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_benchmark_survives_failed_runs():
     methods = ["vectorized", "alternating", "nlp:nonesuch"]
     outcome = benchmark(methods=methods, families=["paper-like", "long-credit"], count=4, seed=3)

@@ -24,6 +24,7 @@ def test_results_do_not_depend_on_the_executor(method):
         assert same(solve(items, method=method, executor=processes), alone)
 
 
+@pytest.mark.slow
 def test_a_result_does_not_depend_on_its_place_in_the_file():
     items = family("grocery", 3000)
     assert same(solve(items[::-1])[::-1], solve(items))

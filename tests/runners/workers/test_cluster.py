@@ -49,6 +49,7 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_lacks_perishopt(cli, tmp_path):
     card = tmp_path / "scheduler.json"
     with without_perishopt("scheduler", "--port", "0", "--scheduler-file", card):
@@ -58,6 +59,7 @@ def test_a_scheduler_that_lacks_perishopt(cli, tmp_path):
     assert "No module named 'perishopt'" in " ".join(run.err.split())
 
 
+@pytest.mark.slow
 def test_a_worker_that_lacks_perishopt(cli, cluster):
     address = cluster.scheduler_address
     with executor_for(1, address) as earlier, without_perishopt("worker", address, "--no-nanny"):
@@ -68,6 +70,7 @@ def test_a_worker_that_lacks_perishopt(cli, cluster):
             list(run_tasks(time.sleep, [(2,)], earlier))  # for this one it joined late
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_worker_left(cli, cluster, monkeypatch):
     monkeypatch.setattr(clusters, "_SECONDS_WITHOUT_WORKERS", 0.5)
     with executor_for(1, cluster.scheduler_address) as executor:
