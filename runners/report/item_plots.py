@@ -117,7 +117,7 @@ def plot_profit_by_cycles(
 
 def plot_cash_flows(result: Result) -> Figure:
     """A waterfall from revenue to profit, or of the parts of the cost."""
-    figures_of(result)
+    policy_of(result)  # raises if there is none
     (name, sign), parts = goal(result), flows_of(result)
     flows = np.array([value for _, value in parts])
     ends = np.cumsum(flows)

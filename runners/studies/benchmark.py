@@ -110,23 +110,23 @@ def benchmark(
         )
     groups = catalogue.extras["family"] if generated else pd.Series(["file"] * len(catalogue))
     proven = solve_rows(catalogue.select(rows), replace(base, method="vectorized"))
-    bounds = dict(zip(rows.tolist(), proven["upper_bound"], strict=True))
-    is_infeasible = proven["status"] == "infeasible"
-    reasons = dict(zip(rows[is_infeasible].tolist(), proven["message"][is_infeasible], strict=True))
+    conflicts = np.where(proven["status"] == "infeasible", proven["message"], "")
+    known = {
+        row: Facts(bound=bound, conflict=conflict)
+        for row, bound, conflict in zip(
+            rows.tolist(), proven["upper_bound"], conflicts, strict=True
+        )
+    }
 
     pairs = [(row, label) for row in rows.tolist() for label in contenders]
     tasks = (
-        (catalogue.items.select([row]), catalogue.names[row], contenders[label], bounds[row], base)
+        (catalogue.items.select([row]), catalogue.names[row], contenders[label], known[row], base)
         for row, label in pairs
     )
     records = []
     with open_log(solver_log) as write_log:
         for (row, label), run in zip(pairs, run_tasks(_run, tasks, executor), strict=True):
             names = {"family": groups[row], "name": catalogue.names[row], "contender": label}
-            is_own = isinstance(contenders[label], OwnMethod)
-            if is_own and row in reasons and run.get("cycles") == 0:  # it rightly gave no policy
-                run |= {"status": "infeasible", "message": reasons[row]}
-                del run["profit"], run["cycles"]
             write_log(catalogue.names[row], label, run.pop("log", ()))
             records.append(names | {"method": getattr(contenders[label], "method", "own")} | run)
             if progress:
@@ -208,10 +208,10 @@ def _contenders(
 
 
 def _run(
-    items: Items, name: str, contender: SolveOptions | OwnMethod, bound: float, base: SolveOptions
+    items: Items, name: str, contender: SolveOptions | OwnMethod, known: Facts, base: SolveOptions
 ) -> dict[str, Any]:
     if isinstance(contender, OwnMethod):
-        return contender.run(item_at(items, 0, name), bound, base)
+        return contender.run(item_at(items, 0, name), known, base)
     for limit in contender.chosen.refuses:
         if items.is_set(limit)[0]:
             return verdict(Facts(fault=f"the method cannot honour {limit}"))

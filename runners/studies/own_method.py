@@ -6,7 +6,7 @@ import math
 import time
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
 from numbers import Real
@@ -44,8 +44,8 @@ class OwnMethod:
         """So that a lambda, or a function from a script, reaches another process."""
         return _unpickled, (cloudpickle.dumps(self.function),)
 
-    def run(self, item: Item, bound: float, options: SolveOptions) -> dict[str, Any]:
-        """`bound` is the proven one on the item's profit."""
+    def run(self, item: Item, known: Facts, options: SolveOptions) -> dict[str, Any]:
+        """`known` has the item's proven bound, or the conflict among its limits."""
         started, failure, answer = time.perf_counter(), "", None
         try:
             answer = within(options.seconds, partial(self.function, item))
@@ -56,7 +56,7 @@ class OwnMethod:
         run = {"seconds": time.perf_counter() - started, "solver": "", "solver_version": ""}
         try:
             if not failure:
-                return run | _priced(item, _policy(item, answer, options), bound)
+                return run | _priced(item, _policy(item, answer, options), known)
         except InputError as error:
             failure = str(error)
         return run | verdict(Facts(failure=failure))
@@ -132,12 +132,14 @@ def _by_name(answer: Any) -> dict[str, Any]:
     }
 
 
-def _priced(item: Item, policy: Policy[float] | None, bound: float) -> dict[str, Any]:
+def _priced(item: Item, policy: Policy[float] | None, known: Facts) -> dict[str, Any]:
     items = as_columns(item)
     if policy is None:
         if items.minimises_cost[0]:
             raise InputError("an item for least cost must be stocked: return a policy")
-        facts = Facts(profit=0.0, bound=bound, is_heuristic=True, notes="it does not stock")
+        if known.conflict:
+            return verdict(known)
+        facts = replace(known, profit=0.0, is_heuristic=True, notes="it does not stock")
         return {"profit": 0.0, "cycles": 0} | verdict(facts)
     figures, broken = _figures(item, policy)
     if broken and (nearby := _within_limits(item, policy)):
@@ -147,7 +149,7 @@ def _priced(item: Item, policy: Policy[float] | None, bound: float) -> dict[str,
     must_stock = items.minimises_cost[0]
     note = "this policy loses money" if profit < 0 and not must_stock else "your method's answer"
     # It is stocked, so even on an item that cannot pay it is an answer with a loss.
-    facts = Facts(profit=profit, bound=bound, must_stock=True, is_heuristic=True, notes=note)
+    facts = Facts(profit=profit, bound=known.bound, must_stock=True, is_heuristic=True, notes=note)
     shown = figures.keys() & {"profit", "cycles", "cost", *policy.own}
     return {name: figures[name] for name in sorted(shown)} | verdict(facts)
 
