@@ -6,6 +6,8 @@ import json
 import sys
 
 import typer.main
+from pyomo.core import Block
+from pyomo.gdp import Disjunct
 
 from perishopt import formulations, runners
 
@@ -43,10 +45,30 @@ def flags(app):
     }
 
 
+def components():
+    """Those of the Pyomo models that the manual names."""
+    item = formulations.Item(**runners.example("example2").iloc[0].dropna())
+    limited = item.replace(
+        fresh_period=0.2, price_step=0.05, min_in_stock_share=0.3, max_stock=90, moq=50
+    )
+    models = {
+        "nlp": formulations.build_nlp(item, 11),
+        "minlp": formulations.build_minlp(item),
+        "nlp with limits": formulations.build_nlp(limited, 11),
+        "minlp with limits": formulations.build_minlp(limited),
+        "open nlp": formulations.build_nlp(item.replace(horizon=float("inf"))),
+        "open minlp": formulations.build_minlp(item.replace(horizon=float("inf"))),
+    }
+    return {
+        label: sorted(part.name for part in model.component_objects(descend_into=(Block, Disjunct)))
+        for label, model in models.items()
+    }
+
+
 if __name__ == "__main__":
     from perishopt.runners.cli.program import app
 
-    record = {"names": names(), "flags": flags(app)}
+    record = {"names": names(), "flags": flags(app), "components": components()}
     parts = (
         f'"{part}": {{\n'
         + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in entries.items())

@@ -1,6 +1,7 @@
 """Programs and files from each release keep working. They are in tests/data/released."""
 
 import json
+import pickle
 import shutil
 
 import pandas as pd
@@ -10,10 +11,10 @@ from perishopt import read_items
 from perishopt.runners.cli.program import app
 
 import promises
-from support import ROOT
+from support import EXAMPLE_2, ROOT
 
 RELEASED = ROOT / "tests/data/released"
-FIRST, SECOND = RELEASES = "c120939", "c5e78b7"
+FIRST, SECOND, THIRD = RELEASES = "c120939", "c5e78b7", "169b7b1"
 INTERFACES = pytest.mark.parametrize(
     "interface",
     [json.loads((RELEASED / release / "interface.json").read_text()) for release in RELEASES],
@@ -76,7 +77,14 @@ def test_flags(interface):
         assert not [flag for flag, shape in now[command].items() if shape[0] and flag not in flags]
 
 
-@pytest.mark.sampled(8)
+def test_the_pyomo_components_keep_their_names():
+    released = json.loads((RELEASED / THIRD / "interface.json").read_text())["components"]
+    now = promises.components()
+    for model, names in released.items():
+        assert set(names) <= set(now[model]), model
+
+
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize(("release", "line"), COMMANDS)
 def test_columns_and_figures(cli, released, line):
     assert cli(line).code == 0
@@ -87,14 +95,21 @@ def test_columns_and_figures(cli, released, line):
     if line.startswith(ESTIMATING):
         assert now.columns[: then.shape[1]].isin([*then, *UNPROMISED]).all()
         then = then.select_dtypes(exclude="number")
+    if "status" in then:  # a later release may prove more
+        is_proven_now = (then["status"] == "locally_optimal") & (now["status"] == "optimal")
+        for proof in then.columns.intersection(["status", "upper_bound", "lower_bound"]):
+            then[proof] = then[proof].mask(is_proven_now, now[proof])
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-5, atol=1e-6, check_dtype=False)
 
 
-@pytest.mark.parametrize("release", [SECOND])
-@pytest.mark.parametrize("kind", ["csv", "xlsx", "json"])
+@pytest.mark.parametrize(
+    ("release", "kind"), [(SECOND, "csv"), (SECOND, "xlsx"), (SECOND, "json"), (THIRD, "csv")]
+)
 def test_stored_forecasts_open_whole(cli, released, kind):
     stored, read = pd.read_csv("outputs/forecast.csv"), read_items(f"outputs/forecast.{kind}")
     assert set(read) == set(stored)
+    if "demand_on" in stored:
+        assert read["demand_on"].tolist() == stored["demand_on"].tolist()
     numbers = stored.select_dtypes("number").dropna(axis=1, how="all")
     pd.testing.assert_frame_equal(read[numbers.columns].astype(float), numbers.astype(float))
 
@@ -114,6 +129,28 @@ def test_a_stored_plan_keeps_its_time_unit(cli, released, kind):
     assert len(table) == 12 and (table["gain"].abs() < 1e-6).all()
 
 
+@pytest.mark.parametrize("release", [THIRD])
+@pytest.mark.parametrize(
+    ("items", "plan"),
+    [
+        ("variants.csv", "variants.xlsx"),
+        ("example2.toml --variant starters/variant.py", "packaging.csv"),
+    ],
+)
+def test_a_stored_plan_with_variants_opens(cli, released, items, plan):
+    line = f"evaluate starters/{items} --policy outputs/{plan} --method vectorized --max-boxes 0"
+    stored = READERS[plan.split(".")[1]](f"outputs/{plan}")
+    assert cli(line, "--format=csv").table["profit"].tolist() == pytest.approx(
+        stored["profit"].tolist(), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("release", [THIRD])
+def test_a_pickled_item_opens(released, tmp_path):
+    item = pickle.loads((tmp_path / "outputs/item.pickle").read_bytes())
+    assert item == EXAMPLE_2.replace(price_breaks="120: 0.25")
+
+
 @pytest.mark.parametrize("kind", READERS)
 def test_stored_plans_open(cli, released, kind):
     line = "evaluate starters/grocery.csv --method vectorized --format csv --policy"
@@ -129,6 +166,7 @@ def test_stored_fitted_items_open(cli, released, kind):
     )
 
 
+@pytest.mark.parametrize("release", RELEASES)
 def test_the_stored_blank_file_opens(cli, released, tmp_path):
     filled = (tmp_path / "starters/blank.toml").read_text().replace('""', "1").encode()
     assert cli("solve - --set a=9 --format csv", stdin=filled).table["name"][0] == "My item"
