@@ -1,4 +1,8 @@
-"""Compiling with Numba. Its cache only saves time, so no fault in it may stop a run."""
+"""Compiling with Numba. Its cache only saves time, so no fault in it may stop a run.
+
+Numba's private interface makes the cache safer and compiling quicker. Where that interface is
+missing, the kernels do without.
+"""
 
 from __future__ import annotations
 
@@ -10,26 +14,12 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+
+from perishopt.formulations.errors import PerishoptError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return *super()._index_key(sig, codegen), _fingerprint(self._py_func)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # it reads the index first, which may still be damaged
-            super().save_overload(sig, data)
+_MISSING = ImportError, AttributeError, TypeError
 
 
 def compiled(function: F) -> F:
@@ -39,9 +29,14 @@ def compiled(function: F) -> F:
 
 def compiled_apart(function: F) -> F:
     """For larger steps, where copies would only take long to compile."""
+    if numba.config.DISABLE_JIT:  # these rely on overflows giving infinity, as Python's do not
+        raise PerishoptError(
+            "NUMBA_DISABLE_JIT is set, but the general prover runs only as compiled code: unset it"
+        )
     kernel: Any = _kernel(function, no_cfunc_wrapper=True)
-    typed = kernel.get_call_template  # a constant argument would get a copy of its own
-    kernel.get_call_template = lambda args, named: typed([*map(numba.types.unliteral, args)], named)
+    with suppress(*_MISSING):  # a constant argument would get a copy of its own
+        typed, general = kernel.get_call_template, numba.types.unliteral
+        kernel.get_call_template = lambda args, named: typed([*map(general, args)], named)
     return cast(F, kernel)
 
 
@@ -51,11 +46,57 @@ def inlined(function: F) -> F:
 
 
 def _kernel(function: F, **options: Any) -> F:
-    # Passing rows of arrays about, and counting references to them, would outlast the work on them.
-    kernel = numba.njit(error_model="numpy", nogil=True, _nrt=False, **options)(function)
+    jit = functools.partial(numba.njit, error_model="numpy", nogil=True, **_uncounted(), **options)
+    kernel = jit()(function)
     with suppress(RuntimeError, OSError):  # there is no folder to keep the machine code in
-        kernel._cache = _ForgivingCache(function)
+        try:
+            kernel._cache = _forgiving_cache()(function)
+        except _MISSING:
+            kernel = jit(cache=True)(function)
     return cast(F, kernel)
+
+
+def _uncounted() -> dict[str, bool]:
+    """Passing rows of arrays about, and counting references to them, would outlast the work."""
+    with suppress(*_MISSING):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"_nrt": False}
+    return {}
+
+
+@functools.cache
+def _forgiving_cache() -> Any:
+    from numba.core.caching import FunctionCache
+
+    key, load, save = (
+        FunctionCache._index_key,
+        FunctionCache.load_overload,
+        FunctionCache.save_overload,
+    )
+
+    class ForgivingCache(FunctionCache):  # type: ignore[misc]
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self.function = function
+
+        def _index_key(self, *arguments: Any) -> Any:
+            return *key(self, *arguments), _fingerprint(self.function)
+
+        def load_overload(self, *arguments: Any) -> Any:
+            try:
+                return load(self, *arguments)
+            except Exception:  # a damaged pickle can raise anything
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(Exception):  # it reads the index first, which may still be damaged
+                save(self, *arguments)
+
+    return ForgivingCache
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 import numba
 import pytest
 
+from perishopt.formulations import compilation
 from perishopt.formulations.compilation import compiled
 
 
@@ -29,3 +30,16 @@ def test_a_cache_that_cannot_be_written_is_passed_over(cache):
         path.unlink()
         path.mkdir()
     assert compiled(double)(2) == 4
+
+
+@pytest.mark.parametrize("missing", ["FunctionCache", "FunctionCache._index_key"])
+def test_it_carries_on_without_numbas_private_cache(cache, monkeypatch, missing):
+    import numba.core.caching
+
+    other = type("FunctionCache", (), {})
+    monkeypatch.delattr(numba.core.caching, "FunctionCache")
+    if "." in missing:
+        monkeypatch.setattr(numba.core.caching, "FunctionCache", other, raising=False)
+    monkeypatch.setattr(compilation, "_forgiving_cache", compilation._forgiving_cache.__wrapped__)
+    first, second = compiled(double), compiled(double)
+    assert (first(2), second(3)) == (4, 6) and second.stats.cache_hits
