@@ -19,6 +19,9 @@ from perishopt.runners.files import size_limits
 
 _QUOTE = 'correct it there (text such as "30/360" or "18%" needs quotes)'
 _NOT_BLANK = re.compile(r"\S")
+_AMPL_TOKEN = re.compile(
+    r"""#.*|(?s:/\*.*?\*/)|:=|[:;]|(?P<word>"[^"]*"|'[^']*'|[^\s:;,*#"'()\[\]{}]+)"""
+)
 _BY_SUFFIX = {".toml": "TOML", ".json": "JSON", ".jsonl": "JSON", ".yaml": "YAML", ".yml": "YAML"}
 
 
@@ -123,27 +126,61 @@ def _ampl(text: str) -> Any:
     if found := re.search(r"(?:^|[;{])\s*(include|load|store|namespace)\b", bare):
         raise ValueError(f"its {found[1]} statement is not followed: put the data itself there")
     without_repeats((name, None) for name in re.findall(r"\bparam\s+(\w+)\s*:=", bare))
+    labelled, words = _with_labels(text)
     with tempfile.TemporaryDirectory(prefix="perishopt-") as folder:
-        (path := Path(folder) / "items.dat").write_text(text, encoding="utf-8")
+        (path := Path(folder) / "items.dat").write_text(labelled, encoding="utf-8")
         try:
             portal = pyo.DataPortal(filename=str(path))
         except Exception as error:  # its parser raises all kinds
-            token = re.search(r"with value ('.*') \(line", str(error))
-            near = f"the text at {token[1]}" if token else "a statement"
+            token = re.search(r"with value '(.*)' \(line", str(error))
+            near = f"the text at {words.get(token[1], token[1])!r}" if token else "a statement"
             raise ValueError(
                 f"{near} is not understood: write each as param a := Kale 500;"
             ) from None
+
+    def text_of(label: Any) -> str:
+        return words.get(label, str(label)).strip("\"'")
+
+    def value_of(label: Any) -> Any:
+        with contextlib.suppress(ValueError):
+            return float(words.get(label, label))
+        return text_of(label)
+
     shared, items = dict(portal._default), dict[str, dict[str, Any]]()
     for name in portal.keys():  # noqa: SIM118
         values = portal[name]
         if isinstance(values, list):  # a set, whose members may have only shared values
-            items |= {str(member): items.get(str(member), {}) for member in values}
+            for member in without_repeats((text_of(member), None) for member in values):
+                items.setdefault(member, {})
         elif not isinstance(values, dict):
-            shared[name] = values
+            shared[name] = value_of(values)
         for index, value in values.items() if isinstance(values, dict) else ():
-            item, *field = index if isinstance(index, tuple) else (index,)
-            items.setdefault(str(item), {})[str(field[0]) if field else name] = value
+            item, *column = map(text_of, index if isinstance(index, tuple) else (index,))
+            own, field = items.setdefault(item, {}), column[0] if column else name
+            if field in own:
+                raise ValueError(f"it gives {field} twice for {item!r}: keep one")
+            own[field] = value_of(value)
     return [{"name": name} | shared | own for name, own in items.items()] or shared
+
+
+def _with_labels(text: str) -> tuple[str, dict[str, str]]:
+    """The data with a label of its own for each word after a :=, and the words by their labels.
+
+    Pyomo would take the names 007 and 7 for one number, and keep only the last of a repeated one.
+    """
+    words: dict[str, str] = {}
+    is_data = False
+
+    def labelled(token: re.Match[str]) -> str:
+        nonlocal is_data
+        if token[0] in (":=", ":", ";"):
+            is_data = token[0] == ":="
+        if not (is_data and token["word"]) or token[0] in (".", "tr"):
+            return token[0]
+        words[label := f"word_{len(words)}"] = token[0]
+        return label
+
+    return _AMPL_TOKEN.sub(labelled, text), words
 
 
 PARSERS: dict[str, Callable[[str], Any]] = {
