@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -10,8 +11,25 @@ from perishopt.runners.files.typeset.cells import Math, Number
 from perishopt.runners.files.typeset.page import Block, fitted
 from perishopt.runners.files.typeset.sheet import Sheet
 
+# pdfLaTeX stops at any of these in text.
+_SIGNS = {
+    "−": "-", "≥": r"\geq", "≤": r"\leq", "⩾": r"\geq", "⩽": r"\leq", "≧": r"\geq", "≦": r"\leq",
+    "≠": r"\neq", "≈": r"\approx", "≡": r"\equiv", "∼": r"\sim", "∓": r"\mp", "∞": r"\infty",
+    "∅": r"\emptyset", "⌀": r"\oslash", "√": r"\surd", "∑": r"\Sigma", "∆": r"\Delta",
+    "∙": r"\cdot", "⋅": r"\cdot", "∕": "/", "∗": r"\ast",
+    "′": r"{}^\prime", "″": r"{}^{\prime\prime}",
+    "↔": r"\leftrightarrow",
+    "⇒": r"\Rightarrow", "✓": r"\surd", "★": r"\star", "℉": r"{}^\circ\mathrm{F}",
+}  # fmt: skip
+_SIGNS |= {chr(0x2080 + digit): f"{{}}_{digit}" for digit in range(10)}
+_SIGNS |= {sign: f"{{}}^{{{plain}}}" for sign, plain in zip("⁰⁴⁵⁶⁷⁸⁹⁺⁻", "0456789+-", strict=True)}
+_SIGNS |= {
+    sign: r"\frac{{{}}}{{{}}}".format(*unicodedata.normalize("NFKC", sign).split("⁄"))
+    for sign in "⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
+}
 _ESCAPES = str.maketrans(
     {letter: f"\\{letter}" for letter in "{}$&#%_"}
+    | {sign: rf"\ensuremath{{{command}}}" for sign, command in _SIGNS.items()}
     | {letter: f"{{{letter}}}" for letter in "[]*"}  # after \\ they would be its arguments
     | {
         "\\": r"\textbackslash{}",
