@@ -11,6 +11,7 @@ import numpy as np
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.graph.nodes import graph_of, magnitude
+from perishopt.formulations.pickling import pickled
 
 Shape: TypeAlias = Callable[[Any], Any]
 
@@ -42,9 +43,7 @@ class Shapes:
         return any(shape is not None for shape in vars(self).values())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle  # so that a lambda can travel to another process
-
-        return _unpickled, (cloudpickle.dumps([getattr(self, f.name) for f in fields(self)]),)
+        return _unpickled, (pickled([getattr(self, f.name) for f in fields(self)]),)
 
 
 def _unpickled(data: bytes) -> Shapes:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from perishopt.formulations.fields.table import CORE_FIELDS, Field, Group
+from perishopt.formulations.pickling import pickled
 from perishopt.formulations.variants import built_in
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.formulations.variants.interface.declarations import (
@@ -67,9 +68,7 @@ class Variants:
     def __reduce__(self) -> tuple[Any, ...]:
         if not self.own:
             return _none, ()
-        import cloudpickle  # so that a class from a file or a notebook can travel
-
-        return _unpickled, (cloudpickle.dumps(self.own),)
+        return _unpickled, (pickled(self.own),)
 
     @property
     def all(self) -> tuple[Variant, ...]:

@@ -7,9 +7,11 @@ import inspect
 import re
 import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, cast
+
+import cloudpickle
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.variants.interface.base import Variant
@@ -72,6 +74,23 @@ def _print_aside(*values: Any, **keywords: Any) -> None:
     print(*values, **keywords)
 
 
+@contextlib.contextmanager
+def _beside(path: Path) -> Iterator[None]:
+    """The modules in a file's folder come first, as for a script, and later hide no library."""
+    folder, known = path.resolve().parent, set(sys.modules)
+    sys.path.insert(0, str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+    for name in set(sys.modules) - known:
+        home = Path(getattr(sys.modules[name], "__file__", None) or "/")
+        if home in (folder / f"{name}.py", folder / name / "__init__.py"):
+            cloudpickle.register_pickle_by_value(sys.modules[name])  # a cluster has no such file
+
+
 def run_file(file: str, option: str) -> types.ModuleType:
     """The module is not importable, so that its classes travel to workers whole."""
     path = Path(file)
@@ -88,7 +107,7 @@ def run_file(file: str, option: str) -> types.ModuleType:
         raise InputError(f"{place}: this is not Python: {getattr(error, 'msg', error)}") from None
     sys.modules[module.__name__] = module  # dataclasses look their module up
     try:
-        with blaming_users_code(), contextlib.redirect_stdout(sys.stderr):
+        with blaming_users_code(), contextlib.redirect_stdout(sys.stderr), _beside(path):
             exec(code, vars(module))
     finally:
         del sys.modules[module.__name__]
