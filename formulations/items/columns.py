@@ -63,7 +63,7 @@ class Items(Fields[Array]):
         """The items to which a variant applies."""
         rows = np.full(self.size, not variant.switches)
         for name in self.given.keys() & variant.switches:
-            rows |= self.is_set(name)
+            rows |= self.has(name) & (self.given[name] != (self.fields[name].default or 0.0))
         return rows
 
     @cached_property
@@ -176,7 +176,7 @@ class Items(Fields[Array]):
             return column
         if field.like:
             default = self.column(field.like)
-        for variant, rows in self.active.items() if field.name in CORE_FIELDS else ():
+        for variant, rows in self.active.items():
             if field.name in variant.spares:
                 default = np.where(rows, variant.spares[field.name], default)
         if field.name == "net_discount_rate":

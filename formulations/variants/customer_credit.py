@@ -28,6 +28,7 @@ class CustomerCredit(Variant):
         ),
     }
     switches = ("interest_rule", "customer_credit")
+    spares = {"interest_rule": 1.0}  # the place of textbook
 
     def revised_flows(self, x: Any) -> dict[str, Any]:
         path, discount, delay = x.path, x.net_discount_rate, x.customer_credit
