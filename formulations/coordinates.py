@@ -23,12 +23,12 @@ def runs(program: Program, length: float, repaired: bool) -> Iterator[tuple[int,
     low, high = (program.values(end) for end in program.box.T)
     latest = min(length, high["stockout_time"])
     earliest = low["stockout_time"] if program.may_run_out else length
-    credit = program.cycle.item.credit_period
+    credit = program.by_regime(lambda regime: regime.item.credit_period)
     credit = float(program.given.credit_period[0]) if isinstance(credit, Node) else credit
     cases = {1: (max(credit, earliest), latest), 2: (earliest, min(credit, latest))}
     for case, (first, last) in cases.items():
         if first <= last and (case == 1 or (repaired and earliest < credit)):
-            names = ["price"] * ("price" in program.columns) + list(program.cycle.decisions)
+            names = ["price"] * ("price" in program.columns) + list(program.decisions)
             ranges = {"stockout_time": (first, last)} | {n: (low[n], high[n]) for n in names}
             yield case, list(_alternate(program, length, ranges))
 

@@ -11,3 +11,7 @@ class InputError(PerishoptError, ValueError):
 
 class SolverError(PerishoptError, RuntimeError):
     """A solver is missing, unsuitable or broken."""
+
+
+class TooLargeError(InputError):
+    """One item's model is past a stated limit of size."""

@@ -16,18 +16,23 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
-from perishopt.formulations import Item
+from perishopt.formulations import Item, Variant
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.variants.combination import SPELLINGS
 
 ROOT = Path(__file__).parent.parent
+FAULTS = ROOT / "tests/data/variant_faults"
 REFERENCE = pd.read_csv(ROOT / "tests/data/reference_optima.csv")
 
 EXAMPLE_2 = Item(
     "example2", a=500, b=150, K=50, c=0.3, h=0.4, H=7, lambda_=0.75, theta=0.2, M=30 / 360,
     Ic=0.18, Ie=0.16, R=0.12, delta=0.08, c2=0.5, c0=0.6,
 )  # fmt: skip
+
+
+def variant(**parts):
+    return type("Own", (Variant,), parts)()
 
 
 def item_of(row):

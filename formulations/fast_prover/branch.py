@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.deadline import NEVER, Deadline
 from perishopt.formulations.economics.cashflows import annuity, unit_cycle
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.boxes import Boxes, join, stockout_at
@@ -71,6 +72,7 @@ def search(
     gap: float = GAP,
     to_beat: Value = 0.0,
     slack: Value = 0.0,
+    deadline: Deadline = NEVER,
 ) -> Optimum:
     """The best policy of each item in its region, less any charges, and a bound on all others.
 
@@ -87,12 +89,12 @@ def search(
             quick = Objective() if np.isfinite(some.demand.top_price).all() else CurvedObjective()
             objective = careful if charges or limits_quantities(some).any() else quick
             found[:, rows], gave_up[rows] = _search_block(
-                some, where, objective, gap, to_beat[rows], slack[rows]
+                some, where, objective, gap, to_beat[rows], slack[rows], deadline
             )
-            if objective is quick and (again := rows[gave_up[rows]]).size:
+            if objective is quick and (again := rows[gave_up[rows]]).size and not deadline.passed:
                 some, where = items.select(again), region.take(again)
                 found[:, again], gave_up[again] = _search_block(
-                    some, where, careful, gap, to_beat[again], slack[again]
+                    some, where, careful, gap, to_beat[again], slack[again], deadline
                 )
         policy, profit = _priced(items, region, found[0], found[1], charges or Charges())
     return Optimum(policy, profit, found[2], gave_up)
@@ -105,6 +107,7 @@ def _search_block(
     gap: float,
     to_beat: Array,
     slack: Array,
+    deadline: Deadline,
 ) -> tuple[tuple[Array, Array, Array], Mask]:
     """N, t1 and the bound, and where the search gave up, for items that are all of one form."""
     searched, beyond, by_waiting = region, 0.0 * to_beat, None
@@ -118,7 +121,7 @@ def _search_block(
     is_careful = isinstance(objective, ConstrainedObjective)
     tree = _Tree(items, searched, objective, gap, _MOST_BOXES if is_careful else _QUICK_BOXES)
     tree.best[:], tree.slack[:] = to_beat, slack
-    tree.exhaust()
+    tree.exhaust(deadline)
     tree.polish(sharp=limits_quantities(items).any())
     bound = tree.bound()
     if by_waiting is not None:
@@ -222,10 +225,12 @@ class _Tree:
         bound: Array = np.maximum(self.target(), np.fmin(self.left_open, fallback))
         return bound
 
-    def exhaust(self) -> None:
+    def exhaust(self, deadline: Deadline = NEVER) -> None:
         """Branch on the bands, which finds a good policy early, and then on the segments."""
         pending = [self._roots()]
         while pending:
+            if deadline.passed:  # an ordinary search needs fewer, and still ends
+                self.most_boxes = min(self.most_boxes, _QUICK_BOXES)
             bands, segments = pending.pop()
             live = len(bands.row) + sum(len(part.row) for part in segments)
             if live > _CROWD and (halves := _by_item(bands, join(segments))):

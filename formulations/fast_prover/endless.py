@@ -22,7 +22,10 @@ _LEVEL = 1e-9  # profits this close count as equal
 
 
 def endless_beyond(items: Items, optimum: Optimum) -> Array:
-    """Where no cycle beats the longest that can be computed, that length. NaN elsewhere."""
+    """Where no cycle beats the longest that can be computed, that length. NaN elsewhere.
+
+    That proves nothing of the cycles beyond it.
+    """
     edges = np.full(len(items), np.nan)
     if (rows := np.flatnonzero(items.is_open_ended)).size:
         some, policy = items.select(rows), optimum.policy.each(lambda part: part[rows])

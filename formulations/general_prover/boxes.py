@@ -20,7 +20,7 @@ from perishopt.formulations.graph.taylor import CENTRE, CURVES, LINEAR, REMAINDE
 
 FAR = 1e7
 """A box with no end is not split beyond this many times a variable's usual size."""
-_THINNEST, _THINNEST_FAR_OUT = 1e-10, 0.05
+_THINNEST = 1e-10
 _STRIDE = 4.0
 
 
@@ -33,6 +33,8 @@ class Axes(NamedTuple):
     """A size, below which differences count absolutely and above which they count relatively."""
     spans: Any
     """The width of its whole range."""
+    thinnest_far_out: float
+    """For all of them, in a box that starts that far out."""
 
 
 @compiled
@@ -164,7 +166,7 @@ def _axis_to_split(code: Code, work: Work, axes: Axes, box: Any) -> int:
     best, most, thinnest = -1, 0.0, _THINNEST
     for k in range(size):
         if box[k, 1] == math.inf and box[k, 0] >= FAR * axes.usual[k]:
-            thinnest = _THINNEST_FAR_OUT
+            thinnest = axes.thinnest_far_out
     for k in range(size):
         low, high, usual = box[k, 0], box[k, 1], axes.usual[k]
         score = (high - low) / min(max(abs(low), abs(high)) + usual, axes.spans[k])

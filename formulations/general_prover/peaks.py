@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.fields.values import Array, Rows
-from perishopt.formulations.graph.nodes import Op
 from perishopt.formulations.tracing.program import TIMES, Judge, Program, Smooth
 
 TOUCHING = 1e-6  # a point this close to a regime counts as in it
 _ON_STEP = 1e-6
 SOLVER_SLOP = 1e-4
 _INSIDE = 2e-12  # of a condition, so that rounding cannot put the reported figures outside
+# A profit that is mostly a constant is scaled by its curvature, which a climb first takes for 1.
+_FLAT, _FLATTEST = 0.05, 1e-5
 _REACH = 1e3  # of one climb, as a factor on a variable that has no end
 
 
@@ -44,6 +45,8 @@ def on_steps(
     to_beat: Callable[[], float],
 ) -> Iterator[Array]:
     """Climb with no steps. Where a variable ends between two, go on from each side in turn."""
+    if program.deadline.passed and to_beat() > -math.inf:
+        return
     if (found := climb(box, np.clip(start, *box.T))) is None or found.profit <= to_beat():
         return
     lattice, point = program.lattice, np.clip(found.point, *box.T)
@@ -63,11 +66,14 @@ class Climber:
     """Sequential quadratic programming in one regime, with slopes from differences."""
 
     def __init__(self, program: Program, smooth: Smooth) -> None:
-        self.program, self.smooth, self.judge = program, smooth, Judge(program.graph, smooth)
+        # It solves the equations of roots at each point, so that it need not creep along them.
+        others = [each for each in smooth.conditions if each.name or not each.is_equality]
+        self.program, self.smooth = program, smooth
+        self.judge = Judge(program.graph, smooth._replace(conditions=others))
 
     def __call__(self, box: Array, start: Array) -> Peak | None:
         """It climbs again for as long as the scales that it began with turn out wrong."""
-        lost = not (self.program.must_stock or self.judge(start[None].copy(), False).profit[0] > 0)
+        lost = not (self.program.must_stock or self.judge(start[None].copy()).profit[0] > 0)
         for _ in range(4):
             size = sizes(self.program, start)
             near = box.copy()
@@ -86,16 +92,27 @@ class Climber:
         """How far the point is from this regime, in shares of its sizes."""
         inside = np.clip(point[None], *self.smooth.box.T)
         moved = abs((inside - point) / sizes(self.program, point)).sum()
-        return float(self.judge(inside, False).shortfall[0] + moved)
+        return float(self.judge(inside).shortfall[0] + moved)
+
+    @np.errstate(all="ignore")
+    def _bend(self, box: Array, start: Array, size: Array, free: list[int]) -> float:
+        """The largest second derivative of the merit by a free variable, in units of its size."""
+        steps = np.diag(np.minimum(1e-2 * size, np.ptp(box, axis=1) / 2))[free]
+        centres = np.clip(start, box[:, 0] + steps, box[:, 1] - steps)
+        *money, _, _ = self.judge.raw(np.vstack([centres - steps, centres, centres + steps]))
+        before, middle, after = self.program.merit(*money).reshape(3, -1)
+        return float((abs(before - 2 * middle + after) / (steps / size).sum(1) ** 2).max(initial=0))
 
     def _climb(self, box: Array, start: Array, size: Array) -> Peak | None:
         from scipy.optimize import minimize
 
-        free = [k for k in self.judge.tape.columns if box[k, 0] < box[k, 1]]
-        *money, _, scales = self.judge.raw(start[None].copy(), False)
-        scales = np.append(
-            -abs(self.program.merit(*money)) - 1e-300, np.nan_to_num(scales, nan=1.0)
-        )
+        tape = self.judge.tape
+        free = [k for k in tape.columns if box[k, 0] < box[k, 1] and k not in tape.roots]
+        *money, _, scales = self.judge.raw(start[None].copy())
+        gross = abs(self.program.merit(*money)[0]) + 1e-300
+        bend = self._bend(box, start, size, free) / gross
+        flatness = max(bend, _FLATTEST) if bend < _FLAT else 1.0
+        scales = np.append(-gross * flatness, np.nan_to_num(scales, nan=1.0))
         ends, steps = box[free] / size[free, None], 1e-6 * np.eye(len(free))
         last: dict[bytes, tuple[Array, Array]] = {}
 
@@ -105,7 +122,7 @@ class Climber:
                 tried = np.clip(np.vstack([x, x + steps, x - steps]), *ends.T)
                 points = np.repeat(start[None], len(tried), axis=0)
                 points[:, free] = tried * size[free]
-                *money, margins, _ = self.judge.raw(points, False)
+                *money, margins, _ = self.judge.raw(points)
                 found = np.column_stack([self.program.merit(*money), margins]) / scales
                 after, before = slice(1, len(x) + 1), slice(len(x) + 1, None)
                 slopes = (found[after] - found[before]).T / (
@@ -134,10 +151,10 @@ class Climber:
                         constraints=[
                             part(1 + np.flatnonzero(r), k) for k, r in kinds.items() if r.any()
                         ],
-                        options={"ftol": 1e-13, "maxiter": 60},
+                        options={"ftol": 1e-13 / flatness**0.5, "maxiter": 60},
                     ).x
                 )
-        standing = self.judge((point := np.clip(point, *box.T))[None], False)
+        standing = self.judge((point := np.clip(point, *box.T))[None])
         return (
             Peak(float(standing.profit[0]), point) if standing.shortfall[0] < SOLVER_SLOP else None
         )
@@ -152,14 +169,14 @@ def settled(program: Program, point: Array, box: Array) -> Peak | None:
     moved = np.where(
         moved - low < 1e-8 * size, low, np.where(high - moved < 1e-8 * size, high, moved)
     )
-    roots = [int(atom.args[0].constant) for atom in judge.tape.atoms if atom.op is Op.ROOT]
+    roots = judge.tape.roots
     free = (low < high) & (program.lattice.steps == 0)
     free[roots] = False
     for _ in range(8):
         tried = moved + np.vstack(
             [0 * size, np.diag(1e-7 * size * np.where(moved < high, 1, -1))[free]]
         )
-        *_, margins, scales = judge.raw(tried, True)
+        *_, margins, scales = judge.raw(tried)
         with np.errstate(all="ignore"):
             slacks = margins / scales[0]
             wanted = np.where(judge.equalities, 0.0, _INSIDE * (slacks[0] != 0)) - slacks[0]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from perishopt.formulations.deadline import OutOfTimeError
 from perishopt.formulations.fields.values import Array
+from perishopt.formulations.general_prover.ends import Way
 from perishopt.formulations.general_prover.peaks import (
     TOUCHING,
     Climber,
@@ -20,11 +24,15 @@ from perishopt.formulations.general_prover.peaks import (
 from perishopt.formulations.general_prover.survey import ranked, survey
 from perishopt.formulations.tracing.program import Program, Smooth
 
+T = TypeVar("T")
+
 _TRIED_IN_EACH = 192
 _MORE_STARTS = 3
 _UNSAMPLED = 4  # so many regimes are climbed although no sample lies in them
 _APART = 0.3
 _FAR_FACTORS = np.geomspace(3, 1e4, 12)[:, None]
+_BACK_FACTORS = 0.5 ** np.arange(100.0)[:, None]
+_CLEARLY = 0.01
 _PRICE_RISES = np.array([0, 0.02, 0.3, 0.9])[:, None, None]
 _LEVEL = 1e-9  # profits this close count as equal
 
@@ -44,8 +52,11 @@ class Scout:
 
     @cached_property
     def climbers(self) -> list[Climber]:
-        regimes = () if self.is_empty else self.program.regimes(self.box)
-        return [Climber(self.program, smooth) for smooth in regimes]
+        climbers = []
+        with contextlib.suppress(OutOfTimeError):
+            for smooth in () if self.is_empty else self.program.pieces(self.box):
+                climbers.append(Climber(self.program, smooth))
+        return climbers
 
     @cached_property
     def samples(self) -> Array:
@@ -54,14 +65,19 @@ class Scout:
     @cached_property
     def leads(self) -> list[Lead]:
         """The best first: one from each regime, and more from other parts of the best two."""
-        starts = {climber: self._starts(climber) for climber in self.climbers}
+        starts = {climber: self._starts(climber) for climber in self._in_time(self.climbers)}
         # Many a regime is empty, which a climb is slow to notice.
         in_order = sorted(starts, key=lambda climber: starts[climber][1])
         count = sum(not shortfall for _, shortfall in starts.values()) + _UNSAMPLED
-        first = {c: lead for c in in_order[:count] if (lead := self._lead(c, starts[c][0][0]))}
+        first = {}
+        for climber in self._in_time(in_order[:count]):
+            if lead := self._lead(climber, starts[climber][0][0]):
+                first[climber] = lead
         found = list(first.values())
         best_first = sorted(first, key=lambda climber: -first[climber].top.profit)
         for climber in (best_first or in_order)[:2]:
+            if self.program.deadline.passed:
+                break
             found += filter(None, (self._lead(climber, start) for start in starts[climber][0][1:]))
         distinct: list[Lead] = []
         for lead in sorted(found, key=lambda lead: -lead.top.profit):
@@ -73,7 +89,7 @@ class Scout:
     @cached_property
     def best(self) -> Peak | None:
         best = settled(self.program, self.samples[0], self.box) if self.climbers else None
-        for lead in self.leads:
+        for lead in self._in_time(self.leads):
             if best is None or lead.top.profit > best.profit:
                 climber = next(c for c in self.climbers if c.smooth is lead.regime)
                 best = self._improved(climber, lead.top.point, best)
@@ -88,6 +104,13 @@ class Scout:
                 best = self._improved(climber, point[0], best)
         return best
 
+    def _in_time(self, work: list[T]) -> Iterator[T]:
+        """The first in any case, so that there is an answer."""
+        for each in work:
+            yield each
+            if self.program.deadline.passed:
+                return
+
     @property
     def _is_endless(self) -> bool:
         return self.program.horizon == math.inf and not self.program.by_length
@@ -96,8 +119,8 @@ class Scout:
         """Whether it is better than not stocking, if that is allowed."""
         return peak is not None and (self.program.must_stock or peak.profit > 0)
 
-    def rises_without_end(self, peak: Peak | None) -> str | None:
-        """The way, "longer", "shorter" or "higher", in which far cycles or prices are no worse."""
+    def rises_without_end(self, peak: Peak | None) -> Way | None:
+        """The way in which far cycles or prices seem no worse, going by a few samples."""
         if not (peak and self.pays(peak)):
             return None
         program, values = self.program, self.program.values(peak.point)
@@ -118,9 +141,27 @@ class Scout:
             if longer != shorter or (
                 longer and not is_no_worse(_stretched(values, factors / length))
             ):
-                return "longer" if longer and (not shorter or length > 1) else "shorter"
+                return Way.LONGER if longer and (not shorter or length > 1) else Way.SHORTER
         is_free = "price" in program.columns
-        return "higher" if is_free and is_no_worse({"price": values["price"] * factors}) else None
+        return Way.HIGHER if is_free and is_no_worse({"price": values["price"] * factors}) else None
+
+    def knee(self, peak: Peak, way: Way) -> Array:
+        """The point, back from the peak, at which the profit has clearly left its level."""
+        program, values = self.program, self.program.values(peak.point)
+        factors = _BACK_FACTORS ** (-1 if way is Way.SHORTER else 1)
+        moved = (
+            {"price": values["price"] * factors}
+            if way is Way.HIGHER
+            else _stretched(values, factors)
+        )
+        points, standing = program.in_best_regimes(program.points(values | moved))
+        profits = np.where(standing.shortfall == 0, standing.profit, -np.inf)
+        profits, points = (
+            profits.reshape(len(factors), -1),
+            points.reshape(len(factors), -1, len(peak.point)),
+        )
+        step = np.argmax(profits.max(axis=1) < peak.profit - _CLEARLY * abs(peak.profit))
+        return np.asarray(points[step, profits[step].argmax()])
 
     def _looking_far(self, best: Peak) -> Peak | None:
         """Under inflation, far longer cycles at higher prices may earn again."""

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.deadline import NEVER, Deadline, OutOfTimeError
 from perishopt.formulations.fields.values import Array
+from perishopt.formulations.general_prover.ends import for_bounding, has_inflation, phases
 from perishopt.formulations.general_prover.peaks import Peak, sizes
 from perishopt.formulations.general_prover.scout import Scout
 from perishopt.formulations.general_prover.survey import ranked, survey
 from perishopt.formulations.general_prover.tree import Tree
+from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.tracing.program import Program
 
 GAP = 5e-7
 """A box is closed once nothing in it can beat the best policy by this much, relatively."""
 
-_FIRST_PORTION, _LARGEST_PORTION = 256, 16_384
+_FIRST_PORTION, _LARGEST_PORTION = 256, 4096
 _WITH_NO_PROOF = 10_000  # further boxes that are worth a look once a proof is out of reach
 _LOOKED_AT = 32
 
@@ -33,22 +37,57 @@ class Finding(NamedTuple):
     is_better_outside: bool = False
 
 
-def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None = None) -> Finding:
+def search(
+    scout: Scout,
+    best: Peak | None,
+    most_boxes: float,
+    box: Array | None = None,
+    deadline: Deadline = NEVER,
+    is_limit: bool = False,
+) -> Finding:
     """Starts from `best`, and improves on it where it can.
 
     The bound is for `box`, if that is wider than the scout's. A better point out there ends it.
+    With `is_limit`, the profit of `best` is what endless cycles tend to.
     """
+    # Valued at the cycle's end, a loss fades to 0, and so cannot be told from not stocking.
+    at_end = scout.pays(best)
+    found = _search(scout, best, most_boxes, box, deadline, at_end, is_limit)
+    if found.is_closed or found.boxes >= most_boxes or not has_inflation(scout.program):
+        return found
+    other = _search(
+        scout, found.best, most_boxes - found.boxes, box, deadline, not at_end, is_limit
+    )
+    if other.best is found.best and other.bound >= found.bound:
+        return found
+    return other._replace(boxes=found.boxes + other.boxes)
+
+
+def _search(
+    scout: Scout,
+    best: Peak | None,
+    most_boxes: float,
+    box: Array | None,
+    deadline: Deadline,
+    at_end: bool,
+    is_limit: bool,
+) -> Finding:
     program, used, portion = scout.program, 0, _FIRST_PORTION
     most_boxes = np.ceil(most_boxes)
     within = scout.box if box is None else box
-    regimes = [] if (within[:, 0] > within[:, 1]).any() else list(program.regimes(within, True))
-    if not regimes:
+    try:
+        pieces = list(program.pieces(within, enclosed=True))
+    except OutOfTimeError:
+        return Finding(best, math.inf, 0, False, frozenset())
+    if not pieces:
         return Finding(best, _target(program, best), 0, True, frozenset())
     usual = sizes(program, best.point if best else survey(program, within)[0]) / 2
     is_better_outside = False
-    trees = [Tree(program, smooth, usual) for smooth in regimes]
-    while used < most_boxes and any(trees):
-        for tree in filter(None, trees):
+    parts = (part for smooth in pieces for part in for_bounding(program, smooth, usual, at_end))
+    endless = phases(program) if is_limit else []
+    trees = [Tree(program, smooth, usual, endless) for smooth in parts]
+    while used < most_boxes and any(trees) and not deadline.passed:
+        for tree in (tree for tree in trees if tree and not deadline.passed):
             used += tree.grow(_target(program, best), int(min(portion, most_boxes - used)))
         if not len(points := _inside(program, trees, usual)):
             break
@@ -72,6 +111,14 @@ def search(scout: Scout, best: Peak | None, most_boxes: float, box: Array | None
     bound = max(target, *(tree.bound for tree in trees))
     ends = frozenset(name for name, k in program.columns.items() if k in far)
     return Finding(best, bound, used, bound <= target, ends, is_better_outside)
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Compiling them cannot be interrupted, so it comes before an item's time starts."""
+    item = Item(a=2, b=1, K=0.1, c=0, h=1, H=1)
+    program = Program(as_columns(item))
+    search(Scout(program, program.with_cycles(1, 1)), None, 1)
 
 
 def _target(program: Program, best: Peak | None) -> float:

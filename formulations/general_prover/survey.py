@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from perishopt.formulations.fields.values import Array, Rows
-from perishopt.formulations.graph.nodes import Node
+from perishopt.formulations.graph.nodes import Node, Term
 from perishopt.formulations.graph.tape import Tape
+from perishopt.formulations.tracing.hooks import Hooks
 from perishopt.formulations.tracing.program import Program, Standing
 from perishopt.formulations.variants.interface.mistakes import NotFiniteError, mistake
 
@@ -67,14 +68,23 @@ def _drawn(
 
 def check_finite(program: Program) -> None:
     """Raises if a value that a user's variant gives is no number at a policy of ordinary size."""
-    own = [hooks for hooks in program.cycle.hooks if hooks.variant in program.given.variants.own]
-    results = [
-        (hooks, *each) for hooks in own for each in hooks.results if isinstance(each[2], Node)
-    ]
-    if not results or (program.box[:, 0] > program.box[:, 1]).any():
+    if (program.box[:, 0] > program.box[:, 1]).any():
         return
-    points = survey(program, program.with_cycles(1, 1e6))
-    found = Tape(program.graph, [program.cycle.duration, *(each[3] for each in results)]).at(points)
+    points = None
+    for place, regime in enumerate(program.regimes):
+        own = [hooks for hooks in regime.hooks if hooks.variant in program.given.variants.own]
+        results = [(h, *each) for h in own for each in h.results if isinstance(each[2], Node)]
+        if results:
+            points = survey(program, program.with_cycles(1, 1e6)) if points is None else points
+            _check_results(program, results, points[points[:, program.counter] == place])
+
+
+def _check_results(
+    program: Program, results: list[tuple[Hooks, str, str, Term]], points: Array
+) -> None:
+    if not len(points):
+        return
+    found = Tape(program.graph, [each[3] for each in results]).at(points)
     standing, values = program.judge(points), program.values(points)
     lengths = values["cycle_length"]
     finite = np.isfinite(standing.profit) & (standing.shortfall == 0)
@@ -84,10 +94,10 @@ def check_finite(program: Program) -> None:
     )
     continuous = program.lattice.steps == 0
     ordinary &= inside[:, continuous].all(axis=1) & ~(standing.slacks < 0).any(axis=1)
-    for (hooks, part, name, _), column in zip(results, found.T[1:], strict=True):
+    for (hooks, part, name, _), column in zip(results, found.T, strict=True):
         bad = ordinary & (np.isnan(column) | (np.isinf(column) & ~finite.any()))
         if bad.any():
-            shown = (*program.cycle.decisions, "price", "cycle_length")
+            shown = (*program.decisions, "price", "cycle_length")
             where = ", ".join(
                 f"{n} = {np.broadcast_to(values[n], len(bad))[bad][0]:.4g}" for n in shown
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,22 +11,39 @@ from perishopt.formulations.fields.values import Array, Mask
 from perishopt.formulations.general_prover import boxes as kernel
 from perishopt.formulations.general_prover.relaxation import SPARE_ROWS
 from perishopt.formulations.graph.enclosures import workspace
+from perishopt.formulations.graph.nodes import Node
+from perishopt.formulations.graph.pieces import factored
 from perishopt.formulations.graph.tape import Tape
 from perishopt.formulations.tracing.program import Program, Smooth
 
+# Far out, a box is seldom worth splitting, unless the best profits lie there.
+_THINNEST_FAR_OUT, _THINNEST_AT_A_LIMIT = 0.05, 1e-5
+
 
 class Tree:
-    def __init__(self, program: Program, smooth: Smooth, usual: Array) -> None:
+    def __init__(
+        self, program: Program, smooth: Smooth, usual: Array, endless: Sequence[Node] = ()
+    ) -> None:
+        """The slope along each `endless` variable is bounded as one, and so more tightly."""
         margins = [each.margin for each in smooth.conditions]
         margins += [-each.margin for each in smooth.conditions if each.is_equality]
         excess = smooth.earned - program.surcharge - program.target * smooth.duration
+        along = 0.0
+        for variable in endless:
+            slope, excess = factored(excess, variable)
+            along += variable * slope
+        excess += along
         tape = Tape(program.graph, [excess, smooth.duration, *margins])
         target, self.whole = int(program.target.atom.constant), smooth.box
         wide = [k for k in sorted(tape.columns) if smooth.box[k, 0] < smooth.box[k, 1]]
         self._columns = [*wide, *(set(tape.columns) - {*wide, target}), target]
         self._code = tape.reading(self._columns)
         self._axes = kernel.Axes(
-            *(each[wide] for each in (*program.lattice, usual, np.ptp(program.box, axis=1)))
+            origins=program.lattice.origins[wide],
+            steps=program.lattice.steps[wide],
+            usual=usual[wide],
+            spans=np.ptp(program.box, axis=1)[wide],
+            thinnest_far_out=_THINNEST_AT_A_LIMIT if endless else _THINNEST_FAR_OUT,
         )
         self._work = workspace(self._code, len(wide))
         self._table = np.empty((len(wide) + SPARE_ROWS, len(wide)))

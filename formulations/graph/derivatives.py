@@ -75,15 +75,15 @@ def _partials(atom: Atom, x: Any) -> Jet:
         # A divided difference's derivative by a node is the difference with that node repeated.
         second = np.empty((len(x), len(x)))
         for i, j in itertools.combinations_with_replacement(range(len(x)), 2):
-            second[i, j] = second[j, i] = (1 + (i == j)) * _difference(*x, x[i], x[j])
-        return Jet(_difference(*x), np.array([_difference(*x, node) for node in x]), second)
+            second[i, j] = second[j, i] = (1 + (i == j)) * difference(*x, x[i], x[j])
+        return Jet(difference(*x), np.array([difference(*x, node) for node in x]), second)
     power, sign = atom.constant, -1.0 if atom.op is Op.MAGNITUDE and x[0] < 0 else 1.0
     base = np.maximum(sign * x, _NEARLY_ZERO) if power % 1 or power == 1 else sign * x
     slope, curve = sign * power * base ** (power - 1), power * (power - 1) * base ** (power - 2)
     return Jet(base[0] ** power, slope, np.diag(curve))
 
 
-def _difference(*nodes: float) -> float:
+def difference(*nodes: float) -> float:
     """Of exp: the corner of the exponential of a bidiagonal matrix (Opitz's formula).
 
     The compiled one would load Numba. Every term here is positive, so that nothing cancels.

@@ -28,6 +28,8 @@ from perishopt.formulations.graph.intervals import (
 )
 from perishopt.formulations.graph.nodes import Op
 
+_VAST = 1e100
+
 
 @compiled
 def level(lines: Any, row: int, low: float, high: float) -> None:
@@ -102,6 +104,8 @@ def _tangent(
 ) -> None:
     """Takes value + slope * (arg - start) as the lower line (side 0) or the upper. It must rise."""
     sign = 2.0 * side - 1
+    if not side:  # a lower line may be flatter, and must not overflow
+        slope = min(slope, _VAST)
     if not (0 <= slope < math.inf and abs(value) < math.inf):
         return
     for k in range(len(lines)):

@@ -129,8 +129,10 @@ def range_of(code: Code, row: int, ranges: Any, scratch: Any) -> tuple[float, fl
         for k in range(option_at(low, count), option_at(high, count) + 1):
             option = code.args[first + 1 + k]
             least, most = min(least, ranges[option, 0]), max(most, ranges[option, 1])
-        if constant:
+        if constant > 0:  # a minimum
             most = min(ranges[code.args[first + 1], 1], ranges[last, 1])
+        elif constant < 0:
+            least = max(ranges[code.args[first + 1], 0], ranges[last, 0])
         return least, most
     if op == Op.UNKNOWN or op == Op.NOT_NEGATIVE:
         return max(low, 0.0), max(ranges[last, 1], 0.0)

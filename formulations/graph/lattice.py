@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-NEAR = 1e-9
+NEAR = 5e-10
 """A place that is this close to a whole one, relatively, counts as that."""
 
 

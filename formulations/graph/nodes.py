@@ -15,6 +15,8 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
+from perishopt.formulations.deadline import NEVER, Deadline
+
 
 class Op(IntEnum):
     VARIABLE = auto()
@@ -32,13 +34,24 @@ class Op(IntEnum):
     CONVOLUTION = auto()
     """Its value written out, its length and its rates: those two allow tighter bounds."""
     CASE = auto()
-    """A selector, which is rounded up, and the options. A constant of 1 marks a minimum."""
+    """A selector, which is rounded up, and the options. The constant is an `Extreme`."""
     ROOT = auto()
     """A variable from 0 to 1, at the value at which the second argument rises through 0."""
     NOT_NEGATIVE = auto()
     """Its argument, which a constraint keeps at 0 or above. Rounding outwards would lose that."""
     UNKNOWN = auto()
     """Any value between its arguments that is not negative. The constant tells two apart."""
+
+
+class Extreme(IntEnum):
+    """Whether a case is known to be the least or the largest of its options."""
+
+    NEITHER = 0
+    MINIMUM = 1
+    MAXIMUM = -1
+
+
+_ATOMS_BETWEEN_CHECKS = 4096  # of the time. Few items have as many.
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -65,8 +78,13 @@ class NotDecidedError(TypeError):
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, deadline: Deadline = NEVER) -> None:
+        self.deadline = deadline
         self._atoms: dict[tuple[Any, ...], Atom] = {}
+        self.roots: dict[Atom, Node] = {}
+        """The variable of each equation, by its residual."""
+        self.shares: list[Node] = []
+        """Those variables, each time that one was met."""
         self.columns: dict[str, int] = {}
         """Of the variables, by name."""
         self.encloses = False
@@ -78,6 +96,8 @@ class Graph:
         if (atom := self._atoms.get(key := (op, args, constant, weights))) is None:
             has_case = op is Op.CASE or any(arg.has_case for arg in args)
             atom = self._atoms[key] = Atom(*key, len(self._atoms), has_case)
+            if len(self._atoms) % _ATOMS_BETWEEN_CHECKS == 0:
+                self.deadline.check()
         return Node(self, atom)
 
     def apply(self, op: Op, terms: Iterable[Term], constant: float = 0.0) -> Node:
@@ -188,7 +208,7 @@ class Node:
         return self
 
     def __abs__(self) -> Term:
-        return self - 2 * minimum(self, 0.0)
+        return maximum(self, -self)
 
     def exp(self) -> Node:
         return self.graph.apply(Op.EXP, [self])
@@ -241,26 +261,30 @@ def is_same(a: Term, b: Term) -> bool:
     return not (isinstance(a, Node) or isinstance(b, Node)) and bool(a == b)
 
 
-def case(selector: Term, options: Sequence[Term], is_minimum: bool = False) -> Term:
+def case(selector: Term, options: Sequence[Term], extreme: Extreme = Extreme.NEITHER) -> Term:
     """The option whose place is the selector, rounded up: of two, the first if it is at most 0."""
     if not isinstance(selector, Node):
         return options[int(np.clip(np.ceil(selector), 0, len(options) - 1))]
     if all(is_same(option, options[0]) for option in options):
         return options[0]
-    return selector.graph.apply(Op.CASE, [selector, *options], float(is_minimum))
+    return selector.graph.apply(Op.CASE, [selector, *options], float(extreme))
 
 
-def either(gap: Term, below: Term, above: Term, is_minimum: bool = False) -> Term:
+def either(gap: Term, below: Term, above: Term, extreme: Extreme = Extreme.NEITHER) -> Term:
     """For two values that meet where `gap` is 0. A gap and its negative give the same selector."""
     if isinstance(gap, Node) and gap.scale * (*gap.atom.weights, 1.0)[0] < 0:
         gap, below, above = -gap, above, below
     if isinstance(gap, Node) and gap.atom.op is Op.SUM:
         gap = gap.graph.total([1.0], [gap])
-    return case(gap, (below, above), is_minimum)
+    return case(gap, (below, above), extreme)
 
 
 def minimum(a: Term, b: Term) -> Term:
-    return either(a - b, a, b, is_minimum=True)
+    return either(a - b, a, b, Extreme.MINIMUM)
+
+
+def maximum(a: Term, b: Term) -> Term:
+    return either(a - b, b, a, Extreme.MAXIMUM)
 
 
 def magnitude(term: Term, exponent: float = 1.0) -> Term:
@@ -285,8 +309,17 @@ def convolution(graph: Graph, length: Term, rates: Sequence[Term]) -> Term:
 
 def root(name: str, residual: Callable[[Term], Term], end: Node) -> Term:
     """Where `residual`, which rises, is 0 between 0 and `end`."""
-    share = end.graph.variable(name)
-    return end.graph.apply(Op.ROOT, [share, residual(share * end)]) * end
+    graph = end.graph
+    if graph.encloses:  # the same formulas are run again, and meet their roots in the same order
+        share = graph.shares.pop(0)
+    else:
+        equation = graph.atom_of(residual(graph.variable("a share") * end))
+        if equation not in graph.roots:  # each regime may have another equation under this name
+            own_name = f"{name} {len(graph.roots)}" if name in graph.columns else name
+            graph.roots[equation] = graph.variable(own_name)
+        share = graph.roots[equation]
+    graph.shares.append(share)
+    return graph.apply(Op.ROOT, [share, residual(share * end)]) * end
 
 
 def not_negative(term: Term) -> Term:
@@ -329,5 +362,5 @@ _FUNCTIONS: dict[str, Callable[..., Term]] = {
     "sqrt": lambda a: a**0.5,
     "square": lambda a: a**2,
     "minimum": minimum,
-    "maximum": lambda a, b: a + b - minimum(a, b),
+    "maximum": maximum,
 }

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishopt.formulations.graph import nodes
-from perishopt.formulations.graph.nodes import Atom, Graph, Node, Op, Term, atoms_below
+from perishopt.formulations.graph.nodes import Atom, Extreme, Graph, Node, Op, Term, atoms_below
 from perishopt.formulations.graph.tape import Tape
+
+_CANCELLED = 1e-14
 
 
 class Piece(NamedTuple):
@@ -20,51 +22,102 @@ class Piece(NamedTuple):
     box: Any
 
 
-def pieces(graph: Graph, whole: Piece, counters: Sequence[int] = ()) -> Iterator[Piece]:
-    """The variables in the columns `counters` pick an option by its number.
+def pieces(graph: Graph, whole: Piece) -> Iterator[Piece]:
+    """Each selector is a kink, on which both options hold. So a side with no width is left out."""
+    pending = [whole]
+    while pending:
+        outputs, guards, box = piece = pending.pop()
+        atoms = atoms_below(map(graph.atom_of, outputs))
+        selector = next((atom.args[0] for atom in atoms if atom.op is Op.CASE), None)
+        if selector is None:
+            yield piece
+            continue
+        for option, more, narrowed in reversed(_sides(graph, selector, box, guards)):
+            decided = _deciding(graph, selector, option)
+            terms = [decided(graph.atom_of(term)) for term in outputs]
+            pending.append(Piece(terms, guards + more, narrowed))
 
-    Any other selector is a kink, on which both options hold. So a side with no width is left out.
-    """
-    outputs, guards, box = whole
-    cases = [a for a in atoms_below(map(graph.atom_of, outputs)) if a.op is Op.CASE]
-    if not cases:
-        yield whole
-        return
-    selector, count = cases[0].args[0], len(cases[0].args) - 1
-    for option, more, narrowed in _options(graph, selector, count, box, counters):
-        decided = _deciding(graph, selector, option)
-        piece = Piece([decided(graph.atom_of(term)) for term in outputs], guards + more, narrowed)
-        yield from pieces(graph, piece, counters)
 
+def _sides(
+    graph: Graph, selector: Atom, box: Any, guards: list[Term]
+) -> list[tuple[int, list[Term], Any]]:
+    """Those that are possible: the option, its further guards and its box."""
 
-def _options(
-    graph: Graph, selector: Atom, count: int, box: Any, counters: Sequence[int]
-) -> Iterator[tuple[int, list[Term], Any]]:
     def within(column: int, low: float, high: float) -> Any:
         narrowed = box.copy()
         narrowed[column] = max(low, box[column, 0]), min(high, box[column, 1])
         return narrowed
 
-    if selector.op is Op.VARIABLE and (column := int(selector.constant)) in counters:
-        allowed = (k for k in range(count) if box[column, 0] <= k <= box[column, 1])
-        yield from ((k, [], within(column, k, k)) for k in allowed)
-        return
     alone = selector.args[0] if selector.op is Op.SUM and len(selector.args) == 1 else selector
     term = graph.term_of(selector)
-    sides: list[tuple[list[Term], Any]]
     if alone.op is Op.VARIABLE:
         slope, offset = (selector.weights[0], selector.constant) if selector.args else (1.0, 0.0)
         column, edge = int(alone.constant), -offset / slope
         low, high = np.sort(slope * (box[column] - edge))
-        below, above = within(column, -np.inf, edge), within(column, edge, np.inf)
-        sides = [([], below), ([], above)][:: 1 if slope > 0 else -1]
+        before, after = within(column, -np.inf, edge), within(column, edge, np.inf)
+        below, above = (before, after) if slope > 0 else (after, before)
+        sides: list[tuple[int, list[Term], Any]] = [(0, [], below), (1, [], above)]
     else:
-        low, high = Tape(graph, [term]).over(box)[-1]
-        sides = [([-term], box), ([term], box)]
-    if high <= 0 or low >= 0:
-        yield int(high > 0), [], box
-    else:
-        yield from ((option, *side) for option, side in enumerate(sides))
+        low, high = -_largest(-term, guards, box), _largest(term, guards, box)
+        sides = [(0, [-term], box), (1, [term], box)]
+    if high <= 0:
+        return [(0, [], box)]
+    return [(1, [], box)] if low >= 0 else sides
+
+
+def where_needed(graph: Graph, root: Atom, outputs: list[Term]) -> Term:
+    """A root's residual, or 0 on the side of a kink where the outputs do without that root."""
+    tops = list(map(graph.atom_of, outputs))
+    selectors = (atom.args[0] for atom in atoms_below(tops) if atom.op is Op.CASE)
+    for selector in dict.fromkeys(selectors):
+        sides = [_deciding(graph, selector, option) for option in (0, 1)]
+        decided = (atoms_below(graph.atom_of(side(top)) for top in tops) for side in sides)
+        if not all(needed := [root.args[0] in atoms for atoms in decided]):
+            residuals = [side(root.args[1]) for side in sides]
+            options = [each if used else 0.0 for each, used in zip(residuals, needed, strict=True)]
+            return nodes.case(graph.term_of(selector), options)
+    return graph.term_of(root.args[1])
+
+
+def contradict(margins: list[Term], box: Any, tolerance: float) -> bool:
+    """Whether two of them cannot both be 0 or more, whatever their shared terms are worth."""
+    formulas = [margin for margin in margins if isinstance(margin, Node)]
+    for place, margin in enumerate(formulas):
+        atoms, atom = _weights(margin).keys(), margin.atom
+        if others := [each for each in formulas[:place] if atoms & _weights(each).keys()]:
+            room = tolerance * abs(margin.scale * atom.constant) if atom.op is Op.SUM else 0.0
+            if _largest(margin + room, others, box) < 0:
+                return True
+    return False
+
+
+def _largest(term: Node, guards: list[Term], box: Any) -> float:
+    """A bound on the term where the guards hold. Adding a multiple of a guard only raises it."""
+    graph, weights = term.graph, _weights(term)
+    candidates = [term]
+    for guard in guards:
+        shared = [(weights[atom], w) for atom, w in _weights(guard).items() if atom in weights]
+        for multiple in {-own / other for own, other in shared if own * other < 0}:
+            candidates.append(_without_rounding(term + multiple * guard, weights))
+    tape = Tape(graph, candidates)
+    return float(tape.over(box)[tape.code.outputs, 1].min())
+
+
+def _weights(node: Node) -> dict[Atom, float]:
+    if node.atom.op is not Op.SUM:
+        return {node.atom: node.scale}
+    pairs = zip(node.atom.args, node.atom.weights, strict=True)
+    return {atom: node.scale * weight for atom, weight in pairs}
+
+
+def _without_rounding(total: Term, weights: dict[Atom, float]) -> Term:
+    """Less the terms that have cancelled, of those that had these weights."""
+    if not isinstance(total, Node):
+        return total
+    for atom, weight in _weights(total).items():
+        if abs(weight) < _CANCELLED * abs(weights.get(atom, 0.0)):
+            total = total - Node(total.graph, atom, weight)
+    return total
 
 
 def _deciding(graph: Graph, selector: Atom, option: int) -> Callable[[Atom], Term]:
@@ -75,18 +128,20 @@ def _deciding(graph: Graph, selector: Atom, option: int) -> Callable[[Atom], Ter
         if atom.op is Op.CASE and atom.args[0] is selector:
             return decided(atom.args[1 + option])
         skipped = atom.op is Op.CONVOLUTION  # it writes its first argument out again
-        return _rebuilt(graph, atom, [decided(arg) for arg in atom.args[skipped:]])
+        return rebuilt(graph, atom, [decided(arg) for arg in atom.args[skipped:]])
 
     return decided
 
 
-def _rebuilt(graph: Graph, atom: Atom, args: list[Term]) -> Term:
+def rebuilt(graph: Graph, atom: Atom, args: list[Term]) -> Term:
     if atom.op is Op.SUM:
         return graph.total(atom.weights, args, atom.constant)
     if atom.op is Op.PRODUCT:
         return args[0] * args[1]
     if atom.op is Op.CASE:
-        return nodes.minimum(*args[1:]) if atom.constant else nodes.case(args[0], args[1:])
+        if atom.constant == Extreme.NEITHER:
+            return nodes.case(args[0], args[1:])
+        return (nodes.minimum if atom.constant == Extreme.MINIMUM else nodes.maximum)(*args[1:])
     if atom.op is Op.UNKNOWN and nodes.is_same(args[1], 0.0):
         return 0.0
     if atom.op is Op.NOT_NEGATIVE:

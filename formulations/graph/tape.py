@@ -19,6 +19,8 @@ class Tape:
         self.rows: dict[Atom, int] = {atom: row for row, atom in enumerate(atoms)}
         self.columns = [int(atom.constant) for atom in atoms if atom.op is Op.VARIABLE]
         """Of the variables that it reads."""
+        self.roots = [int(atom.args[0].constant) for atom in atoms if atom.op is Op.ROOT]
+        """The columns, among those, that an equation defines."""
         self.code = Code(
             np.array([atom.op.value for atom in atoms], np.int64),
             np.array([atom.constant for atom in atoms], float),

@@ -12,8 +12,20 @@ from typing import Any
 
 from perishopt.formulations.compilation import compiled_apart as compiled
 from perishopt.formulations.graph.code import Code
-from perishopt.formulations.graph.differences import difference
-from perishopt.formulations.graph.intervals import ROUNDING
+from perishopt.formulations.graph.differences import (
+    convolution,
+    difference,
+    largest_convolution,
+    least_convolution,
+)
+from perishopt.formulations.graph.intervals import (
+    LOWER_RATES,
+    ROUNDING,
+    UPPER_RATES,
+    down,
+    times,
+    up,
+)
 from perishopt.formulations.graph.nodes import Op
 
 REMAINDER, SLOPES, CURVES, CENTRE, LINEAR = range(5)
@@ -90,8 +102,34 @@ def expand(code: Code, row: int, models: Any, ranges: Any, size: int, scratch: A
     elif op == Op.CONVOLUTION or op == Op.ROOT or op == Op.NOT_NEGATIVE:
         start(models, row, 0.0, 0.0)
         add(models, row, 1.0, a, True)
+        if op == Op.CONVOLUTION:
+            _straighten(code, row, models, ranges, scratch)
     else:
         start(models, row, 0.0, math.inf)
+
+
+@compiled
+def _straighten(code: Code, row: int, models: Any, ranges: Any, scratch: Any) -> None:
+    """Over long lengths a convolution is nearly a line, which its expansion cannot show.
+
+    Its slope is its top rate times itself, plus the convolution of the other rates.
+    """
+    first = code.starts[row]
+    length, count = code.args[first + 1], code.starts[row + 1] - first - 2
+    lower, upper = scratch[LOWER_RATES], scratch[UPPER_RATES]
+    shortest, longest, centre = ranges[length, 0], ranges[length, 1], models[length, CENTRE]
+    is_long = (longest - shortest) * -lower[0] > 1
+    if not (is_long and 0 <= shortest <= centre <= longest < math.inf):
+        return
+    low, high = times(lower[count - 1], upper[count - 1], ranges[row, 0], ranges[row, 1])
+    low += down(least_convolution(shortest, longest, lower, count - 1, scratch))
+    high += up(largest_convolution(shortest, longest, upper, count - 1, scratch))
+    least = down(convolution(centre, lower, count, 0.0, scratch))
+    most = up(convolution(centre, upper, count, 0.0, scratch))
+    doubt = (most - least + (high - low) * max(longest - centre, centre - shortest)) / 2
+    if doubt < models[row, REMAINDER]:
+        start(models, row, (least + most) / 2, doubt)
+        add(models, row, (low + high) / 2, length, False)
 
 
 @compiled

@@ -25,6 +25,7 @@ class View:
     def __init__(self, source: Source, known: Mapping[str, Any], later: Mapping[str, str]) -> None:
         """`later` tells, for names that are not known yet, from which method on they are."""
         vars(self).update(known, _source=source, _later=later, has=source.has, is_set=source.is_set)
+        vars(self).update(_read=set())
 
     @staticmethod
     def of_columns(items: Items) -> View:
@@ -44,6 +45,7 @@ class View:
             raise AttributeError(name)
         fields = self._source.fields
         if name in fields:
+            self._read.add(name)
             return self._source.column(name)
         if name in self._later:
             raise UnknownNameError(
@@ -59,3 +61,7 @@ class View:
 
     def __setattr__(self, name: str, value: object) -> None:
         raise UnknownNameError(f"x.{name} cannot be set: return its new value from fields")
+
+
+def fields_read(view: View) -> set[str]:
+    return set(vars(view)["_read"])

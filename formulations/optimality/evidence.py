@@ -15,7 +15,7 @@ from perishopt.formulations.graph.nodes import Atom, Op, Term, atoms_below
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.optimality.conditions import Examined, Finding, examine
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.tracing.hooks import Condition
+from perishopt.formulations.tracing.conditions import Condition
 from perishopt.formulations.tracing.program import TIMES, Program
 
 _TOUCHING = 1e-6
@@ -59,10 +59,11 @@ class _Surroundings:
         self.given, self.policy = given, policy
         self.program = program = Program(given, by_length=True)
         self.point = program.points(policy.named())[0]
-        if program.cycle.hooks:  # which may have regimes to choose, and roots to find
+        if program.hooks:  # which may have regimes to choose, and roots to find
             self.point = program.in_best_regimes(self.point[None])[0][0]
+        self.regime = program.regime_at(self.point)
         self.held = dict(self._held())
-        decisions = ("price", "stockout_time", "cycle_length", *program.cycle.decisions)
+        decisions = ("price", "stockout_time", "cycle_length", *self.regime.decisions)
         self.names = [name for name in decisions if name in program.columns]
         self.names = [n for n in self.names if n not in self.held and not self._is_set_by_n(n)]
         self.profit = program.whole.earned / program.whole.duration
@@ -115,12 +116,12 @@ class _Surroundings:
             yield "cycles", round(program.horizon / policy.cycle_length)
         if "price" in program.columns and self.given.price_step[0]:
             yield "price", policy.price
-        yield from ((n, policy.own[n]) for n, own in program.cycle.decisions.items() if own.step)
-        if regime := program.regime_at(self.point):
+        yield from ((n, policy.own[n]) for n, own in self.regime.decisions.items() if own.step)
+        if regime := program.regime_at(self.point).name:
             yield "regime", regime
 
     def _size(self, name: str) -> float:
-        if own := self.program.cycle.decisions.get(name):
+        if own := self.program.decisions.get(name):
             width = own.high - own.low
             return min(width, max(abs(self.policy.own[name]), 1e-3 * width)) or 1.0
         return self.policy.cycle_length if name in TIMES else self.policy.price or 1.0
@@ -130,9 +131,9 @@ class _Surroundings:
         variable = self.program.graph.variable
         if "stockout_time" in self.names:
             yield Condition.of("t1 >= 0", 0.0, variable("stockout_time"))
-        for hooks in self.program.cycle.hooks:
+        for hooks in self.regime.hooks:
             for name in (name for name in hooks.variant.decisions if name in self.names):
-                low, high, _ = self.program.cycle.decisions[name]
+                low, high, _ = self.regime.decisions[name]
                 first, last = (
                     e if isinstance(e, str) else "" for e in hooks.variant.decisions[name]
                 )
@@ -146,9 +147,9 @@ class _Surroundings:
     def _binding(self) -> Iterator[tuple[int, bool]]:
         """The conditions that are near, and whether each is touched."""
         at = Derivatives(self.point, self.columns)
-        for k, (name, margin, size, is_equality) in enumerate(self.conditions):
+        for k, (name, margin, size, sign) in enumerate(self.conditions):
             jet = at(self._atom(margin))
-            room, reach = -abs(jet.value) if is_equality else jet.value, self._reach(jet)
+            room, reach = -abs(jet.value) if sign == "==" else jet.value, self._reach(jet)
             if room < -max(reach, _TOUCHING * at(self._atom(size)).value):
                 raise InputError(f"the policy breaks {name}: give the result of this very item")
             if reach > 0 and room <= reach * _NEAR / _TOUCHING:
@@ -202,7 +203,7 @@ class _Surroundings:
 
     def _per_unit(self, k: int) -> float:
         """The room that a unit of the limit's field gives: T, for a share of the cycle."""
-        name, margin, _, is_equality = self.conditions[k]
+        name, margin, _, sign = self.conditions[k]
         field, before = self.given.fields.get(name), self.program.whole.conditions
         if k >= len(before) or field is None or field.words:
             return 1.0
@@ -214,4 +215,4 @@ class _Surroundings:
         at = Derivatives(self.point, [])
         change = at(self._atom(margin)).value - at(nudged.graph.atom_of(after[k].margin)).value
         rate = change / (value * _NUDGE)
-        return (rate if is_equality else abs(rate)) or 1.0
+        return (rate if sign == "==" else abs(rate)) or 1.0

@@ -1,9 +1,9 @@
-"""One cycle of one item, put together from the cash flows and from each variant's parts in turn."""
+"""One cycle of an item in one regime, from the cash flows and each variant's parts in turn."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,13 +13,15 @@ from perishopt.formulations.economics import cashflows, limits
 from perishopt.formulations.economics.exponentials import convolve
 from perishopt.formulations.economics.paths import StockPath
 from perishopt.formulations.economics.phases import Stocked
+from perishopt.formulations.errors import TooLargeError
 from perishopt.formulations.fields.demand import FIXED
-from perishopt.formulations.fields.table import Group
+from perishopt.formulations.fields.table import SHORTAGE_FIELDS, Group
 from perishopt.formulations.graph.nodes import Graph, Node, Term, is_same, not_negative
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.validation import field_rules, variant_rules
-from perishopt.formulations.items.view import View
-from perishopt.formulations.tracing.hooks import Condition, Hooks, teach_pyomo
+from perishopt.formulations.items.view import View, fields_read
+from perishopt.formulations.tracing.conditions import Condition
+from perishopt.formulations.tracing.hooks import Hooks, teach_pyomo
 from perishopt.formulations.tracing.replaced import Replaced
 from perishopt.formulations.variants.combination import QUANTITIES, RESERVED
 from perishopt.formulations.variants.interface.base import Variant
@@ -31,9 +33,11 @@ from perishopt.formulations.variants.interface.mistakes import (
     mistake,
 )
 
+MOST_REGIMES = 256
+
 _FIXED_FIELDS = (
     *("horizon", "price_step", "current_price", "max_price_change"),
-    *("space_per_unit", "season_decay"),
+    *("space_per_unit", "season_decay", "delivery_cost"),
 )
 _TERMS = (
     *("price", "unit_cost", "order_cost", "holding_cost", "backorder_cost", "lost_sale_cost"),
@@ -53,50 +57,68 @@ class Assembly:
     """Users' variants are first for fields, which built-in ones then read, and last elsewhere."""
 
     def __init__(
-        self, given: Items, graph: Graph, length: Term, price: Term, t1: Term, wait: Term
+        self,
+        given: Items,
+        graph: Graph,
+        policy: Mapping[str, Term],
+        options: Sequence[int] = (),
     ) -> None:
+        """`options` picks a regime for each variant as it is met. Later ones take their first."""
         self.given, self.graph, self.item = given, graph, Replaced(given, {})
-        self.known: dict[str, Any] = {"price": price, "cycle_length": length, "stockout_time": t1}
+        self.known: dict[str, Any] = dict(policy)
         self.decisions: dict[str, Decision] = {}
         self.hooks: list[Hooks] = []
+        self._options = options
         if given.variants or given.shapes:
             teach_pyomo()
         with blaming_users_code(), np.errstate(all="ignore"):
             self._replace_fields()
             self._find_demand_and_shapes()
-            self.path = self._find_path(wait)
+            self.may_run_out = bool(self.item.allows_shortages)
+            self.path = self._find_path(policy["cycle_length"] - policy["stockout_time"])
             self.quantities = self._find_quantities()
             self.conditions = list(self._limits())
             self.flows = self._find_flows()
             self.conditions += self._constraints()
 
+    @property
+    def name(self) -> str:
+        """That of each variant's regime."""
+        return ", ".join(hooks.regime for hooks in self.hooks if hooks.regime is not None)
+
+    @property
+    def chooses_price(self) -> bool:
+        return not (self.given.minimises_cost[0] or self.item.columns.demand_kind[0] == FIXED)
+
+    @property
+    def has_quadrature(self) -> bool:
+        return bool(self.item.is_shaped)
+
     def check_prices_end(self) -> None:
-        is_chosen = not (self.given.minimises_cost[0] or self.given.demand_kind[0] == FIXED)
-        if self.has_own_demand and is_chosen and not self.item.is_set("max_price"):
+        if self.has_own_demand and self.chooses_price and not self.item.is_set("max_price"):
             text = "a demand of your own needs an end to the prices: give the item a max_price"
             raise mistake(self._with("demand")[-1].variant, "demand", "", text, NotFiniteError)
 
-    def _view(self, regime: str | None = None) -> View:
+    def _view(self, hooks: Hooks | None = None) -> View:
+        regime = hooks.regime if hooks else None
         return View(self.item, {"regime": regime, "shapes": self.item.shapes} | self.known, _LATER)
 
     def _with(self, part: str) -> list[Hooks]:
         found = [hooks for hooks in self.hooks if hooks.defines(part)]
         return sorted(found, key=lambda hooks: hooks.variant in self.given.variants.own)
 
-    def _declare(self, variant: Variant) -> None:
-        if any(hooks.variant is variant for hooks in self.hooks):
-            return
-        for name, bounds in variant.decisions.items():
-            if name in self.decisions:
-                owner = next(
-                    hooks.variant for hooks in self.hooks if name in hooks.variant.decisions
-                )
-                text = f"{name} clashes with the decision of {type(variant).__name__}: rename it"
-                raise mistake(owner, "decisions", name, text)
-            self.decisions[name] = self._decision(variant, name, bounds)
-            self.known[name] = self.graph.variable(name)
-        counter = self.graph.variable(f"regime {len(self.hooks)}")
-        self.hooks.append(Hooks(variant, counter, self._view()))
+    def _declare(self, variants: Iterable[Variant]) -> None:
+        """Their decisions, and no others."""
+        self.decisions, self.deciders = {}, dict[str, Variant]()
+        for variant in variants:
+            for name, bounds in variant.decisions.items():
+                if owner := self.deciders.get(name):
+                    other = type(variant).__name__
+                    text = f"{name} clashes with the decision of {other}: rename it"
+                    raise mistake(owner, "decisions", name, text)
+                self.deciders[name] = variant
+                self.decisions[name] = self._decision(variant, name, bounds)
+                self.known[name] = self.graph.variable(name)
 
     def _decision(self, variant: Variant, name: str, bounds: Any) -> Decision:
         def refuse(text: str, kind: type[MistakeError] = MistakeError) -> MistakeError:
@@ -112,7 +134,8 @@ class Assembly:
         for end in (end for end in bounds if isinstance(end, str) and end not in self.item.fields):
             hint = did_you_mean(end, self.item.fields, "declare it in parameters")
             raise refuse(f"is bounded by {end!r}, which is no parameter: {hint}")
-        low, high = ends = [self.item.column(e) if isinstance(e, str) else e for e in bounds]
+        item = Replaced(self.given, {}) if variant in self.given.variants.own else self.item
+        low, high = ends = [item.column(e) if isinstance(e, str) else e for e in bounds]
         kind = NotFiniteError if any(isinstance(end, str) for end in bounds) else MistakeError
         if not all(isinstance(end, Real) and math.isfinite(end) for end in ends):
             raise refuse(f"has no bounds, with {low} and {high}: {remedy}", kind)
@@ -122,33 +145,39 @@ class Assembly:
 
     def _replace_fields(self) -> None:
         own = [variant for variant in self.given.active if variant in self.given.variants.own]
-        for variant in self.given.active:
-            self._declare(variant)
-        for hooks in self.hooks[: len(own)]:
-            self._change(hooks, "fields")
+        self._declare(self.given.active)
+        self._apply(own)
         if own:
             self._check_combination(own[-1])
-        for variant in self.item.columns.active:  # a replaced field may switch one on, or off
-            self._declare(variant)
-        kept = [*own, *(v for v in self.item.columns.active if v not in self.given.variants.own)]
-        self.hooks = [next(h for h in self.hooks if h.variant is variant) for variant in kept]
-        for hooks in self.hooks[len(own) :]:
+        # A replaced field may have switched a built-in variant on, or off.
+        built_in = [v for v in self.item.columns.active if v not in self.given.variants.own]
+        self._declare([*own, *built_in])
+        self._apply(built_in)
+
+    def _apply(self, variants: list[Variant]) -> None:
+        """Each takes its regime from the fields as they are now, and then they change them."""
+        first = len(self.hooks)
+        for place, variant in enumerate(variants, first):
+            option = self._options[place] if place < len(self._options) else 0
+            self.hooks.append(Hooks(variant, self._view(), option))
+        for hooks in self.hooks[first:]:
             self._change(hooks, "fields")
 
     def _change(self, hooks: Hooks, part: str) -> None:
-        def before(name: str) -> Term:
+        def check(name: str) -> None:
             if reason := self._why_unchangeable(part, name):
                 raise mistake(hooks.variant, part, name, reason)
-            return self.known[name] if name == "price" else self.item.column(name)
 
         if not hooks.defines(part):
             return
         if part == "fields":
             self.known["demand"] = self._curve()
-        changes = hooks.values(part, self._view, before)
+        changes = hooks.values(part, x := self._view(hooks), check)
         self.known["price"] = changes.pop("price", self.known["price"])
         fixed = {
-            n: v for n, v in changes.items() if not (isinstance(v, Node) or is_same(v, before(n)))
+            name: value
+            for name, value in changes.items()
+            if not (isinstance(value, Node) or is_same(value, self.item.column(name)))
         }
         for name, value in fixed.items():
             for breach in field_rules(self.given.replace(**{name: value}), self.item.fields[name]):
@@ -156,7 +185,9 @@ class Assembly:
                     raise mistake(
                         hooks.variant, part, name, f"{name} {breach.explain(0)}", NotFiniteError
                     )
-        self.item = self.item.changed(changes)
+        # Twice a backorder_cost that was not given is still none, but a plain 0 allows shortages.
+        stated = set(SHORTAGE_FIELDS) - fields_read(x) if part == "fields" else set()
+        self.item = self.item.changed(changes, stated)
 
     def _why_unchangeable(self, part: str, name: str) -> str:
         if part == "terms":
@@ -184,11 +215,11 @@ class Assembly:
     def _find_demand_and_shapes(self) -> None:
         self.known["demand"] = self._curve()
         for hooks in self._with("demand"):
-            self.known["demand"] = hooks.demand(self._view)
+            self.known["demand"] = hooks.demand(self._view(hooks))
         self.rate = not_negative(self.known["demand"])
         self.has_own_demand = not is_same(self.known["demand"], self._curve())
         for hooks in self._with("shapes"):
-            self.item = self.item.shaped(hooks.shapes(self._view, self.item.shapes))
+            self.item = self.item.shaped(hooks.shapes(self._view(hooks), self.item.shapes))
             self._check_combination(hooks.variant)
 
     def _find_path(self, wait: Term) -> StockPath:
@@ -196,7 +227,7 @@ class Assembly:
             self.item, self.rate, self.known["stockout_time"], wait
         )
         for hooks in self._with("path"):
-            path = self.known["path"] = hooks.variant.path(self._view())
+            path = self.known["path"] = hooks.variant.path(self._view(hooks))
             if not isinstance(path, StockPath):
                 raise mistake(hooks.variant, "path", "return", "return a StockPath")
         return path
@@ -215,7 +246,7 @@ class Assembly:
         self.known |= found
         for hooks in self._with("quantities"):
             taken = {*RESERVED, *self.item.fields, *self.decisions} - found.keys()
-            found |= hooks.values("quantities", self._view, _new(hooks, "quantities", taken, found))
+            found |= hooks.values("quantities", self._view(hooks), _new(hooks, "quantities", taken))
             self.known |= found
         return found
 
@@ -236,10 +267,10 @@ class Assembly:
         cycle = cashflows.valued(item, t1, stocked, short, late, self.known["discounted_order"])
         flows = cashflows.priced(item, cycle, 1.0, self.known["price"], 1.0).signed
         for hooks in self._with("flows"):
-            flows |= hooks.values("flows", self._view, _new(hooks, "flows", set(flows), {}))
+            flows |= hooks.values("flows", self._view(hooks), _new(hooks, "flows", set(flows)))
         for hooks in self._with("revised_flows"):
             self.known["flows"] = dict(flows)
-            flows |= hooks.values("revised_flows", self._view, _among(hooks, flows))
+            flows |= hooks.values("revised_flows", self._view(hooks), _among(hooks, flows))
         return flows
 
     def _limits(self) -> Iterator[Condition]:
@@ -252,7 +283,7 @@ class Assembly:
         found = limits.on(item, values)
         if self.has_own_demand or isinstance(top, Node):
             yield Condition.of("demand >= 0", 0.0, self.known["demand"])
-            if "price" in values and self.given.demand_kind[0] != FIXED:
+            if self.chooses_price:
                 found["s >= c"] = found["s >= c"]._replace(low=item.unit_cost)
                 del found["s <= a/b"]
         for name, (low, _, high) in limits.on(item, {"in_stock_share": 0.0}).items():
@@ -270,33 +301,50 @@ class Assembly:
     def _constraints(self) -> Iterator[Condition]:
         taken = set(limits.LIMITS)
         for hooks in self._with("constraints"):
-            found = list(hooks.conditions(self._view))
+            found = list(hooks.conditions(self._view(hooks)))
             for condition in found:
-                _new(hooks, "constraints", taken, {})(condition.name)
+                _new(hooks, "constraints", taken)(condition.name)
             taken |= {condition.name for condition in found}
             yield from found
 
 
-def _new(
-    hooks: Hooks, part: str, taken: set[str], so_far: dict[str, Term]
-) -> Callable[[str], Term]:
-    def before(name: str) -> Term:
+def _new(hooks: Hooks, part: str, taken: set[str]) -> Callable[[str], None]:
+    def check(name: str) -> None:
         if name in taken:
-            other = ", or change that one in revised_flows" * (part == "flows")
-            text = f"{name} clashes with a name that is in use: rename it{other}"
+            text = f"{name} clashes with a name that is in use: rename it"
+            if part == "flows":
+                text += ", or change that one in revised_flows"
             raise mistake(hooks.variant, part, name, text)
-        return so_far.get(name, 0.0)
 
-    return before
+    return check
 
 
-def _among(hooks: Hooks, flows: dict[str, Term]) -> Callable[[str], Term]:
-    def before(name: str) -> Term:
+def _among(hooks: Hooks, flows: dict[str, Term]) -> Callable[[str], None]:
+    def check(name: str) -> None:
         if name not in flows:
             hint = did_you_mean(name, flows, "a new one belongs in flows")
             raise mistake(
                 hooks.variant, "revised_flows", name, f"there is no flow {name!r}: {hint}"
             )
-        return flows[name]
 
-    return before
+    return check
+
+
+def in_every_regime(given: Items, graph: Graph, policy: Mapping[str, Term]) -> list[Assembly]:
+    """A regime is a whole item, so each combination of the variants' regimes is traced anew."""
+    found = [Assembly(given, graph, policy)]
+    while True:
+        hooks = found[-1].hooks
+        counts = [len(each.regimes) or 1 for each in hooks]
+        if max(math.prod(counts), len(found)) > MOST_REGIMES:
+            fullest = max(hooks, key=lambda each: len(each.regimes)).variant
+            raise TooLargeError(
+                f"its variants have over {MOST_REGIMES} combinations of regimes, the most of them"
+                f" from {type(fullest).__name__}: merge some, or solve them as separate items"
+            )
+        unfinished = [k for k, count in enumerate(counts) if hooks[k].option + 1 < count]
+        if not unfinished:
+            return found
+        *options, last = (each.option for each in hooks[: unfinished[-1] + 1])
+        graph.deadline.check()
+        found.append(Assembly(given, graph, policy, [*options, last + 1]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from perishopt.formulations.economics import limits
@@ -10,6 +12,7 @@ from perishopt.formulations.graph.nodes import Term
 from perishopt.formulations.graph.tape import Tape
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.tracing.assembly import Assembly
 from perishopt.formulations.tracing.program import Program
 from perishopt.formulations.variants.combination import QUANTITIES
 
@@ -19,34 +22,21 @@ class TracedOutcome:
 
     def __init__(self, given: Items, policy: Policy[Value]) -> None:
         self._program = program = Program(given, is_free=True)
-        cycle, path = program.cycle, program.cycle.path
         price = np.nan_to_num(policy.price) if program.must_stock else policy.price
         values = policy.named() | {"price": price}
-        values |= {name: np.nan for name in cycle.decisions if name not in values}
         self._shape = np.broadcast(*values.values()).shape
-        self._points, standing = program.in_best_regimes(program.points(values))
-        self.decisions = {
-            name: np.broadcast_to(values[name], self._shape) for name in cycle.decisions
-        }
+        points = program.points(values | self._undecided(values))
+        self._points, standing = program.in_best_regimes(points)
         self.profit = standing.profit.reshape(self._shape)[()]
-        short = path.shortage(0.0)
-        self.quantities = self._at(
-            {
-                "order_quantity": cycle.quantities["order_quantity"],
-                "peak_stock": cycle.quantities["peak_stock"],
-                "spoiled_units": cycle.quantities["spoiled"],
-                "backlogged_units": short.backlog,
-                "lost_units": short.lost,
-                **{name: term for name, term in cycle.quantities.items() if name not in QUANTITIES},
-            }
-        )
+        self.quantities = self._at(_quantities, np.nan)
         self.lost_units = self.quantities.pop("lost_units")
-        weight = program.worth / cycle.duration
-        self.flows = self._at({name: weight * flow for name, flow in cycle.flows.items()})
-        self.credit_period = self._at({"": cycle.item.credit_period})[""]
+        self.flows = self._at(lambda regime: _valued(program, regime), 0.0)
+        self.credit_period = self._at(lambda regime: {"": regime.item.credit_period}, 0.0)[""]
+        variable = program.graph.variable
+        self.decisions = self._at(lambda regime: {n: variable(n) for n in regime.decisions}, np.nan)
         self.slacks = {} if program.must_stock else {"price_step": limits.step_slack(given, price)}
-        for name, (low, high, step) in cycle.decisions.items():
-            value = self.decisions[name]
+        for name, (low, high, step) in program.decisions.items():
+            value = points[:, program.columns[name]].reshape(self._shape)
             off = abs((value - low) / step - np.rint((value - low) / step)) if step else 0.0
             room = np.minimum(value - low, high - value) / (high - low or 1.0)
             self.slacks[f"the range of {name}"] = np.minimum(
@@ -63,16 +53,51 @@ class TracedOutcome:
     @property
     def regime(self) -> str:
         """Of the first policy."""
-        return self._program.regime_at(self._points[0])
+        return self._program.regime_at(self._points[0]).name
 
     def levels(self, times: Array, in_stock: bool) -> dict[str, Array]:
         """For one policy: the stock in each store before the stock-out, or the backlog after it."""
-        program, path = self._program, self._program.cycle.path
+        program, path = self._program, self._program.regime_at(self._points[0]).path
         terms = path.stores(program.time) if in_stock else {"Backlog": -path.backlog(program.time)}
         points = np.repeat(self._points[:1], len(times), axis=0)
         points[:, int(program.time.atom.constant)] = times
         return dict(zip(terms, Tape(program.graph, list(terms.values())).at(points).T, strict=True))
 
-    def _at(self, terms: dict[str, Term]) -> dict[str, Value]:
-        found = Tape(self._program.graph, list(terms.values())).at(self._points)
-        return {name: found[:, k].reshape(self._shape)[()] for k, name in enumerate(terms)}
+    def _undecided(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        """A decision that only some regimes have may be left empty: it then takes its least."""
+        found = {}
+        for name, decision in self._program.decisions.items():
+            value = values.get(name, np.nan)
+            is_needed = all(name in regime.decisions for regime in self._program.regimes)
+            found[name] = value if is_needed else np.where(np.isnan(value), decision.low, value)
+        return found
+
+    def _at(self, terms: Callable[[Assembly], dict[str, Term]], absent: float) -> dict[str, Value]:
+        """Each point's values in its own regime. `absent` is for those that only others have."""
+        program = self._program
+        by_regime = [terms(regime) for regime in program.regimes]
+        found = {name: np.full(len(self._points), absent) for each in by_regime for name in each}
+        for place, own in enumerate(by_regime):
+            rows = self._points[:, program.counter] == place
+            if own and rows.any():
+                table = Tape(program.graph, list(own.values())).at(self._points[rows])
+                for name, column in zip(own, table.T, strict=True):
+                    found[name][rows] = column
+        return {name: column.reshape(self._shape)[()] for name, column in found.items()}
+
+
+def _quantities(regime: Assembly) -> dict[str, Term]:
+    short, quantities = regime.path.shortage(0.0), regime.quantities
+    return {
+        "order_quantity": quantities["order_quantity"],
+        "peak_stock": quantities["peak_stock"],
+        "spoiled_units": quantities["spoiled"],
+        "backlogged_units": short.backlog,
+        "lost_units": short.lost,
+        **{name: term for name, term in quantities.items() if name not in QUANTITIES},
+    }
+
+
+def _valued(program: Program, regime: Assembly) -> dict[str, Term]:
+    weight = program.annuity(regime)
+    return {name: weight * flow for name, flow in regime.flows.items()}

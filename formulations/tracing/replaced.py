@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +21,12 @@ class Replaced(Fields[Any]):
         """They show which parts of the model the item has."""
         self.fields, self.shapes, self.traits = columns.fields, columns.shapes, columns.traits
 
-    def changed(self, changes: Mapping[str, Term]) -> Replaced:
+    def changed(self, changes: Mapping[str, Term], stated: Collection[str] = ()) -> Replaced:
+        """Those in `stated` count as given from now on, even if they keep their default."""
         new = {
-            name: value for name, value in changes.items() if not is_same(value, self.column(name))
+            name: value
+            for name, value in changes.items()
+            if not is_same(value, self.column(name)) or (name in stated and not self.has(name))
         }
         if not new:
             return self

@@ -55,7 +55,9 @@ def grade(
     items: Items, policy: Policy[Array], proof: Proof, options: SolveOptions, columns: Columns
 ) -> None:
     """Fill in the figures, status and message. `message` arrives holding each method's trouble."""
-    for row in np.flatnonzero(~knows(items) & proof.has_a_best_policy & (proof.bound > 0)).tolist():
+    for row in np.flatnonzero(
+        (~knows(items) | proof.is_open) & proof.has_a_best_policy & (proof.bound > 0)
+    ).tolist():
         from perishopt.runners.equal_cycles.general_proof import prove_shapes
 
         remark = prove_shapes(items, row, policy, proof, options)
@@ -98,14 +100,14 @@ def _facts(
     method, last, size = options.chosen, options.cycle_range[1], len(items)
     answered = ~np.isnan(profit) & (bound > 0)
     unproven = answered & ~Facts(profit=profit, bound=bound).is_proven
-    unknown = unproven & ~knows(items)
+    unknown = unproven & (~knows(items) | proof.is_open)
     cut_short = unproven & (bound > optimum.bound * (1 + PROVEN / 10))
     cut_short &= ~unknown | (columns["cycles"] == last)
     in_doubt = unproven & ~unknown & (optimum.bound > optimum.profit * (1 + PROVEN / 2))
     far = optimum.bound - optimum.profit > 1e-9 * (profit + columns["pv_revenue"])
     far &= items.is_open_ended
     losing = answered & policy.stocked & (profit <= 0)
-    converged = unproven & (trouble == "") & (profit > 0) & bool(method.solver)
+    converged = unproven & (trouble == "") & (profit > 0) & bool(method.solver) & ~proof.is_open
     cap = f"max_cycles = {last}" if options.max_cycles else f"the limit of {last:,} cycles"
     notes = {
         "this policy loses money": losing & method.is_heuristic,
@@ -114,7 +116,8 @@ def _facts(
         ),
         "the bound leaves room for better": converged & ~(cut_short | in_doubt | unknown),
         "no policy that earns anything was found": (in_doubt | unknown) & (profit == 0),
-        "the search for a proof ran out of boxes: see upper_bound": in_doubt & optimum.gave_up,
+        "the search for a proof ran out of boxes or time: see upper_bound": in_doubt
+        & optimum.gave_up,
         "far longer cycles may earn more: give a horizon or a max_cycle_length": in_doubt & far,
         "rounding leaves room for better: see upper_bound": in_doubt & ~optimum.gave_up & ~far,
         f"{cap} cut the search short: more cycles may earn more": cut_short,

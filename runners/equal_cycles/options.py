@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import ClassVar
 
+from perishopt.formulations.deadline import NEVER, Deadline
 from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.variants.interface.base import Variant
@@ -20,7 +21,7 @@ from perishopt.runners.basics.choices import (
     REFORMULATIONS,
 )
 from perishopt.runners.basics.methods import METHODS, Method
-from perishopt.runners.solvers.base import Deadline, Options, Request
+from perishopt.runners.solvers.base import Options, Request
 from perishopt.runners.workers.batches import Progress
 
 
@@ -90,10 +91,14 @@ class SolveOptions:
         """A Path is always a path, even where its text would be a solver's name."""
         return str(self.solver.absolute() if isinstance(self.solver, Path) else self.solver)
 
-    def request(self) -> Request:
-        """For one item, whose time starts now."""
-        logged = bool(self.solver_log)
-        return Request(Deadline(self.seconds), self.solver_options or {}, logged, self.cold_start)
+    def deadline(self, items: int = 1) -> Deadline:
+        """For all the work on some items. By default searches count boxes, and so repeat."""
+        return NEVER if self.time_limit is None else Deadline(items * self.seconds)
+
+    def request(self, deadline: Deadline = NEVER) -> Request:
+        """For a method. Unless the item has a deadline already, its time starts now."""
+        deadline = Deadline(self.seconds) if deadline is NEVER else deadline
+        return Request(deadline, self.solver_options or {}, bool(self.solver_log), self.cold_start)
 
     @property
     def cycle_range(self) -> tuple[int, int]:

@@ -11,7 +11,8 @@ from typing import Any, ParamSpec, Protocol, overload
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.errors import InputError
+from perishopt.formulations.deadline import OutOfTimeError
+from perishopt.formulations.errors import InputError, TooLargeError
 from perishopt.formulations.fast_prover.branch import knows
 from perishopt.formulations.fields.table import AGREED_BY_A_SUPPLIER
 from perishopt.formulations.fields.values import Rows
@@ -159,12 +160,12 @@ def admit(catalogue: Catalogue, options: SolveOptions, takes_suppliers: bool = F
     for limit in options.chosen.refuses:
         reason = f"is a limit that {options.method} cannot honour: use another method"
         catalogue.reject(limit, items.is_set(limit), reason)
-    _check_variants(catalogue)
+    _check_variants(catalogue, options)
     if not options.skip_invalid:
         catalogue.faults.raise_any(SKIP_ADVICE)
 
 
-def _check_variants(catalogue: Catalogue) -> None:
+def _check_variants(catalogue: Catalogue, options: SolveOptions) -> None:
     """A mistake in a user's code is one error, unless it depends on an item's values."""
     if not catalogue.items.variants:
         return
@@ -173,8 +174,10 @@ def _check_variants(catalogue: Catalogue) -> None:
 
     for row in np.flatnonzero(catalogue.items.is_varied & ~catalogue.faults.rows).tolist():
         try:
-            check_finite(Program(catalogue.items.select([row])))
-        except NotFiniteError as error:
+            check_finite(Program(catalogue.items.select([row]), deadline=options.deadline()))
+        except OutOfTimeError:
+            continue  # solving it will say so
+        except (NotFiniteError, TooLargeError) as error:
             text = ": ".join(filter(None, [catalogue.where(row, None), str(error)]))
             catalogue.faults.add(np.arange(len(catalogue)) == row, always(text))
 

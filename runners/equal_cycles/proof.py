@@ -16,7 +16,7 @@ from perishopt.formulations.fast_prover.pruning import profitable_region, tail_b
 from perishopt.formulations.fields.values import Array, Mask
 from perishopt.formulations.items.columns import Items
 from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.results.statuses import Texts
+from perishopt.runners.results.statuses import PROVEN, Texts
 
 _LAST_SEARCHED = 1e15  # doubles still count in whole numbers here
 
@@ -34,6 +34,8 @@ class Proof(NamedTuple):
     """For items whose best policy lies beyond what perishopt can plan."""
     note: Texts
     """Why the general prover has no proof, for the items that it was asked about."""
+    is_open: Mask
+    """Where longer cycles seem to earn more, and this prover cannot tell."""
 
     @property
     def has_a_best_policy(self) -> Mask:
@@ -42,7 +44,8 @@ class Proof(NamedTuple):
 
 def prove(items: Items, options: SolveOptions) -> Proof:
     optimum, bound = bounded_optimum(items, options)
-    proof = Proof(optimum, bound, *np.full((4, len(items)), "", object))
+    conflict, endless, failure, note = np.full((4, len(items)), "", object)
+    proof = Proof(optimum, bound, conflict, endless, failure, note, np.zeros(len(items), bool))
     empty = np.flatnonzero(optimum.profit == 0)
     for k, names in conflicts(items.select(empty), *options.cycle_range).items():
         row, reason = empty[k], describe_conflict(items, empty[k], names, options)
@@ -51,8 +54,9 @@ def prove(items: Items, options: SolveOptions) -> Proof:
         elif bound[row] > 0:
             proof.failure[row] = reason
     edges, always_stocked = endless_beyond(items, optimum), range_of(items, "in_stock_share")[0] > 0
-    bound[edges > 0] = np.nan
-    for row in np.flatnonzero(edges > 0):
+    is_proven = waiting_pays_for_ever(items)
+    for row in np.flatnonzero(edges > 0).tolist():
+        known_bound, bound[row] = bound[row], np.nan
         if (
             items.max_cycle_length[row] < np.inf
             or (always_stocked & items.is_set("shelf_life"))[row]
@@ -61,13 +65,29 @@ def prove(items: Items, options: SolveOptions) -> Proof:
                 f"the profit still rises at a cycle of {edges[row]:.4g}, the longest that can be"
                 " computed: give a max_cycle_length below that"
             )
-        else:
-            limits = "horizon, shelf_life or" if always_stocked[row] else "horizon or"
+            continue
+        remedy = "horizon, shelf_life or" if always_stocked[row] else "horizon or"
+        if is_proven[row] or _only_approaches(items, row, optimum, known_bound):
             proof.endless[row] = (
-                f"ever longer cycles earn more, so none is the best: give a {limits}"
+                f"ever longer cycles earn more, so none is the best: give a {remedy}"
                 " max_cycle_length"
             )
+        else:
+            bound[row], proof.is_open[row] = np.inf, True
     return proof
+
+
+def _only_approaches(items: Items, row: int, optimum: Optimum, bound: float) -> bool:
+    """Whether ever longer cycles tend to a profit that no policy beats, and never reach it."""
+    from perishopt.formulations.general_prover.ends import Way, limit_from
+    from perishopt.formulations.tracing.program import Program
+
+    program = Program(items.select([row]))
+    point = program.points(optimum.policy.each(lambda part: part[row]).named())[0]
+    limit = limit_from(program, point, Way.LONGER)
+    if limit.is_attained:
+        return False
+    return limit.profit == np.inf or bool(bound <= limit.profit * (1 + PROVEN))
 
 
 def bounded_optimum(
@@ -77,7 +97,8 @@ def bounded_optimum(
     first, last = options.cycle_range
     region = profitable_region(items, first, last)
     region.last_cycles[waiting_pays_for_ever(items)] = 0  # there is nothing to find
-    optimum = search(items, region, charges)
+    deadline = options.deadline(len(items))
+    optimum = search(items, region, charges, deadline=deadline)
     bound = optimum.bound.copy()
     if options.cycles:
         return optimum, bound
@@ -88,7 +109,7 @@ def bounded_optimum(
     if (rows := np.flatnonzero(hopeful)).size:
         some, region = items.select(rows), region.take(rows)
         near = region._replace(last_cycles=np.minimum(region.last_cycles, _LAST_SEARCHED))
-        beyond = search(some, near, charges, GAP, optimum.profit[rows]).bound
+        beyond = search(some, near, charges, GAP, optimum.profit[rows], deadline=deadline).bound
         far = np.where(
             region.last_cycles > _LAST_SEARCHED, tail_bound(some, region, _LAST_SEARCHED), 0
         )

@@ -39,7 +39,7 @@ class Surface:
             name for name in ("stockout_time", "price") if name in program.columns
         ]
         self.decisions += ["cycle_length", "cycles"][:: 1 if item.is_open_ended else -1]
-        self.decisions += program.cycle.decisions
+        self.decisions += program.decisions
         self._at = advised.named() | {"cycles": float(advised.cycles(item))}
 
     def named(self, asked: Sequence[str] | str | None) -> list[str]:
@@ -93,7 +93,7 @@ class Surface:
         return x, y, profit, best - 3 * max([depth, *(best - np.nanmin(each) for each in steps)])
 
     def _range(self, name: str, names: Sequence[str]) -> tuple[float, float]:
-        if own := self._program.cycle.decisions.get(name):
+        if own := self._program.decisions.get(name):
             return own.low, own.high
         value = self._at[name]
         if name == "stockout_time":
@@ -126,7 +126,7 @@ class Surface:
         if name == "cycle_length" and span < math.inf:
             counts = self._axis("cycles", span / high, span / low)
             return Axis(name, span / counts.values[::-1], advised, counts.is_whole)
-        least, most, step = self._program.cycle.decisions.get(name, (0.0, math.inf, 0.0))
+        least, most, step = self._program.decisions.get(name, (0.0, math.inf, 0.0))
         if name == "cycles" and span < math.inf:
             least, step = 1.0, 1.0
         elif name == "price":

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, TypeAlias
+
+from perishopt.formulations.deadline import Deadline
 
 OptionValue: TypeAlias = str | int | float
 Options: TypeAlias = Mapping[str, OptionValue]
@@ -40,23 +41,6 @@ class Outcome:
 
 
 KILLED = "it ran past the time limit and was killed"
-
-
-class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
-        self._end = time.monotonic() + seconds
-
-    @property
-    def left(self) -> float:
-        return max(self._end - time.monotonic(), 1e-3)
-
-    @property
-    def passed(self) -> bool:
-        return time.monotonic() >= self._end
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Deadline, (self.left,)  # another process may have another clock
 
 
 @dataclass(frozen=True)

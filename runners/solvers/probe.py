@@ -7,7 +7,8 @@ import math
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
-from perishopt.runners.solvers.base import Deadline, Options, Request, Solver
+from perishopt.formulations.deadline import Deadline
+from perishopt.runners.solvers.base import Options, Request, Solver
 
 PROBE_SECONDS = 10.0
 

@@ -30,16 +30,13 @@ from support import (
     random_item,
     real,
     reference_sample,
+    variant,
     with_random_limits,
 )
 
 WIDER = pd.read_csv(ROOT / "tests/data/wider_optima.csv")
 SHORT = EXAMPLE_2.replace(H=2)
 METHODS = ["nlp", *(pytest.param(m, marks=pytest.mark.exhaustive) for m in ("minlp", "vectorized"))]
-
-
-def variant(**parts):
-    return type("Own", (Variant,), parts)()
 
 
 def earned(item, cycles, price, share, extra=lambda order: 0.0, level=1.0):

@@ -15,6 +15,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from perishopt.formulations import errors
+from perishopt.formulations.deadline import OutOfTimeError
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.graph.nodes import NotANumberError, NotDecidedError
 from perishopt.formulations.variants.interface.base import Variant
@@ -65,7 +66,7 @@ def blaming_users_code() -> Iterator[None]:
     """An error that passed through a user's code is told by its last line there."""
     try:
         yield
-    except MistakeError:
+    except (MistakeError, OutOfTimeError):
         raise
     except (Exception, SystemExit) as error:
         if not (users := list(filter(_is_users, traceback.extract_tb(error.__traceback__)))):

@@ -25,6 +25,8 @@ def as_printed(tally: VariedTally, repaired: bool = False) -> list[dict[str, Any
     @functools.cache
     def alternate(cycles: float) -> float:
         best = -math.inf
+        if tally.must_stop():
+            return best
         for case, steps in runs(program, span / cycles, repaired):
             tally.count(len(steps))
             for iteration, (profit, point) in enumerate(steps, 1):

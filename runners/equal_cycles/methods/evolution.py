@@ -55,7 +55,7 @@ def plain(tally: Tally) -> None:
 def varied(tally: VariedTally) -> None:
     program, box = tally.program, tally.scout.box
     low, high, sample = map(program.values, (*box.T, tally.scout.samples[0]))
-    ranges = {name: (low[name], high[name]) for name in program.cycle.decisions}
+    ranges = {name: (low[name], high[name]) for name in program.decisions}
     ranges["share"] = float(not program.may_run_out), 1.0
     for name in ("cycle_length", "price"):
         top = high[name] if high[name] < math.inf else _REACH * sample[name]

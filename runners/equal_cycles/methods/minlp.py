@@ -8,11 +8,12 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 from perishopt.formulations.building.blocks import Model
+from perishopt.formulations.deadline import Deadline
 from perishopt.formulations.economics.regimes import regimes_of
 from perishopt.formulations.minlp import model_over, start_in, start_plainly
 from perishopt.runners.equal_cycles.methods.ranges import ranges_of, subject_of
 from perishopt.runners.equal_cycles.methods.tally import Tally
-from perishopt.runners.solvers.base import Deadline, Solver
+from perishopt.runners.solvers.base import Solver
 
 _MISSED = 5e-7
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from perishopt.formulations.deadline import NEVER, Deadline
 from perishopt.formulations.economics.region import Region
 from perishopt.formulations.fast_prover.prices import snap
 from perishopt.formulations.fast_prover.pruning import tail_bound
@@ -25,8 +26,10 @@ _FAILURES_TO_GIVE_UP = 3
 
 
 class Tally:
-    def __init__(self, item: Item, options: SolveOptions, solver: Solver | None) -> None:
-        self.started, self.request = time.perf_counter(), options.request()
+    def __init__(
+        self, item: Item, options: SolveOptions, solver: Solver | None, deadline: Deadline = NEVER
+    ) -> None:
+        self.started, self.request = time.perf_counter(), options.request(deadline)
         self.item, self.options, self.solver = item, options, solver
         self.deadline = self.request.deadline
         self.hint = 0.0, 0.0
@@ -54,7 +57,7 @@ class Tally:
 
     def must_stop(self) -> bool:
         if self.deadline.passed:
-            self.note(f"the time limit of {self.deadline.seconds:g} s ran out")
+            self.note(self.deadline.message)
         elif self.policy is not None or self._failures < _FAILURES_TO_GIVE_UP:
             return False
         self.solver_bound = math.nan

@@ -24,7 +24,7 @@ class VariedTally(Tally):
     def __init__(
         self, item: Item, options: SolveOptions, solver: Solver | None, scout: Scout
     ) -> None:
-        super().__init__(item, options, solver)
+        super().__init__(item, options, solver, scout.program.deadline)
         self.scout, self.program = scout, scout.program
         self.peak: Peak | None = None
 
@@ -52,7 +52,7 @@ class VariedTally(Tally):
         """For the heading of a log."""
         low, high = (self.program.values(end) for end in box.T)
         times = (f"{symbol} = {low[n]:.4g} to {high[n]:.4g}" for n, symbol in _SYMBOLS.items())
-        return ", ".join(filter(None, [*times, self.program.regime_at(point)]))
+        return ", ".join(filter(None, [*times, self.program.regime_at(point).name]))
 
 
 _SYMBOLS = {"cycle_length": "T", "stockout_time": "t1"}
@@ -107,7 +107,7 @@ def _solve_whole(tally: VariedTally, box: Array, start: Array) -> None:
     assert solver
     if tally.must_stop():
         return
-    model = model_of(tally.program, tally.program.whole, box, start, whole=True)
+    model = model_of(tally.program, tally.program.with_equations, box, start, whole=True)
     if not solver.takes_disjunctions:
         reformulate(model, tally.options.reformulation)
     if tally.solve(model, solver.load(model, tally.request), tally.subject(box, start)):
