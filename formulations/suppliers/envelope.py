@@ -9,17 +9,21 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations.economics.region import SLACK
 from perishopt.formulations.fields.values import Array, Value
+from perishopt.formulations.general_prover.ends import for_bounding
 from perishopt.formulations.general_prover.peaks import TOUCHING, Peak, on_steps, settled, sizes
 from perishopt.formulations.general_prover.scout import Scout
 from perishopt.formulations.general_prover.tree import Tree
 from perishopt.formulations.items.columns import Items
+from perishopt.formulations.tracing.assembly import Assembly
+from perishopt.formulations.tracing.conditions import Condition
 from perishopt.formulations.tracing.program import Program
 
 _FIRST_RATIO, _FAR = 3.0, 16.0
@@ -72,16 +76,14 @@ class Envelope:
 
     def best_at(self, length: float, thoroughly: bool = False) -> Peak | None:
         """Uphill of the policy at the nearest length that is known, or from fresh starts."""
+        shortest, longest = self.program.box[self._column]
+        if not shortest * (1 - SLACK) <= length <= longest * (1 + SLACK):
+            return None
+        length = min(max(length, shortest), longest)  # 25 times 7 / 25 is above 7
         if length in self._peaks and not thoroughly:
             return self._peaks[length]
         program, known = self.program, [peak for peak in self._peaks.values() if peak]
-        if (
-            not program.box[self._column, 0] * (1 - 1e-12)
-            <= length
-            <= program.box[self._column, 1] * (1 + 1e-12)
-        ):
-            return None
-        box, best = self._within(program.box, length, length, widen=True), self._peaks.get(length)
+        box, best = self._within(program.box, length, length), self._peaks.get(length)
         if thoroughly or not known:
             found = [Scout(program, box).best]
         else:
@@ -144,6 +146,7 @@ class Envelope:
             new = new._replace(level=cell.level, slope=cell.slope)
         self.cells[place] = new
 
+    @np.errstate(all="ignore")  # the profits of absurd cycles are vast
     def _with_new_line(
         self, cell: Cell, tolerance: float, find: Callable[[float], Peak | None]
     ) -> tuple[Cell, bool]:
@@ -165,20 +168,45 @@ class Envelope:
             level = profits[0] - slope * x[0]
             guess = bend, slope - bend * (x[0] + x[2]), level + bend * x[0] * x[2]
             level += 1.25 * max(-bend, 0.0) * (x[2] - x[0]) ** 2 / 4
+        if not math.isfinite(level + slope) and np.isfinite(profits).all():
+            level, slope = max(profits.max(), floor), 0.0
         target = level + tolerance * (level != floor)
         bound = max([target, *self._bounds(cell, Line(target, slope))])
         return Cell(cell.low, cell.high, bound, slope, guess, True), bound <= target
 
+    @cached_property
+    def _tail(self) -> tuple[Program, list[Tree]]:
+        """For all cycles beyond "a time", which need a variable for each phase to be bounded."""
+
+        def beyond(cycle: Assembly) -> list[Condition]:
+            length = cycle.path.stockout_time + cycle.path.wait
+            return [Condition.of("", cycle.graph.variable("a time"), length)]
+
+        program = Program(self.program.given, restriction=beyond)
+        values = self.program.values(self._sample)
+        usual = sizes(program, program.points(values)[0]) / 2
+        pieces = program.pieces(program.box, enclosed=True)
+        parts = (part for each in pieces for part in for_bounding(program, each, usual, True))
+        return program, [Tree(program, part, usual) for part in parts]
+
+    @property
+    def _sample(self) -> Array:
+        known = next(filter(None, self._peaks.values()), None)
+        return known.point if known else self._scout.samples[0]
+
     def _bounds(self, cell: Cell, line: Line) -> list[float]:
+        if cell.high == math.inf:
+            program, trees = self._tail
+            for tree in trees:
+                box = tree.whole.copy()
+                box[program.columns["a time"]] = cell.low
+                tree.restart(box)
+                tree.grow(line.level, _BOXES)
+            return [tree.bound for tree in trees]
         program = self.program
         if not self._trees:
-            sample = (
-                self._scout.samples[0]
-                if not any(self._peaks.values())
-                else next(filter(None, self._peaks.values())).point
-            )
-            regimes = program.regimes(program.box, enclosed=True)
-            self._trees = [Tree(program, smooth, sizes(program, sample) / 2) for smooth in regimes]
+            pieces, usual = program.pieces(program.box, enclosed=True), sizes(program, self._sample)
+            self._trees = [Tree(program, smooth, usual / 2) for smooth in pieces]
         for tree in self._trees:
             box = self._within(tree.whole, cell.low, cell.high)
             box[program.columns["a surcharge"]] = line.slope
@@ -186,9 +214,9 @@ class Envelope:
             tree.grow(line.level, _BOXES)
         return [tree.bound for tree in self._trees]
 
-    def _within(self, box: Array, low: float, high: float, widen: bool = False) -> Array:
+    def _within(self, box: Array, low: float, high: float) -> Array:
         box, k = box.copy(), self._column
-        box[k] = (low, high) if widen else (max(box[k, 0], low), min(box[k, 1], high))
+        box[k] = max(box[k, 0], low), min(box[k, 1], high)
         if (t1 := self.program.columns.get("stockout_time")) is not None:
             box[t1, 1] = min(box[t1, 1], high)
         return box

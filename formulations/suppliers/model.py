@@ -79,7 +79,7 @@ def _block(item: Item, count: int) -> Model:
     program = Program(as_columns(item), by_length=item.is_open_ended)
     points = [program.points(values)[0] for values in peaks]
     box = window(program, program.box, points, _REACH)
-    return model_of(program, program.whole, box, points[0], whole=True)
+    return model_of(program, program.with_equations, box, points[0], whole=True)
 
 
 def _lengths(block: Model) -> tuple[float, float, float]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.deadline import Deadline
 from perishopt.formulations.fields.values import Array, Rows
 from perishopt.formulations.general_prover.peaks import Peak
 from perishopt.formulations.suppliers.envelope import Envelope, weight
@@ -67,9 +68,23 @@ class Search:
     def bound(self) -> float:
         return float(max(self.bounds.max(initial=self._given_up), self._given_up, self.best.total))
 
-    def run(self, size: float) -> None:
+    def start_from(self, lengths: Array) -> None:
+        """Prices the plan that is nearest to these cycles, of which NaN means not stocked."""
+        if np.isnan(lengths).all():
+            return
+        interval = float(np.nanmin(lengths))
+        if self.terms.horizon < math.inf:
+            interval = self.terms.horizon / max(round(self.terms.horizon / interval), 1)
+        # The shorter of two multiples keeps to more limits.
+        wanted = np.nan_to_num(lengths / interval, nan=1.0)
+        multiples = self._multiples(wanted, wanted * (1 + 1e-9), interval)[1].clip(1)
+        self._priced(interval, np.where(np.isnan(lengths), 0, multiples).astype(int))
+
+    def run(self, size: float, deadline: Deadline) -> None:
         """`size` is roughly that of the total."""
         for _ in range(_MOST_ROUNDS):
+            if deadline.passed:
+                return
             is_known = bool(self.best.multiples.any())
             tolerance = GAP * (abs(self.best.total) if is_known else size)
             top = np.argsort(-self.bounds, kind="stable")[:_BATCH]
@@ -79,10 +94,10 @@ class Search:
             self.bounds[top] = np.minimum(self.bounds[top], fresh)
             leader = top[self.bounds[top].argmax()]
             if self.bounds[leader] >= self.bounds.max() > self.best.total:
-                self._work_on(leader, top, tolerance)
+                self._work_on(leader, top, tolerance, deadline)
         self._polish()
 
-    def _work_on(self, leader: int, top: Rows, tolerance: float) -> None:
+    def _work_on(self, leader: int, top: Rows, tolerance: float, deadline: Deadline) -> None:
         """Split the range, refine the envelopes or price the plan: whichever is most in doubt."""
         low, high = self.ranges[leader]
         interval, can_split = _middle(low, high), self.ranges[:, 1] > self.ranges[:, 0] * _THINNEST
@@ -97,7 +112,8 @@ class Search:
                 gaps = level + slope * x - np.maximum(profits, self.floor)
             return np.where(multiples > 0, np.where(np.isnan(gaps), np.inf, gaps).clip(0), 0.0)
 
-        doubts = doubts_about(np.polyval(guess, x).astype(float))
+        with np.errstate(all="ignore"):
+            doubts = doubts_about(np.polyval(guess, x).astype(float))
         is_loose = not self.bounds[leader] - value <= max(doubts.sum(), tolerance) / 4
         if can_split[leader] and (high > _WIDE * low or is_loose):
             self._split(top[can_split[top]])
@@ -113,6 +129,8 @@ class Search:
         doubts = np.where(last > first * _THINNEST, doubts, 0.0)
         chosen = _largest(doubts, 1.5 * share, self.bounds[leader] - self._expected - tolerance)
         for k in chosen.tolist():
+            if deadline.passed:
+                break
             self.envelopes[k].refine(places[k] - self._firsts[k], interval * multiples[k], share)
         if chosen.size:
             self._gather()

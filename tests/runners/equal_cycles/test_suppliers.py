@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from hypothesis import given, settings
 from pytest import approx
 
 import perishopt as po
 from tests import wide
-from tests.support import ROOT, real
+from tests.support import FAULTS, ROOT, frame_of, random_item, real, seeds
 
 JOINT = pd.read_csv(ROOT / "tests/data/joint_optima.csv")
 SLOW = ("supplier_32_3", "supplier_32_4", "supplier_32_5")
@@ -89,6 +90,53 @@ def test_a_horizon_and_a_dropped_item(cost):
     assert found["delivery_interval"].iloc[0] == approx(1 / count)
     assert found["profit"].sum() == approx(total, rel=1e-6)
     assert found["supplier_bound"].iloc[0] >= total
+
+
+@pytest.mark.parametrize(
+    ("file", "total", "interval"),
+    [
+        ("supplier_backorders_one.csv", 33_188.07, 54.5 / 365),
+        ("supplier_backorders.csv", 1_689_779, 0.2894),
+        ("supplier_once.csv", 299.22, 7 / 25),
+    ],
+)
+def test_least_cost(file, total, interval):
+    found = po.solve(pd.read_csv(FAULTS / file)).iloc[0]
+    assert (found["status"], found["supplier_total"]) == ("optimal", approx(total, rel=3e-7))
+    assert found["delivery_interval"] == approx(interval, rel=1e-3)
+
+
+@settings(max_examples=24)
+@given(seeds)
+def test_a_supplier_of_one_item_is_that_item_with_a_dearer_order(seed):
+    item, random = random_item(seed), np.random.default_rng([seed, 7])
+    if random.random() < 0.5:
+        lost = item.unit_cost * random.uniform(1, 5) if item.allows_shortages else None
+        item = item.replace(a=None, b=None, current_demand=300, objective="cost", c0=lost)
+    if random.random() < 0.5:
+        item = item.replace(H=math.inf, R=abs(item.net_discount_rate))
+    cost = 10 ** random.uniform(0, 2.3)
+    joint = po.solve(frame_of(item).assign(supplier="S", delivery_cost=cost)).iloc[0]
+    alone = po.solve(item.replace(K=item.order_cost + cost), method="vectorized")
+    assert joint["status"] == alone.status
+    assert np.nan_to_num(joint["profit"]) == approx(alone.profit or 0, rel=1e-6)
+
+
+def test_an_item_that_only_its_share_would_make_endless_rides_along():
+    """Losing all its sales costs 60 a year, and stocking it 50 + sqrt(2 K 100)."""
+    common = {"objective": "cost", "current_demand": 100, "h": 1, "K": 0.1}
+    items = pd.DataFrame([common | {"c": 0.5, "c0": 0.6}, common | {"current_demand": 1e5}])
+    found = po.solve(items.assign(supplier="S", delivery_cost=50))
+    assert set(found["status"]) == {"optimal"}
+    lengths, multiples = np.meshgrid(np.linspace(0.025, 0.04, 3001), np.arange(1, 9))
+    own = 0.1 / (lengths * multiples) + 50 * lengths * multiples + 50
+    assert found["supplier_total"][0] == approx((own + 50.1 / lengths + 5e4 * lengths).min())
+
+
+def test_the_time_limit_keeps_the_best_plan_so_far():
+    found = po.solve(dairy(), time_limit=1e-3)
+    assert set(found["status"]) == {"feasible"} and "time limit" in found["message"][0]
+    assert 0 < found["profit"].sum() <= brute_force(60.0)[0] * (1 + 1e-6)
 
 
 def test_the_saving_is_against_a_delivery_for_each_order():
