@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from perishopt.formulations.economics import cashflows, limits
 from perishopt.formulations.economics.regimes import NATURAL, Sides
 from perishopt.formulations.fields.table import Fields
@@ -64,6 +66,8 @@ class Outcome:
     cycle: cashflows.Cycle
     rate: Value
     weight: Value
+    orders: Value = 1.0
+    """0 for a cycle of a season in which nothing is delivered."""
     regime: ClassVar[str] = ""
     decisions: ClassVar[dict[str, Value]] = {}
     """Only variants have regimes and decisions of their own."""
@@ -76,7 +80,7 @@ class Outcome:
     def flows(self) -> dict[str, Value]:
         """Income is positive."""
         amounts = cashflows.priced(self.item, self.cycle, self.rate, self.policy.price, self.weight)
-        return amounts.signed
+        return amounts._replace(ordering=self.orders * amounts.ordering).signed
 
     @cached_property
     def profit(self) -> Value:
@@ -84,7 +88,7 @@ class Outcome:
         earned = cashflows.margin(
             self.rate, self.policy.price, self.cycle.takings, self.cycle.costs
         )
-        return self.weight * (earned - self.item.order_cost)
+        return self.weight * (earned - self.orders * self.item.order_cost)
 
     @cached_property
     def quantities(self) -> dict[str, Value]:
@@ -105,7 +109,13 @@ class Outcome:
     @cached_property
     def constraints(self) -> dict[str, limits.Between]:
         """The limits that the ranges of the decisions cannot hold."""
-        return limits.on(self.item, self.quantities)
+        found = limits.on(self.item, self.quantities)
+        if isinstance(self.orders, np.ndarray):
+            least = found["min_order_quantity"]
+            found["min_order_quantity"] = least._replace(
+                value=np.where(self.orders, least.value, least.low)
+            )
+        return found
 
     @cached_property
     def slacks(self) -> dict[str, Value]:

@@ -99,6 +99,6 @@ def _add_cycle(
         _add_price(block, season, price)
     weight, level = season.discount(block.start), season.demand_level(block.start)
     if idle:  # nothing is sold, and the flows of so long a cycle might overflow
-        block.profit = pyo.Expression(expr=-weight * item.order_cost)
+        block.profit = pyo.Expression(expr=0.0)
     else:
         add_outcome(block, item, regime, wait=wait, weight=weight, demand_level=level)

@@ -38,6 +38,11 @@ class NumericModel:
         self._source, self._variable = np.unique(owner[self._free], return_inverse=True)
 
         outcome = season.outcomes(start)
+        self._orders = outcome.orders
+        # A cycle with no demand stays within its gap, or it would need an order.
+        self._idle = np.flatnonzero(season.is_in_a_gap(start.start, length))
+        middles = (start.start + length / 2)[self._idle]
+        self._gaps = season.gaps[season.gaps[:, 0].searchsorted(middles) - 1]
         stakes = np.abs(outcome.profit).mean() + item.order_cost or 1.0
         self._money = float(outcome.weight.mean() * item.order_cost + 1e-3 * stakes)
         self._scale = self._size.copy()
@@ -69,7 +74,7 @@ class NumericModel:
         moved = np.eye(4, dtype=bool)[..., None]
         points = np.vstack([[centre], np.where(moved, up, centre), np.where(moved, down, centre)])
         t1s, waits, prices, starts = points.swapaxes(0, 1)
-        outcome = self.season.outcomes(Schedule(t1s + waits, prices, t1s), starts)
+        outcome = self.season.outcomes(Schedule(t1s + waits, prices, t1s), starts, self._orders)
 
         def with_slopes(values: Array) -> tuple[Array, Array]:
             slopes = (values[1:5] - values[5:]) / np.where(up > down, up - down, 1.0)
@@ -90,6 +95,10 @@ class NumericModel:
             rooms.append((item.max_cycle_length - lengths) / unit)
         if 0 < (share := self.season.region.stock_share) < 1:
             rooms.append((t1s - share * lengths) / unit)
+        if self._idle.size and not self.season.equal_cycles:
+            opens, closes = np.full((2, count), [[-item.horizon], [2 * item.horizon]])
+            opens[self._idle], closes[self._idle] = self._gaps.T
+            rooms += [(starts - opens) / unit, (closes - starts - lengths) / unit]
         rooms += [room for limit in outcome.constraints.values() for room in _rooms(limit)]
         values, jacobians = zip(*map(with_slopes, rooms or [np.ones_like(t1s)]), strict=True)
         return [

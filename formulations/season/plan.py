@@ -12,10 +12,10 @@ from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
 from perishopt.formulations.economics.exponentials import convolve, exp
 from perishopt.formulations.economics.limits import FEASIBLE
 from perishopt.formulations.economics.phases import STEADY, Phases
-from perishopt.formulations.economics.region import Region, allowed_region
+from perishopt.formulations.economics.region import SLACK, Region, allowed_region
 from perishopt.formulations.fast_prover.pruning import margin_rate
 from perishopt.formulations.fast_prover.reach import region_of
-from perishopt.formulations.fields.values import Array, Value
+from perishopt.formulations.fields.values import Array, Mask, Value
 from perishopt.formulations.items.columns import CURVE_FIELDS, PRICE_FIELDS
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.policy import Policy
@@ -60,6 +60,16 @@ class Season:
     def profile(self) -> Profile | None:
         return profile_of(self.original) if self.original.season_profile else None
 
+    @cached_property
+    def gaps(self) -> Array:
+        return self.profile.gaps(self.original.horizon) if self.profile else np.zeros((0, 2))
+
+    def is_in_a_gap(self, start: Value, length: Value) -> Mask:
+        """Whether there is no demand in all of a cycle."""
+        slack, (opens, closes) = SLACK * self.original.horizon, self.gaps.T
+        start, end = np.asarray(start)[..., None], np.asarray(start + length)[..., None]
+        return np.asarray(((start >= opens - slack) & (end <= closes + slack)).any(axis=-1))
+
     @property
     def is_algebraic(self) -> bool:
         """Whether its cycles are those of `solve`, whose models and pruning then apply."""
@@ -103,12 +113,19 @@ class Season:
         cycle = unit_cycle(self.item, t1, wait, phases=self.phases(start, rough))
         return cycle._replace(revenue=0.0) if self.minimises_cost else cycle
 
-    def outcomes(self, schedule: Schedule, start: Array | None = None) -> Outcome:
-        """Of each cycle, with money valued at time 0. By default they follow one another."""
+    def outcomes(
+        self, schedule: Schedule, start: Array | None = None, orders: Mask | None = None
+    ) -> Outcome:
+        """Of each cycle, with money valued at time 0.
+
+        By default they follow one another, and each that needs any goods places an order.
+        """
         (length, price, t1), start = schedule, schedule.start if start is None else start
         rate = self.demand_level(start) * self.item.demand.rate(price)
         cycle = self.unit_cycle(start, t1, length - t1)
-        return Outcome(self.item, Policy(*schedule), cycle, rate, self.discount(start))
+        rate = np.where(self.is_in_a_gap(start, length), 0.0, rate)  # whatever rounding left
+        orders = rate * cycle.order > 0 if orders is None else orders
+        return Outcome(self.item, Policy(*schedule), cycle, rate, self.discount(start), orders)
 
     def profit(self, schedule: Schedule) -> float:
         """Minus infinity for a schedule that breaks a limit or does not fill the horizon."""

@@ -28,6 +28,13 @@ class Profile(NamedTuple):
     peak: float
     """A proven bound on the factor. None can be had for a function, so there it is inf."""
 
+    def gaps(self, horizon: float) -> Array:
+        """The start and the end of each stretch with no demand at all."""
+        ends = np.unique(np.clip([0.0, *self.knots, horizon], 0.0, horizon))
+        inside = ends[:-1, None] + np.diff(ends)[:, None] * np.linspace(0.01, 0.99, 7)
+        is_gap = np.concatenate([[False], ~self.at(inside).any(axis=1), [False]])
+        return ends[np.diff(is_gap)].reshape(-1, 2)
+
 
 def profile_of(item: Item) -> Profile:
     if item.shapes.season:

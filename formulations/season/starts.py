@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from perishopt.formulations.deadline import Deadline
 from perishopt.formulations.economics.cashflows import Cycle
 from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.fast_prover.boxes import stockout_at
@@ -24,6 +25,7 @@ _PROFILE_STEPS_PER_CYCLE, _FEWEST_PROFILE_STEPS, _MOST_PROFILE_STEPS = 12, 160, 
 _PROFILE_LENGTHS_TRIED = 100
 _MOST_COUNTED = 400
 _NEIGHBOURS = 2
+_REFUND = 1 - 1e-9  # short of the whole, so that one idle cycle is preferred to two
 
 
 class Choices:
@@ -55,6 +57,9 @@ class Choices:
             & (length <= self.item.max_cycle_length * (1 + SLACK))
             & (region.stock_share * length <= region.longest_stock * (1 + SLACK))
         )
+        self.is_idle = (
+            season.is_in_a_gap(start[..., 0], length) & self.allowed if season.gaps.size else None
+        )
 
     def best(self, level: Value, rows: Value = slice(None)) -> tuple[Array, Array, Array]:
         """The margin before the ordering cost (-inf if infeasible), the price and t1."""
@@ -63,6 +68,8 @@ class Choices:
             self.item, cycle, self.region.prices, np.asarray(level)[..., None]
         )
         margin = np.where(self.allowed[rows, None], margin, -np.inf)
+        if self.is_idle is not None:  # it needs no order, so it gets that cost back
+            margin = np.where(self.is_idle[:, None], _REFUND * self.item.order_cost, margin)
         at = np.arange(len(margin)), margin.argmax(axis=1)
         price, stockout = (np.broadcast_to(x, margin.shape) for x in (price, self.stockout[rows]))
         return margin[at], price[at], stockout[at]
@@ -146,11 +153,15 @@ class _Grid:
         return schedule_for(self.season, self.step * np.diff(ends).astype(float), self.price)
 
 
-def best_on_grid(season: Season, typical: int, price: float | None) -> Schedule | None:
+def best_on_grid(
+    season: Season, typical: int, price: float | None, deadline: Deadline
+) -> Schedule | None:
     """Dynamic programming, backwards over the times at which a cycle may start."""
     grid = _Grid(season, typical, price, counted=False)
     value, span_from = np.zeros(grid.steps + 1), np.zeros(grid.steps, int)
     for at in reversed(range(grid.steps)):
+        if deadline.passed:
+            return None
         tried, profits = grid.cycles_from(at)
         totals = profits + value[at + tried]
         best = totals.argmax()
@@ -163,7 +174,9 @@ def best_on_grid(season: Season, typical: int, price: float | None) -> Schedule 
     return grid.schedule(ends)
 
 
-def best_by_count(season: Season, typical: int, price: float | None) -> list[Schedule]:
+def best_by_count(
+    season: Season, typical: int, price: float | None, deadline: Deadline
+) -> list[Schedule]:
     """Likewise, counting the cycles: the best schedule of each of the best few numbers.
 
     Peaks of demand give many local optima, so one number's rhythm says little of the next's.
@@ -171,13 +184,17 @@ def best_by_count(season: Season, typical: int, price: float | None) -> list[Sch
     first = int(max(season.region.first_cycles, 1))
     last = int(min(season.region.last_cycles, 3 * typical + 40))
     if last > _MOST_COUNTED and typical > _MOST_COUNTED / 2:
-        free = best_on_grid(replace(season, most_cycles=MAX_SEASON_CYCLES), typical, price)
+        free = best_on_grid(
+            replace(season, most_cycles=MAX_SEASON_CYCLES), typical, price, deadline
+        )
         count = int(np.clip(len(free.length), first, last)) if free else 0
         return [recut(season, free, count)] if free else []
     grid = _Grid(season, typical, price, counted=True)
     value = np.full((grid.steps + 1, last + 1), -np.inf)
     value[-1, 0], span_from = 0.0, np.zeros(value.shape, int)
     for at in reversed(range(grid.steps)):
+        if deadline.passed:
+            return []
         tried, profits = grid.cycles_from(at)
         totals = profits[:, None] + value[at + tried, :-1]
         value[at, 1:], span_from[at, 1:] = totals.max(axis=0), tried[totals.argmax(axis=0)]

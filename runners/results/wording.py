@@ -236,7 +236,8 @@ def provenance(result: Result) -> str:
         parts.append(f"Proven upper bound: {amount(result.upper_bound)}.")
     if result.solver_bound and result.profit:
         gap = max(result.solver_bound / result.profit - 1, 0.0)
-        parts.append(f"The solver's own bound is within {gap:.1e} of the profit.")
+        shown = f"{gap:,.1%}" if gap >= 1e-3 else f"a relative {gap:.1e}"
+        parts.append(f"The solver's own bound is {shown} above the profit.")
     if result.message and result.cycle_length:
         parts.append(f"Note: {result.message}.")
     return " ".join(parts)
@@ -271,14 +272,16 @@ def season_advice(summary: Any) -> list[str]:
         return [f"No plan ({summary.status}): {summary.message}."]
     sign = goal(summary)[1]
     verb, gain = ("earns", "gain") if sign > 0 else ("costs", "saving")
-    text = f"With {_orders(summary.cycles)} the season {verb} {amount(sign * summary.profit)}"
+    text = f"With {_orders(summary.orders)} the season {verb} {amount(sign * summary.profit)}"
     text += " in today's money"
     if pd.notna(summary.gain):
         equal = sign * summary.equal_profit
         share = f" ({percent(summary.gain / equal, sign > 0)})" if equal > 0 else ""
+        is_idle = summary.orders < summary.cycles
+        count = f"{summary.equal_cycles:,} of them" if is_idle else _orders(summary.equal_cycles)
         text += (
             f", a {gain} of {amount(round(summary.gain, 6))}{share}"
-            f" over the best equal cycles ({_orders(summary.equal_cycles)}, {amount(equal)})"
+            f" over the best equal cycles ({count}, {amount(equal)})"
         )
     note = f": {summary.message}" if summary.message else ""
     return [f"{text}.", f"Status: {summary.status} (solver {summary.solver}){note}."]

@@ -35,7 +35,7 @@ from perishopt.runners.equal_cycles.planner import (
     reject_unbounded,
 )
 from perishopt.runners.equal_cycles.proof import describe_conflict, is_past_the_cap, prove
-from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
+from perishopt.runners.results.statuses import ANSWERED, Facts, joined, verdict
 from perishopt.runners.season import slsqp
 from perishopt.runners.season.polishing import Candidate, Planner
 from perishopt.runners.solvers.base import Options
@@ -50,7 +50,7 @@ _CYCLE_COLUMNS = (
 )  # fmt: skip
 _SUMMARY_COLUMNS = (
     "name", "status", "cycles", "profit", "equal_cycles", "equal_profit", "gain", "upper_bound",
-    "solver", "seconds", "message", "profit_rate",
+    "solver", "seconds", "message", "profit_rate", "orders",
 )  # fmt: skip
 
 
@@ -154,7 +154,7 @@ def plan_season(
             cost = (0.0 - frame[name].astype(float)).where(rows)
             frame.insert(list(frame).index(name), name.replace("profit", "cost"), cost)
     table = with_extras(table, catalogue.extras.iloc[owners].reset_index(drop=True))
-    summary = summary.astype({"cycles": "Int64", "equal_cycles": "Int64"})
+    summary = summary.astype({"cycles": "Int64", "equal_cycles": "Int64", "orders": "Int64"})
     return SeasonPlan(table.assign(time_unit=catalogue.options.unit), summary)
 
 
@@ -186,7 +186,7 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
     summary: dict[str, Any] = {"solver": solver.name if season.is_algebraic else slsqp.NAME}
     conflict = _conflict(season, options)
     reason = describe_conflict(items, 0, conflict, options) if conflict else ""
-    nothing = {"cycles": 0, "profit": 0.0, "profit_rate": 0.0}
+    nothing = {"cycles": 0, "orders": 0, "profit": 0.0, "profit_rate": 0.0}
     if conflict and season.inherits(conflict) and not is_past_the_cap(conflict, options):
         return summary | verdict(Facts(conflict=reason)), {}
     if not conflict and season.cannot_pay():
@@ -213,6 +213,10 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
         return summary | nothing, {}
     rate = best.profit / worth(season.item)
     summary |= {"cycles": best.cycles, "profit": best.profit, "profit_rate": rate}
+    summary["orders"] = int(season.outcomes(best.schedule).orders.sum())
+    if idle := best.cycles - summary["orders"]:
+        note = f"nothing is ordered, or paid for an order, in {idle} of the cycles"
+        summary["message"] = joined(summary["message"], note)
     if equal.profit > -np.inf:
         gain = max(best.profit - max(equal.profit, _floor(season)), 0.0)
         summary |= {"equal_cycles": equal.cycles, "equal_profit": equal.profit, "gain": gain}

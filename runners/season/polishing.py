@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.deadline import Deadline
 from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.fast_prover.branch import search
 from perishopt.formulations.fast_prover.prices import limits_quantities, snap
@@ -44,8 +45,9 @@ class Candidate(NamedTuple):
 def _profit(candidate: Candidate) -> float:
     if candidate.profit == -np.inf:
         return candidate.profit
-    # Rounding alone must not put a start ahead of its own polished form.
-    return candidate.profit + 1e-10 * abs(candidate.profit) * candidate.converged
+    # Rounding alone must not put a start ahead of its own polished form, or add an idle cycle.
+    preference = 1e-10 * candidate.converged - 1e-9 * candidate.cycles
+    return candidate.profit + preference * abs(candidate.profit)
 
 
 class Planner:
@@ -76,12 +78,14 @@ class Planner:
         if season.equal_cycles:
             return equal, equal
         if season.is_algebraic and not season.cycles:
-            gridded = (best_on_grid(season, typical, price) for price in prices)
+            gridded = (best_on_grid(season, typical, price, self.deadline) for price in prices)
             best = self._climb(season, [equal.schedule, *filter(None, gridded)])
         else:
-            starts = [s for price in prices for s in best_by_count(season, typical, price)]
+            starts = [
+                s for price in prices for s in best_by_count(season, typical, price, self.deadline)
+            ]
             if not starts and limits_quantities(season.item):
-                starts = _nearly_feasible(season, prices)
+                starts = _nearly_feasible(season, prices, self.deadline)
             best = self._climb(season, [*starts, equal.schedule], each_count=True)
         return max(best, equal._replace(converged=False), key=_profit), equal
 
@@ -91,7 +95,9 @@ class Planner:
             return [None]
         item, region = self.season.item, self.season.region
         free = replace(self.season, one_price=False)
-        chosen = (best_on_grid(free, typical, None) or best_equal(free, typical, None)).price
+        chosen = (
+            best_on_grid(free, typical, None, self.deadline) or best_equal(free, typical, None)
+        ).price
         selling = chosen[item.demand.rate(chosen) > 0]
         spread = np.quantile(selling if selling.size else chosen, [0, 0.25, 0.5, 0.75, 1])
         prices = np.clip(onto_price_steps(item, spread, spread), *region[:2])
@@ -155,11 +161,13 @@ class Planner:
 
     def _out_of_time(self) -> bool:
         if self.deadline.passed:
-            self.trouble = f"the time limit of {self.deadline.seconds:g} s ran out"
+            self.trouble = self.deadline.message
         return self.deadline.passed
 
 
-def _nearly_feasible(season: Season, prices: list[float | None]) -> list[Schedule]:
+def _nearly_feasible(
+    season: Season, prices: list[float | None], deadline: Deadline
+) -> list[Schedule]:
     """No point of a grid may lie between close limits on quantities, where a solver finds one."""
     item = season.original
     wider = item.replace(
@@ -167,7 +175,7 @@ def _nearly_feasible(season: Season, prices: list[float | None]) -> list[Schedul
     )
     eased = replace(season, original=wider)
     typical = typical_count(eased)
-    return [start for price in prices for start in best_by_count(eased, typical, price)]
+    return [start for price in prices for start in best_by_count(eased, typical, price, deadline)]
 
 
 def _vertex(profits: dict[int, float]) -> int | None:

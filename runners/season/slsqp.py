@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from perishopt.formulations.deadline import Deadline
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.season.numeric import NumericModel
 from perishopt.formulations.season.plan import Schedule, Season
-from perishopt.runners.solvers.base import Deadline, Outcome, Stop
+from perishopt.runners.solvers.base import Outcome, Stop
 
 NAME = "slsqp"
 MOST_CYCLES = 300

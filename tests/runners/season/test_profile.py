@@ -1,4 +1,5 @@
 import math
+import tomllib
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from multiprocessing import get_context
@@ -12,7 +13,7 @@ from scipy.integrate import quad
 from perishopt import formulations, runners
 from perishopt.runners import InputError, Item, plan_season, solve
 
-from support import EXAMPLE_2, frame_of
+from support import EXAMPLE_2, FAULTS, frame_of
 
 CASES = pd.read_csv(Path(__file__).parents[2] / "data" / "season_optima.csv", index_col="name")
 DONALDSON = Item(objective="cost", current_demand=900, K=9, h=2, H=1, season_profile="0: 0; 1: 1")
@@ -263,3 +264,27 @@ def test_a_report_plans_the_season_and_speaks_of_cost(tmp_path):
         results = runners.write_report(items, tmp_path / "page.html")
         assert results["cost"][0] == pytest.approx(125.2604104)
         assert "the season costs 125.26" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("opens", [0.5, 0.4321])
+def test_a_cycle_that_orders_nothing_costs_no_order(opens):
+    """The season is then a steady one that starts late."""
+    steady = Item(a=500, b=150, K=50, c=0.3, h=0.4, theta=2, H=1 - opens)
+    late = steady.replace(H=1, season_profile=f"0: 0; {opens}: 0; {opens + 1e-7}: 1")
+    plan, right = plan_season(late), solve(steady)
+    first, summary = plan.cycles.iloc[0], plan.summary.iloc[0]
+    assert (first["profit"], first["cycle_length"]) == (0, pytest.approx(opens))
+    assert (summary["status"], summary["orders"]) == ("locally_optimal", right.cycles)
+    assert summary["profit"] == pytest.approx(right.profit, rel=1e-6)
+
+
+def test_the_time_limit_stops_the_grid():
+    item = Item(a=500, b=150, K=0.01, c=0.3, h=0.4, H=7, c2=1, season_profile="0: 1; 3: 2; 7: 1")
+    summary = plan_season(item, time_limit=0.01).summary.iloc[0]
+    assert summary["status"] == "feasible" and "time limit" in summary["message"]
+    assert summary["profit"] == summary["equal_profit"] > 0
+
+
+def test_an_idle_cycle_needs_no_least_order():
+    late = Item(**tomllib.loads((FAULTS / "late_start.toml").read_text()), min_order_quantity=100)
+    assert plan_season(late).summary["profit"][0] == pytest.approx(84.07, abs=0.005)
