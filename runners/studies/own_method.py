@@ -16,16 +16,18 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.deadline import OutOfTimeError
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.pickling import pickled
 from perishopt.formulations.policy import Policy
 from perishopt.runners.equal_cycles.options import SolveOptions
 from perishopt.runners.equal_cycles.outcomes import policy_columns
 from perishopt.runners.results.columns import Result, name_lists
 from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
 from perishopt.runners.tables.headers import POLICY_FIELDS
-from perishopt.runners.workers.time_limit import OutOfTimeError, within
+from perishopt.runners.workers.time_limit import within
 
 _SYMBOLS = {field.symbol: name for name, field in POLICY_FIELDS.items()}
 _WHOLE = 1e-9
@@ -42,15 +44,15 @@ class OwnMethod:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """So that a lambda, or a function from a script, reaches another process."""
-        return _unpickled, (cloudpickle.dumps(self.function),)
+        return _unpickled, (pickled([self.function]),)
 
     def run(self, item: Item, known: Facts, options: SolveOptions) -> dict[str, Any]:
         """`known` has the item's proven bound, or the conflict among its limits."""
         started, failure, answer = time.perf_counter(), "", None
         try:
             answer = within(options.seconds, partial(self.function, item))
-        except OutOfTimeError:
-            failure = f"the time limit of {options.seconds:g} s ran out"
+        except OutOfTimeError as error:
+            failure = str(error)
         except (Exception, SystemExit) as error:
             failure = self._described(error)
         run = {"seconds": time.perf_counter() - started, "solver": "", "solver_version": ""}
@@ -71,7 +73,7 @@ class OwnMethod:
 
 
 def _unpickled(function: bytes) -> OwnMethod:
-    return OwnMethod(cloudpickle.loads(function))
+    return OwnMethod(*cloudpickle.loads(function))
 
 
 def _policy(item: Item, answer: Any, options: SolveOptions) -> Policy[float] | None:

@@ -87,6 +87,11 @@ def clean_up() -> None:
         workspace.close()
 
 
+def own_processes() -> set[int]:
+    """The ids of those that perishopt looks after itself."""
+    return {each.pid for space in list(_open) for each in (*space._processes, *space._sweepers)}
+
+
 def describe_exit(code: int) -> str:
     if code < 0:
         return f"crashed ({signal.strsignal(-code) or f'signal {-code}'})"
