@@ -13,9 +13,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from perishopt.formulations.economics.cashflows import unit_cycle
-from perishopt.formulations.economics.limits import onto_price_steps
+from perishopt.formulations.economics.limits import FEASIBLE, onto_price_steps
 from perishopt.formulations.economics.regimes import Sides
-from perishopt.formulations.economics.region import SLACK, Region
+from perishopt.formulations.economics.region import MAX_CYCLES, SLACK, Region
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fast_prover.prices import best_offer, best_price
 from perishopt.formulations.fields.values import Value
@@ -25,6 +25,9 @@ from perishopt.formulations.problem import Problem
 
 Model: TypeAlias = Any
 """A Pyomo model or block."""
+
+OTHER_COUNTS = 100
+"""A model that is handed out stays exact with this many times as few cycles, or as many."""
 
 _START_GRID = np.union1d(np.linspace(0, 1, 17), [0.004, 0.016, 0.98, 0.995])
 
@@ -50,6 +53,16 @@ def new_model(item: Item) -> Model:
     model = pyo.ConcreteModel(name="perishopt")
     model.item = item
     return model
+
+
+def add_cycle_range(model: Model, item: Item, shortest: float, longest: float) -> None:
+    """Where `cycles` is a parameter, so that a number which the limits rule out is infeasible."""
+    if shortest > item.horizon / MAX_CYCLES or longest < item.horizon:
+        # Some solvers take no constraint that has no variable.
+        unit = pyo.value(model.cycle_length)
+        ends = shortest * (1 - FEASIBLE) / unit, longest * (1 + FEASIBLE) / unit
+        model.allowed_length = pyo.Var(bounds=ends, initialize=min(max(1, ends[0]), ends[1]))
+        model.cycle_range = pyo.Constraint(expr=model.allowed_length == model.cycle_length / unit)
 
 
 def finite_prices(item: Item, region: Region[float]) -> tuple[float, float]:

@@ -8,18 +8,25 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.building.blocks import Model, require_own_cycle
+from perishopt.formulations.building.blocks import (
+    OTHER_COUNTS,
+    Model,
+    add_cycle_range,
+    require_own_cycle,
+)
 from perishopt.formulations.building.translation import Translation
-from perishopt.formulations.economics.regimes import Regime
+from perishopt.formulations.economics.regimes import STOCK_OUTLASTS_CREDIT, Regime
+from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array, Value
 from perishopt.formulations.general_prover.peaks import sizes
 from perishopt.formulations.general_prover.scout import Scout
-from perishopt.formulations.graph.nodes import Node
 from perishopt.formulations.graph.pieces import is_bound
 from perishopt.formulations.graph.tape import Tape
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.tracing.program import TIMES, Program, Smooth
+from perishopt.formulations.tracing.assembly import Assembly
+from perishopt.formulations.tracing.conditions import Condition
+from perishopt.formulations.tracing.program import TIMES, Program, Restriction, Smooth
 
 _HANDED_OUT = 8.0  # the factor by which a model that is handed out reaches beyond its peaks
 
@@ -39,28 +46,40 @@ def window(program: Program, box: Array, points: list[Array], reach: float) -> A
     return np.stack([np.maximum(ends[0], box[:, 0]), np.minimum(ends[1], box[:, 1])], axis=1)
 
 
-def model_of(program: Program, smooth: Smooth, box: Array, start: Array, whole: bool) -> Model:
-    """Unless `whole`, the number of cycles and the other stepped variables may take any value."""
+def model_of(
+    program: Program,
+    smooth: Smooth,
+    box: Array,
+    start: Array,
+    whole: bool,
+    cycles: int | None = None,
+) -> Model:
+    """Unless `whole`, the number of cycles and the other stepped variables may take any value.
+
+    Given `cycles`, that number is a parameter, which may move within the box.
+    """
     model, start = pyo.ConcreteModel(name="perishopt"), np.clip(start, *box.T)
     program.judge(start[None])  # finds its roots
     margins = [each.margin for each in smooth.conditions]
     terms = [smooth.earned, smooth.duration, *margins, *smooth.shown.values()]
-    variables = _add_variables(model, program, Tape(program.graph, terms).columns, box, start)
+    read = Tape(program.graph, terms).columns
+    if cycles is None:
+        variables = _add_variables(model, program, read, box, start)
+    else:
+        variables = _add_variables_for_any_count(model, program, read, box, start, cycles)
     _add_policy(model, program, variables, box, start, whole)
-    translated = Translation(model, program.graph, terms, box, start, variables)
+    translated = Translation(
+        model, program.graph, terms, box, start, variables, _add_wait(model, box, program)
+    )
     model.profit = pyo.Expression(
         expr=translated(smooth.earned) / translated(smooth.duration), doc="less cost [money]"
     )
     for name, term in smooth.shown.items():
         model.add_component(name, pyo.Expression(expr=translated(term), doc="[units]"))
     rows: dict[str, list[Value]] = {}
-    for name, margin, _, is_equality in smooth.conditions:
-        scaled = translated(margin) / translated.size(margin)
-        # The translation has added those of the roots, which alone are equalities with no name.
-        if not (pyo.is_constant(scaled) or is_bound(margin) or (is_equality and not name)):
-            rows.setdefault(name or "regime", []).append(
-                scaled == 0 if is_equality else scaled >= 0
-            )
+    for name, margin, _, sign in smooth.conditions:
+        if not is_bound(margin) and (rule := translated.require(margin, sign)) is not None:
+            rows.setdefault(name or "regime", []).append(rule)
     model.limits = pyo.Constraint(pyo.Any, doc="by name, and place under that name")
     for name, tests in rows.items():
         for place, test in enumerate(tests):
@@ -77,6 +96,8 @@ def point_in(model: Model, program: Program) -> Array:
     for name, scale in model.scales.items():
         value = model.scaled[name].value
         point[program.columns[name]] = math.nan if value is None else value * scale
+    if model.cycles.is_parameter_type():
+        point[program.columns["cycle_length"]] = program.horizon / model.cycles.value
     return point
 
 
@@ -86,15 +107,16 @@ def move(model: Model, program: Program, box: Array, start: Array) -> None:
         k, variable = program.columns[name], model.scaled[name]
         variable.bounds = tuple((box[k] / scale).tolist())
         variable.set_value(float(np.clip(start[k], *box[k]) / scale), skip_validation=True)
+    _follow_phases(model)
 
 
 def _add_variables(
     model: Model, program: Program, read: list[int], box: Array, start: Array
 ) -> dict[int, Value]:
     """Those that the box fixes are numbers."""
-    named = {*TIMES, "price", *program.cycle.decisions}
+    named = {*TIMES, "price", *program.decisions}
     columns = {n: k for n, k in program.columns.items() if n in named or k in read}
-    columns = {name: k for name, k in columns.items() if k not in program.counters}
+    columns = {name: k for name, k in columns.items() if k != program.counter}
     size = sizes(program, start)
     model.scales = {name: float(size[k]) for name, k in columns.items() if box[k, 0] < box[k, 1]}
     model.start = start.tolist()
@@ -104,6 +126,35 @@ def _add_variables(
         k: model.scales[name] * model.scaled[name] if name in model.scales else float(box[k, 0])
         for name, k in columns.items()
     }
+
+
+def _add_variables_for_any_count(
+    model: Model, program: Program, read: list[int], box: Array, start: Array, cycles: int
+) -> dict[int, Value]:
+    fixed, k = box.copy(), program.columns["cycle_length"]
+    fixed[k] = start[k]
+    variables = _add_variables(model, program, read, fixed, start)
+    model.cycles = pyo.Param(mutable=True, initialize=cycles, within=pyo.PositiveIntegers, doc="N")
+    return variables | {k: program.horizon / model.cycles}
+
+
+def _add_wait(model: Model, box: Array, program: Program) -> Value:
+    if "stockout_time" not in model.scales or "cycle_length" not in program.columns:
+        return None
+    scale, (first, last) = model.scales["stockout_time"], map(program.values, box.T)
+    longest = max(last["cycle_length"] - first["stockout_time"], 0.0)
+    model.waiting = pyo.Var(bounds=(0, longest / scale), doc="T - t1, scaled like t1")
+    model.phases = pyo.Constraint(
+        expr=(model.cycle_length - model.stockout_time) / scale == model.waiting
+    )
+    _follow_phases(model)
+    return scale * model.waiting
+
+
+def _follow_phases(model: Model) -> None:
+    if model.component("waiting") is not None:
+        wait = pyo.value(model.cycle_length - model.stockout_time) / model.scales["stockout_time"]
+        model.waiting.set_value(max(wait, 0.0), skip_validation=True)
 
 
 def _add_policy(
@@ -120,7 +171,9 @@ def _add_policy(
     model.stockout_time = pyo.Expression(expr=named.get("stockout_time", length), doc="t1 [time]")
     price = named.get("price", float(program.given.current_price[0]))
     model.price = pyo.Expression(expr=price, doc="s [money per unit]")
-    model.decision = pyo.Expression(list(program.cycle.decisions), rule=lambda _, name: named[name])
+    model.decision = pyo.Expression(
+        list(program.decisions), initialize={name: named[name] for name in program.decisions}
+    )
     if "wait" in named and not pyo.is_constant(length):  # the profit divides by it
         model.has_length = pyo.Constraint(
             expr=length / program.values(start)["cycle_length"] >= 1e-3
@@ -142,7 +195,7 @@ def _add_policy(
             within=pyo.Integers, bounds=counts, initialize=-round(places[k]), doc="N"
         )
         model.horizon = pyo.Constraint(expr=model.cycles * length / program.horizon == 1)
-    else:
+    elif model.component("cycles") is None:
         model.cycles = pyo.Param(initialize=round(program.horizon / length), doc="N")
 
 
@@ -155,9 +208,12 @@ def build(
 ) -> Model:
     """For `build_minlp`, or with a `regime` for `build_nlp`, which takes its best smooth piece."""
     require_own_cycle(item)
-    program = Program(as_columns(item))
-    allowed = program.with_cycles(*cycles)
-    box = _within(program, item, allowed, regime, named)
+    restriction = partial(_within, regime, named)
+    program = Program(as_columns(item), restriction=restriction)
+    known = list(dict.fromkeys(name for hooks in program.hooks for name in hooks.regimes))
+    if _names_in(named) - set(known):
+        raise InputError(f"there is no regime {named!r}: use {', '.join(known) or 'none'}")
+    box = program.with_cycles(*cycles)
     scout = Scout(program, box)
     if not (leads := scout.leads):
         raise InputError(
@@ -168,39 +224,65 @@ def build(
     good = [
         lead.top.point for lead in leads if lead.top.profit >= best.profit - abs(best.profit) / 10
     ]
-    smooth = leads[0].regime if regime else program.whole
+    smooth = leads[0].regime if regime else program.with_equations
     box = smooth.box if regime else box
+    count = cycles[0] if regime and not item.is_open_ended else None
+    if count:
+        smooth = _for_any_count(program, best.point)
+        box = smooth.box
     near = window(program, box, good[: 1 if regime else None], _HANDED_OUT)
     if not prune:
         near = np.where(np.isfinite(box) & (box > 0), box, near)
+    if count:
+        for k in (program.columns[name] for name in TIMES if name in program.columns):
+            near[k] = box[k, 0], min(box[k, 1], OTHER_COUNTS * item.horizon / count)
     start = program.lattice.rounded(best.point) if regime or not scout.best else scout.best.point
-    model = model_of(program, smooth, near, start, whole=True)
+    model = model_of(program, smooth, near, start, whole=True, cycles=count)
     model.item, model.rebuild = item, partial(build, item, cycles, prune, regime, named)
+    if count:
+        model.started_for, model.restart = count, partial(_restart, restriction, near)
+        add_cycle_range(model, item, *box[program.columns["cycle_length"]].tolist())
     model.added_ends = [
         (f"{name} {'<=' if side else '>='}", model.scales[name] * model.scaled[name], near[k, side])
         for name, k in program.columns.items()
         for side in (0, 1)
         if name in model.scales and near[k, side] != box[k, side]
     ]
-    for name in (name for name in program.cycle.decisions if not hasattr(model, name)):
+    for name in (name for name in program.decisions if not hasattr(model, name)):
         model.add_component(name, pyo.Expression(expr=model.decision[name]))
     return model
 
 
-def _within(
-    program: Program, item: Item, box: Array, regime: Regime | None, named: str | None
-) -> Array:
-    box, wanted = box.copy(), {name.strip() for name in (named or "").split(",")} - {""}
-    if regime and not isinstance(program.cycle.item.credit_period, Node):
-        k = program.columns["stockout_time" if program.may_run_out else "cycle_length"]
-        low, high = regime.ends(
-            program.cycle.item if not isinstance(program.cycle.item.fresh_period, Node) else item
-        )
-        box[k] = max(box[k, 0], low), min(box[k, 1], high)
-    for hooks, k in zip(program.cycle.hooks, program.counters, strict=True):
-        for name in wanted.intersection(hooks.regimes):
-            box[k] = hooks.regimes.index(name)
-    known = [name for hooks in program.cycle.hooks for name in hooks.regimes]
-    if wanted - set(known):
-        raise InputError(f"there is no regime {named!r}: use {', '.join(known) or 'none'}")
-    return program.lattice.inside(box)
+def _for_any_count(program: Program, point: Array) -> Smooth:
+    """The piece that holds the point, with all the numbers of cycles that it allows."""
+    box = program.with_cycles(1, MAX_CYCLES)
+    box[program.counter] = point[program.counter]
+    return min(Scout(program, box).climbers, key=lambda climber: climber.distance(point)).smooth
+
+
+def _restart(restriction: Restriction, box: Array, model: Model) -> None:
+    """From a good policy with the present number of cycles, if there is one."""
+    program, box = Program(as_columns(model.item), restriction=restriction), box.copy()
+    k, length = program.columns["cycle_length"], pyo.value(model.cycle_length)
+    box[k] = max(box[k, 0], length), min(box[k, 1], length)
+    if best := Scout(program, program.lattice.inside(box)).best:
+        for name, scale in model.scales.items():
+            if not (variable := model.scaled[name]).fixed:
+                variable.set_value(best.point[program.columns[name]] / scale, skip_validation=True)
+        _follow_phases(model)
+
+
+def _names_in(named: str | None) -> set[str]:
+    return {name.strip() for name in (named or "").split(",")} - {""}
+
+
+def _within(case: Regime | None, named: str | None, cycle: Assembly) -> list[Condition]:
+    """The conditions for this credit case, and for the regimes with these names."""
+    if not _names_in(named) <= {hooks.regime for hooks in cycle.hooks}:
+        return [Condition("regime", -1.0, 1.0)]
+    if case is None:
+        return []
+    t1, credit, fresh = cycle.path.stockout_time, cycle.item.credit_period, cycle.item.fresh_period
+    by_credit = (credit, t1) if case.credit_case == STOCK_OUTLASTS_CREDIT else (t1, credit)
+    by_freshness = (fresh, t1) if case.spoils else (t1, fresh)
+    return [Condition.of("regime", *by_credit), Condition.of("regime", *by_freshness)]

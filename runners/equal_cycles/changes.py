@@ -37,6 +37,8 @@ class Changes:
 
     def __init__(self, model: Model) -> None:
         self.model, self.built = model, model.rebuild()
+        if hasattr(model, "started_for"):  # its number of cycles is there to be changed
+            self.built.cycles = model.cycles.value
 
     @property
     def keep_the_bound(self) -> bool:

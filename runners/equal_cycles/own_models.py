@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 from perishopt.formulations.building.blocks import Model
-from perishopt.formulations.economics.cashflows import annuity, worth
+from perishopt.formulations.economics.cashflows import worth
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.columns import Items
@@ -37,7 +37,7 @@ from perishopt.runners.results.columns import Columns, Result, as_result, blank_
 from perishopt.runners.results.statuses import Facts, Status, joined
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
-from perishopt.runners.solvers.points import broken_constraints
+from perishopt.runners.solvers.points import broken_constraints, wants_duals
 
 _PRUNED = (
     "to search further, build the model with prune=False and wide enough ranges: max_cycles,"
@@ -64,8 +64,9 @@ def solve_model(
     item = getattr(model, "item", None)
     if not isinstance(item, Item):
         raise InputError("solve_model takes a model from build_nlp or build_minlp")
-    if model.component("annuity") is not None and model.cycles.value != model.built_for:
-        model.annuity = annuity(item, item.horizon / model.cycles.value)
+    if hasattr(model, "started_for") and model.cycles.value != model.started_for:
+        model.restart(model)
+        model.started_for = model.cycles.value
     changes = Changes(model)
     keeps_bound, restricted = changes.keep_the_bound, changes.restrict
     disjunctive = any(model.component_data_objects(Disjunction, active=True))
@@ -77,7 +78,7 @@ def solve_model(
         solver=solver,
         solver_options=solver_options,
         solver_log=solver_log,
-        reformulation=reformulation,
+        reformulation=reformulation if method == "minlp" else None,
         time_limit=time_limit,
         cycles=fixed,
     ).settled(1)
@@ -88,6 +89,8 @@ def solve_model(
     if disjunctive and not chosen.takes_disjunctions:
         reformulate(model, reformulation)
 
+    if wants_duals(model):
+        model.dual.clear()  # those of an earlier solve would pass for this one's
     with open_log(solver_log) as write_log:
         has_point = tally.solve(
             model, chosen.load(model, tally.request), "your model" if scout else subject_of(model)

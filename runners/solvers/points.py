@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -42,6 +43,17 @@ def mend_twins(model: Any) -> None:
 def set_values(variables: Any, values: Any) -> None:
     for variable, value in zip(variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
+
+
+def wants_duals(model: Any) -> bool:
+    suffix = model.component("dual")
+    return isinstance(suffix, pyo.Suffix) and bool(suffix.import_enabled())
+
+
+def set_duals(model: Any, duals: Iterable[tuple[Any, float | None]]) -> None:
+    """By constraint: what the objective gains for each unit by which its right side rises."""
+    if wants_duals(model):
+        model.dual.update((row, x) for row, x in duals if x is not None and math.isfinite(x))
 
 
 def broken_constraints(model: Any) -> list[Any]:

@@ -13,9 +13,10 @@ from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.economics.regimes import Regime, regimes_of
 from perishopt.formulations.fast_prover.branch import search
 from perishopt.formulations.fast_prover.pruning import cycles_bound, profitable_region
+from perishopt.formulations.fast_prover.reach import builder_region
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.minlp import model_over, start_plainly
-from perishopt.formulations.nlp import build_nlp, can_serve, set_cycles
+from perishopt.formulations.nlp import can_serve, model_for, set_cycles
 from perishopt.runners.equal_cycles.methods.ranges import ranges_to_try, subject_of
 from perishopt.runners.equal_cycles.methods.tally import Tally
 from perishopt.runners.solvers.base import Session, Solver
@@ -68,7 +69,7 @@ def _reusable_model(tally: Tally, cycles: int, regime: Regime) -> Model:
     item, region = tally.item, tally.region
     fewer = (max(cycles // divisor, int(region.first_cycles)) for divisor in (8, 2, 1))
     base = next(n for n in fewer if regime.stockouts(item, region, item.horizon / n))
-    return _with_free_price(build_nlp(item, base, regime.credit_case, spoils=regime.spoils))
+    return _with_free_price(model_for(item, builder_region(item), base, regime, base))
 
 
 def _with_free_price(model: Model) -> Model:

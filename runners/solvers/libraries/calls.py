@@ -20,7 +20,7 @@ from perishopt.runners.solvers.routes.dialects import (
     SCIP_ACCURACY,
     WIDER_GAP,
     bonmin_options,
-    users_options,
+    for_casadi,
 )
 from perishopt.runners.solvers.routes.embedded import QUIET, EmbeddedIpopt, bundled_version
 
@@ -32,7 +32,7 @@ class Library(NamedTuple):
 
 def _bonmin(model: Any, request: Request) -> Outcome:
     problem = CasadiProblem(model)
-    settings = {**bonmin_options(request), **users_options(request.options)}
+    settings = {**bonmin_options(request), **for_casadi(request.options)}
     bonmin = casadi.nlpsol(
         "item", "bonmin", problem.nlp, QUIET | {"discrete": problem.discrete, "bonmin": settings}
     )

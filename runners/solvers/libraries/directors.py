@@ -11,9 +11,11 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 from pyomo.opt import SolverResults
 
+from perishopt.formulations.deadline import Deadline
 from perishopt.formulations.errors import SolverError
-from perishopt.runners.solvers.base import GRACE_SECONDS, Deadline, Outcome, Request, Stop
+from perishopt.runners.solvers.base import GRACE_SECONDS, Outcome, Request, Stop
 from perishopt.runners.solvers.libraries.pyomo_interfaces import is_available, stop_for
+from perishopt.runners.solvers.points import set_duals, wants_duals
 from perishopt.runners.solvers.routes.dialects import IPOPT_ACCURACY
 
 DIRECTORS = ("gdpopt", "mindtpy", "multistart")
@@ -40,7 +42,8 @@ def direct(name: str, own_solvers: Mapping[str, Solve], model: Any, request: Req
 
     # Outer approximation has had wrong signs when maximising.
     objective = next(model.component_data_objects(pyo.Objective, active=True))
-    objective.set_value(objective.expr if objective.is_minimizing() else -objective.expr)
+    sign = 1 if objective.is_minimizing() else -1
+    objective.set_value(sign * objective.expr)
     objective.sense = pyo.minimize
     if keywords.get("algorithm", name.partition(".")[2]) == "enumerate":
         # It would take a subproblem with linear constraints for an LP, whatever its objective.
@@ -49,6 +52,8 @@ def direct(name: str, own_solvers: Mapping[str, Solve], model: Any, request: Req
         objective.set_value(model.epigraph)
     random.seed(0)  # multistart draws its starts from there
     results = pyo.SolverFactory(name).solve(model, **keywords)
+    if wants_duals(model):
+        set_duals(model, [(row, sign * dual) for row, dual in model.dual.items()])
     condition = str(results.solver.termination_condition)
     stop, best = stop_for(condition), results.problem.upper_bound
     if condition == "unknown" and best == results.problem.lower_bound:

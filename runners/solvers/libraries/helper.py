@@ -12,7 +12,8 @@ from typing import Any
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import last_words
 from perishopt.runners.solvers.libraries.calls import library_named
-from perishopt.runners.solvers.routes.isolated import all_variables
+from perishopt.runners.solvers.points import wants_duals
+from perishopt.runners.solvers.routes.isolated import all_constraints, all_variables
 
 
 def _answer(verb: str, name: str = "", *arguments: Any) -> Any:
@@ -20,8 +21,11 @@ def _answer(verb: str, name: str = "", *arguments: Any) -> Any:
         return True
     if verb == "version":
         return library_named(name).version()
-    variables = all_variables(arguments[0])  # before a solver adds its own
-    return library_named(name).solve(*arguments), [variable.value for variable in variables]
+    model, request = arguments
+    variables, rows = all_variables(model), all_constraints(model)  # before a solver adds its own
+    outcome = library_named(name).solve(model, request)
+    duals = model.dual if wants_duals(model) else {}
+    return outcome, [variable.value for variable in variables], [duals.get(row) for row in rows]
 
 
 def _flush_log() -> None:

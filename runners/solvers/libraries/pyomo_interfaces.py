@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import Options, Outcome, Request, Stop
+from perishopt.runners.solvers.points import set_duals, wants_duals
 from perishopt.runners.solvers.routes.dialects import ipopt_options
 
 _COUNTS = ("iteration_count", "NNodes", "NodeCount", "node_count")
@@ -65,6 +68,9 @@ def _solve_new(solver: Any, model: Any, request: Request) -> Outcome:
     has_point = results.solution_status.name in ("optimal", "feasible")
     if has_point:
         results.solution_loader.load_vars()
+        if wants_duals(model):
+            with contextlib.suppress(PyomoException, RuntimeError):  # a global solver has none
+                set_duals(model, results.solution_loader.get_duals().items())
     condition, extra = results.termination_condition.name, results.extra_info
     stop = stop_for(condition)
     count = next((int(extra[key]) for key in _COUNTS if extra.get(key) is not None), None)

@@ -13,7 +13,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from perishopt.formulations.errors import SolverError
-from perishopt.runners.solvers.points import set_values
+from perishopt.runners.solvers.points import set_duals, set_values
 
 _OPERATIONS: tuple[tuple[type, Any], ...] = (
     (nodes.SumExpression, lambda *terms: sum(terms[1:], terms[0]) if terms else 0.0),
@@ -33,7 +33,7 @@ class CasadiProblem:
         if len(objectives) != 1:
             raise SolverError(f"the model has {len(objectives)} active objectives: keep one")
         self._sign = 1 if objectives[0].is_minimizing() else -1
-        self._duals = model.dual if isinstance(model.component("dual"), pyo.Suffix) else None
+        self._model = model
         self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         translate = _Translator()
         objective = translate.walk_expression(objectives[0].expr)
@@ -64,9 +64,8 @@ class CasadiProblem:
 
     def store(self, solution: Any) -> None:
         set_values(self._variables, solution["x"].nonzeros())
-        if self._duals is not None:  # with AMPL's signs, as Pyomo's own interfaces give them
-            multipliers = (-self._sign * value for value in solution["lam_g"].nonzeros())
-            self._duals.update(zip(self._constraints, multipliers, strict=True))
+        multipliers = (-self._sign * value for value in solution["lam_g"].nonzeros())
+        set_duals(self._model, zip(self._constraints, multipliers, strict=True))
 
 
 def _column(entries: list[Any]) -> Any:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 import re
-import shlex
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,6 +18,10 @@ GLOBAL_GAP = 5e-7
 WIDER_GAP = 1e-5  # for SCIP and Xpress, which are slow to close it
 SCIP_ACCURACY: Options = {"limits/gap": WIDER_GAP, "numerics/feastol": 1e-7}
 
+AMPL_KEYWORDS = ("halt_on_ampl_error", "wantsol")
+"""Only the command line of Ipopt and its kin knows these, and no options file."""
+
+_SHORT_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
 _SCIP_INFINITY = 1e20
 _WITHIN_BOUNDS: Options = {"bound_relax_factor": 0.0}  # a point outside its bounds is no policy
 IPOPT_ACCURACY: Options = {"tol": 1e-10, **_WITHIN_BOUNDS}  # objectives are scaled to about 1
@@ -63,18 +66,22 @@ def users_options(options: Options) -> Options:
     return given
 
 
+def for_casadi(options: Options) -> Options:
+    """Likewise for the solvers in CasADi, which have no AMPL interface to set up."""
+    return {key: value for key, value in users_options(options).items() if key not in AMPL_KEYWORDS}
+
+
 def _without_prefix(options: Options) -> dict[str, OptionValue]:
-    """Bonmin and Couenne take an option with or without their name before it."""
-    return {
-        key.removeprefix("bonmin.").removeprefix("couenne."): value
-        for key, value in options.items()
-    }
+    """Bonmin and Couenne take an option with or without their name, and Pyomo with OF_."""
+    bare = ((re.sub(r"^(OF_)?(bonmin\.|couenne\.)?", "", key), x) for key, x in options.items())
+    return {_SHORT_NAMES.get(key, key): value for key, value in bare}
 
 
 def _read_options(path: str) -> Options:
     """A file in Ipopt's format: names and values, with # before comments."""
     try:
-        words = shlex.split(Path(path).read_text(), comments=True)
+        tokens = re.findall(r'#.*|"[^"]*"|\S+', Path(path).read_text())
+        words = [token.strip('"') for token in tokens if not token.startswith("#")]
         return dict(zip(words[::2], map(_typed, words[1::2]), strict=True))
     except OSError as error:
         raise SolverError(f"the options file {path} cannot be read: {error.strerror}") from None
@@ -99,10 +106,11 @@ def _in_opt_file(
 ) -> list[str]:
     """Command lines know only a fixed list of keywords, where the file takes every option."""
     settings = {**defaults(request), **users_options(request.options)}
+    arguments = [f"{key}={settings.pop(key)}" for key in AMPL_KEYWORDS if key in settings]
     lines = "".join(f"{key} {_quoted(value)}\n" for key, value in settings.items())
     (folder / name).write_text(lines)
     # Ipopt would find the file by itself, but POUNCE must be told.
-    return ["option_file_name=ipopt.opt"] if name == "ipopt.opt" else []
+    return ["option_file_name=ipopt.opt", *arguments] if name == "ipopt.opt" else arguments
 
 
 def _in_scip_set(request: Request, folder: Path) -> list[str]:

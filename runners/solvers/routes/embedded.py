@@ -17,7 +17,7 @@ import casadi
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import Outcome, Request, Session, Solver, Stop, last_words
 from perishopt.runners.solvers.routes.casadi_adapter import CasadiProblem
-from perishopt.runners.solvers.routes.dialects import ipopt_options, users_options
+from perishopt.runners.solvers.routes.dialects import for_casadi, ipopt_options
 
 QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 
@@ -40,13 +40,14 @@ class EmbeddedIpopt(Solver):
         return bundled_version("ipopt")
 
     def load(self, model: Any, request: Request) -> Session:
-        settings = dict(ipopt_options(request, quiet_level=0))
+        # Level 1 tells only errors, such as the library that an option lacks.
+        settings = dict(ipopt_options(request, quiet_level=1 if request.options else 0))
         settings["max_wall_time"] = settings.pop("max_cpu_time")  # threads share the CPU's clock
         settings["option_file_name"] = ""  # or Ipopt would obey any ipopt.opt in the working folder
         if not request.cold:
             # Multipliers that match the small barrier save iterations. POUNCE refuses this option.
             settings["bound_mult_init_method"] = "mu-based"
-        settings |= users_options(request.options)
+        settings |= for_casadi(request.options)
         with _LOCK, _output_of(request):
             problem = CasadiProblem(model)
             ipopt = casadi.nlpsol("item", "ipopt", problem.nlp, QUIET | {"ipopt": settings})
@@ -58,12 +59,25 @@ class EmbeddedIpopt(Solver):
             status = stats["return_status"]
             if status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
                 raise KeyboardInterrupt
+            if status == "Invalid_Option":
+                return Outcome(Stop.FAILED, detail=_refusal(said.getvalue(), request))
             stop = _STOPS.get(status, Stop.FAILED)
             problem.store(solution)
             has_point = stop is not Stop.FAILED
             return Outcome(stop, has_point, status, stats["iter_count"], log=said.getvalue())
 
         return solve
+
+
+def _refusal(said: str, request: Request) -> str:
+    given = for_casadi(request.options)
+    if library := re.search(r"(\S+): cannot open shared object|LoadLibrary|dlopen", said):
+        setting = f"linear_solver={given['linear_solver']}" if "linear_solver" in given else "it"
+        return (
+            f"{setting} needs {library[1] or 'a library'}, which was not found: install it, and"
+            " give its path as the option hsllib or pardisolib"
+        )
+    return f"it refuses the options {', '.join(given)}: {last_words(said, 2)}"
 
 
 def bundled_version(package: str) -> str:

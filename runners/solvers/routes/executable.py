@@ -25,7 +25,7 @@ from perishopt.runners.solvers.base import (
     failure,
     last_words,
 )
-from perishopt.runners.solvers.points import mend_twins, set_values
+from perishopt.runners.solvers.points import mend_twins, set_duals, set_values
 from perishopt.runners.solvers.routes.dialects import dialect_of
 from perishopt.runners.solvers.routes.places import environment_with, idaes_folder
 from perishopt.runners.solvers.routes.processes import Workspace, describe_exit
@@ -84,6 +84,8 @@ class Executable(Solver):
         has_point = len(solution.primals) == len(written.variables)
         if has_point:
             set_values(written.variables, solution.primals)
+            if len(solution.duals) == len(written.constraints):
+                set_duals(model, zip(written.constraints, solution.duals, strict=True))
             if dialect.drops_twins:
                 mend_twins(model)
         stop = _stop_for(solution.solve_code or 0, solution.message)

@@ -33,7 +33,7 @@ from perishopt.runners.solvers.base import (
     failure,
     last_words,
 )
-from perishopt.runners.solvers.points import set_values
+from perishopt.runners.solvers.points import set_duals, set_values
 from perishopt.runners.solvers.routes.dialects import users_options
 from perishopt.runners.solvers.routes.places import environment_with, solver_folders
 from perishopt.runners.solvers.routes.processes import Workspace, describe_exit
@@ -56,10 +56,11 @@ class Isolated(Solver):
         def solve() -> Outcome:
             helper = _helper()
             try:
-                outcome, values = helper.ask(
+                outcome, values, duals = helper.ask(
                     ("solve", self.library, model, request), request.deadline.left + GRACE_SECONDS
                 )
                 set_values(all_variables(model), values)
+                set_duals(model, zip(all_constraints(model), duals, strict=True))
             except TimeoutError:
                 outcome = Outcome(Stop.LIMIT, detail=KILLED)
             except SolverError as error:
@@ -72,6 +73,10 @@ class Isolated(Solver):
 
 def all_variables(model: Any) -> list[Any]:
     return list(model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
+
+
+def all_constraints(model: Any) -> list[Any]:
+    return list(model.component_data_objects(pyo.Constraint))
 
 
 class _Helper:

@@ -6,9 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 from perishopt.formulations import build_shared_model, cash_flows
+from perishopt.formulations.deadline import Deadline
 from perishopt.runners import InputError, solve, solve_shared
 from perishopt.runners.equal_cycles.methods.minlp import reformulate
-from perishopt.runners.solvers.base import Deadline, Request
+from perishopt.runners.solvers.base import Request
 from perishopt.runners.solvers.registry import find_solver
 from perishopt.runners.studies.families import family
 
