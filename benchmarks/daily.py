@@ -13,15 +13,15 @@ from exact_rules import exact_profit
 from timing import Finding, command, race
 
 from perishopt import restock
-from perishopt.formulations.daily.exact import Process
-from perishopt.formulations.daily.kernels import MEASURES, run
-from perishopt.formulations.daily.policies import Rule
-from perishopt.formulations.daily.shop import Shop
-from perishopt.formulations.daily.simulation import draw_noise, judge, profit_of
-from perishopt.formulations.daily.tuning import tune
-from perishopt.runners.catalogue.checking import as_catalogue
-from perishopt.runners.daily.planning import DailyOptions
-from perishopt.runners.daily.shops import Shops
+from perishopt.formulations.shop.daily.exact import Process
+from perishopt.formulations.shop.daily.kernels import MEASURES, run
+from perishopt.formulations.shop.daily.policies import Rule
+from perishopt.formulations.shop.daily.shop import Shop
+from perishopt.formulations.shop.daily.simulation import draw_noise, judge, profit_of
+from perishopt.formulations.shop.daily.tuning import tune
+from perishopt.runners.inputs.checking import as_catalogue
+from perishopt.runners.shop.orders.planning import DailyOptions
+from perishopt.runners.shop.orders.shops import Shops
 from perishopt.runners.studies.families import family
 
 _ITEM = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from perishopt.formulations.daily.exact import Process
-from perishopt.formulations.daily.kernels import follow_rules
-from perishopt.formulations.daily.policies import Rule
-from perishopt.formulations.daily.shop import Shop
+from perishopt.formulations.shop.daily.exact import Process
+from perishopt.formulations.shop.daily.kernels import follow_rules
+from perishopt.formulations.shop.daily.policies import Rule
+from perishopt.formulations.shop.daily.shop import Shop
 
 
 def exact_profit(shop: Shop, rule: Rule) -> float:

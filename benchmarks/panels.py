@@ -12,7 +12,7 @@ import pandas as pd
 
 from perishopt import forecast, replay
 from perishopt.formulations.fields.table import WEEKDAY_FIELDS
-from perishopt.runners.history.replay.rivals import smoothed
+from perishopt.runners.shop.replay.rivals import smoothed
 
 COLUMNS = {name: name for name in ("item", "date", "price", "cost", "quantity")}
 

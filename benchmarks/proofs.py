@@ -17,7 +17,7 @@ from timing import Finding, race
 from perishopt import Item, example, solve
 from perishopt.data.variant import Packaging
 from perishopt.formulations.items.item import item_at
-from perishopt.runners.catalogue.checking import as_catalogue
+from perishopt.runners.inputs.checking import as_catalogue
 from perishopt.runners.studies.families import family
 
 _TESTS = Path(__file__).parent.parent / "tests/data"

@@ -20,7 +20,7 @@ from timing import Finding, command, race
 
 from perishopt.formulations.variants.combination import FIELDS
 from perishopt.runners import Item, example, plan_season, read_items, solve, solve_shared
-from perishopt.runners.files.writing import write_file
+from perishopt.runners.outputs.writing import write_file
 from perishopt.runners.solvers.registry import find_solver
 from perishopt.runners.studies.families import family
 

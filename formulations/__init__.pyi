@@ -8,7 +8,7 @@ from .fields.shapes import Shapes as Shapes
 from .items.item import Item as Item
 from .minlp import build_minlp as build_minlp
 from .nlp import build_nlp as build_nlp
-from .shared_limits.model import build_shared_model as build_shared_model
-from .suppliers.model import build_supplier_model as build_supplier_model
+from .plans.shared_limits.model import build_shared_model as build_shared_model
+from .plans.suppliers.model import build_supplier_model as build_supplier_model
 from .variants.interface.base import Parameter as Parameter
 from .variants.interface.base import Variant as Variant

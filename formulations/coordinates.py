@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from perishopt.formulations.engine.general_prover.peaks import Peak, sizes
+from perishopt.formulations.engine.graph.nodes import Node
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.general_prover.peaks import Peak, sizes
-from perishopt.formulations.graph.nodes import Node
 from perishopt.formulations.tracing.program import Program
 
 _GRID = np.linspace(0, 1, 17)

@@ -23,8 +23,8 @@ from perishopt.formulations.building.blocks import (
 )
 from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, Regime, regimes_of
 from perishopt.formulations.economics.region import MAX_CYCLES, Region
+from perishopt.formulations.engine.fast_prover.reach import builder_region
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fast_prover.reach import builder_region
 from perishopt.formulations.fields.values import Value
 from perishopt.formulations.items.item import Item, with_variants
 from perishopt.formulations.policy import Policy

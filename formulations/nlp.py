@@ -22,8 +22,8 @@ from perishopt.formulations.building.blocks import (
 from perishopt.formulations.economics.cashflows import annuity
 from perishopt.formulations.economics.regimes import CREDIT_CASES, Regime
 from perishopt.formulations.economics.region import SLACK, Region
+from perishopt.formulations.engine.fast_prover.reach import builder_region
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fast_prover.reach import builder_region
 from perishopt.formulations.fields.values import Value
 from perishopt.formulations.items.item import Item, with_variants
 from perishopt.formulations.minlp import model_over

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-from perishopt.runners.catalogue.examples import EXAMPLES, example_bytes
 from perishopt.runners.cli import main
+from perishopt.runners.inputs.examples import EXAMPLES, example_bytes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from perishopt import Item
-from perishopt.formulations.daily.shop import shop_of
 from perishopt.formulations.items.item import as_columns
+from perishopt.formulations.shop.daily.shop import shop_of
 
 BASE = {"current_price": 4, "current_demand": 3, "c": 1.5, "K": 0, "h": 0.02, "H": math.inf}
 

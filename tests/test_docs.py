@@ -10,7 +10,7 @@ import pytest
 
 from perishopt import formulations, runners
 from perishopt.formulations.variants.built_in import IN_ORDER
-from perishopt.runners.results.columns import COST_COLUMNS, RESULT_COLUMNS
+from perishopt.runners.outputs.columns import COST_COLUMNS, RESULT_COLUMNS
 
 from support import PROGRAM, ROOT, typesetting_faults
 

@@ -21,11 +21,16 @@ def test_every_public_name_comes_from_the_top():
     assert not hasattr(perishopt, "unit_cycle")
 
 
+def test_the_package_solve_does_not_hide_the_function():
+    code = "import perishopt.runners.solve.planner; from perishopt.runners import solve"
+    assert loaded_by(f"{code}; assert callable(solve)")
+
+
 def test_nothing_is_loaded_before_it_is_needed():
     assert not loaded_by("from perishopt import Item") & {"pandas", "pyomo", "perishopt.runners"}
     solve = "from perishopt import Item, solve; item = Item(a=9, b=1, K=1, c=1, h=1, H=1)"
     loaded = loaded_by(f"{solve}; solve(item); solve(item, method='alternating')")
-    assert not loaded & {"scipy", "matplotlib", "perishopt.runners.files"}
+    assert not loaded & {"scipy", "matplotlib", "perishopt.runners.inputs.files"}
 
 
 def test_a_report_does_not_wait_for_numba():

@@ -16,8 +16,8 @@ from perishopt.formulations.economics.cashflows import unit_cycle
 from perishopt.formulations.economics.limits import FEASIBLE, onto_price_steps
 from perishopt.formulations.economics.regimes import Sides
 from perishopt.formulations.economics.region import MAX_CYCLES, SLACK, Region
+from perishopt.formulations.engine.fast_prover.prices import best_offer, best_price
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fast_prover.prices import best_offer, best_price
 from perishopt.formulations.fields.values import Value
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.policy import Policy

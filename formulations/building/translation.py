@@ -11,9 +11,9 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from perishopt.formulations.building.blocks import Model
 from perishopt.formulations.economics.symbolic import convolve_expression
+from perishopt.formulations.engine.graph.nodes import Atom, Graph, Op, Term
+from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.graph.nodes import Atom, Graph, Op, Term
-from perishopt.formulations.graph.tape import Tape
 
 _WIDEST = 1e3  # a big-M needs ends: a value that has none stays within this factor of its start
 

@@ -17,12 +17,12 @@ from perishopt.formulations.building.blocks import (
 from perishopt.formulations.building.translation import Translation
 from perishopt.formulations.economics.regimes import STOCK_OUTLASTS_CREDIT, Regime
 from perishopt.formulations.economics.region import MAX_CYCLES
+from perishopt.formulations.engine.general_prover.peaks import sizes
+from perishopt.formulations.engine.general_prover.scout import Scout
+from perishopt.formulations.engine.graph.pieces import is_bound
+from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.general_prover.peaks import sizes
-from perishopt.formulations.general_prover.scout import Scout
-from perishopt.formulations.graph.pieces import is_bound
-from perishopt.formulations.graph.tape import Tape
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.tracing.assembly import Assembly
 from perishopt.formulations.tracing.conditions import Condition

@@ -16,8 +16,8 @@ from functools import partial
 
 from perishopt.formulations.economics.exponentials import exp
 from perishopt.formulations.economics.stretches import ShapedStretch, Stretch
+from perishopt.formulations.engine.graph.nodes import Node, case, not_negative, unknown
 from perishopt.formulations.fields.values import Value
-from perishopt.formulations.graph.nodes import Node, case, not_negative, unknown
 
 WEIBULL_SHAPES = 0.2, 10.0
 """The allowance is tested for beta in this range."""

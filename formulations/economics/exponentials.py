@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from perishopt.formulations.engine.graph.nodes import Node, convolution, graph_of
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.graph.nodes import Node, convolution, graph_of
 
 SATURATION = 500.0
 """Exponents stop here. Such a cost is ruinous but finite, and leaves room to multiply."""

@@ -18,8 +18,8 @@ from perishopt.formulations.economics.phases import (
     short_phase,
 )
 from perishopt.formulations.economics.stretches import is_zero
+from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.fields.values import Value
-from perishopt.formulations.graph import nodes
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from perishopt.formulations.economics.exponentials import convolve, exp, is_nume
 from perishopt.formulations.economics.quadrature import Nodes
 from perishopt.formulations.economics.regimes import CREDIT, FRESHNESS, NATURAL, Sides
 from perishopt.formulations.economics.stretches import ShapedStretch, Stretch, is_zero
+from perishopt.formulations.engine.graph.nodes import graph_of, magnitude
 from perishopt.formulations.fields.shapes import Shape, hyperbolic, on_arrays_too, weibull
 from perishopt.formulations.fields.table import Fields
 from perishopt.formulations.fields.values import Value
-from perishopt.formulations.graph.nodes import graph_of, magnitude
 
 
 class Stocked(NamedTuple):

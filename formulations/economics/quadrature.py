@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from perishopt.formulations.economics.exponentials import is_numeric
+from perishopt.formulations.engine.graph.nodes import graph_of
 from perishopt.formulations.fields.shapes import Shape
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.graph.nodes import graph_of
 
 _COUNT = 20
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.formulations.graph.nodes import Node, convolution
+from perishopt.formulations.engine.graph.nodes import Node, convolution
 
 CURVES = ("linear", "exponential", "isoelastic")
 FIXED = len(CURVES)

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from perishopt.formulations.engine.graph.nodes import graph_of, magnitude
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.graph.nodes import graph_of, magnitude
 from perishopt.formulations.pickling import pickled
 
 Shape: TypeAlias = Callable[[Any], Any]

@@ -13,10 +13,10 @@ from perishopt.formulations.economics import cashflows, limits
 from perishopt.formulations.economics.exponentials import convolve
 from perishopt.formulations.economics.paths import StockPath
 from perishopt.formulations.economics.phases import Stocked
+from perishopt.formulations.engine.graph.nodes import Graph, Node, Term, is_same, not_negative
 from perishopt.formulations.errors import TooLargeError
 from perishopt.formulations.fields.demand import FIXED
 from perishopt.formulations.fields.table import SHORTAGE_FIELDS, Group
-from perishopt.formulations.graph.nodes import Graph, Node, Term, is_same, not_negative
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.validation import field_rules, variant_rules
 from perishopt.formulations.items.view import View, fields_read

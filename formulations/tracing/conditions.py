@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.economics.limits import FEASIBLE
+from perishopt.formulations.engine.graph import nodes
+from perishopt.formulations.engine.graph.lattice import Lattice
+from perishopt.formulations.engine.graph.nodes import Node, Op, Term
+from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.graph import nodes
-from perishopt.formulations.graph.lattice import Lattice
-from perishopt.formulations.graph.nodes import Node, Op, Term
-from perishopt.formulations.graph.tape import Tape
 
 _STRICTLY = 2 * FEASIBLE  # twice what a policy may miss a limit by
 _ABOVE_ZERO = 1e-20  # for two sides that both vanish

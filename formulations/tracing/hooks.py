@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from perishopt.formulations.engine.graph import nodes
+from perishopt.formulations.engine.graph.nodes import Comparison, Node, Term
 from perishopt.formulations.fields.shapes import Shapes
-from perishopt.formulations.graph import nodes
-from perishopt.formulations.graph.nodes import Comparison, Node, Term
 from perishopt.formulations.items.view import View
 from perishopt.formulations.tracing.conditions import Condition
 from perishopt.formulations.variants.interface.base import Variant

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from perishopt.formulations.economics import limits
+from perishopt.formulations.engine.graph.nodes import Term
+from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.graph.nodes import Term
-from perishopt.formulations.graph.tape import Tape
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.tracing.assembly import Assembly

@@ -13,17 +13,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from perishopt.formulations.deadline import NEVER, Deadline
 from perishopt.formulations.economics.cashflows import worth
 from perishopt.formulations.economics.limits import FEASIBLE
 from perishopt.formulations.economics.phases import has_known_error
+from perishopt.formulations.engine.deadline import NEVER, Deadline
+from perishopt.formulations.engine.graph import pieces
+from perishopt.formulations.engine.graph.lattice import Lattice
+from perishopt.formulations.engine.graph.nodes import Graph, Node, Op, Term, atoms_below, case
+from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.errors import TooLargeError
 from perishopt.formulations.fields.demand import FIXED
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.graph import pieces
-from perishopt.formulations.graph.lattice import Lattice
-from perishopt.formulations.graph.nodes import Graph, Node, Op, Term, atoms_below, case
-from perishopt.formulations.graph.tape import Tape
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.tracing.assembly import Assembly, Decision, in_every_regime

@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from perishopt.formulations.engine.graph.nodes import Node, Term, is_same, magnitude
 from perishopt.formulations.fields.demand import KINDS
 from perishopt.formulations.fields.shapes import Shapes
 from perishopt.formulations.fields.table import Field, Fields
-from perishopt.formulations.graph.nodes import Node, Term, is_same, magnitude
 from perishopt.formulations.items.columns import CURVE_FIELDS, Items
 
 _STAND_IN = 0.5  # for an expression, where all that matters is that it is no default

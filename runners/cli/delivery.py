@@ -13,12 +13,18 @@ import pandas as pd
 import typer
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.basics.targets import atomic, check_target
 from perishopt.runners.cli.console import Page, note
 from perishopt.runners.cli.options import Output
-from perishopt.runners.files.writing import FORMATS, TYPESET, check_format, write_file, write_stream
-from perishopt.runners.results.statuses import ANSWERED
-from perishopt.runners.workers.batches import run_tasks
+from perishopt.runners.outputs.statuses import ANSWERED
+from perishopt.runners.outputs.targets import atomic, check_target
+from perishopt.runners.outputs.writing import (
+    FORMATS,
+    TYPESET,
+    check_format,
+    write_file,
+    write_stream,
+)
+from perishopt.runners.solvers.workers.batches import run_tasks
 
 _NOT_WRITTEN = (".toml", ".xls", ".xlsb", ".ods", ".html", ".yaml", ".yml", ".gz", ".zip")
 _LONG_NAMES = {"latex": "tex", "markdown": "md"}

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import NoReturn
 
 from perishopt.formulations.errors import PerishoptError
-from perishopt.runners.basics.targets import discard_drafts
+from perishopt.runners.outputs.targets import discard_drafts
 
 INTERRUPTED, PIPE_CLOSED = 130, 141
 

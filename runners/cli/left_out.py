@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.basics.targets import is_stream
-from perishopt.runners.catalogue.faults import some_of
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import note
 from perishopt.runners.cli.delivery import Destination
-from perishopt.runners.history.causes import reasons_counted
+from perishopt.runners.inputs.faults import some_of
+from perishopt.runners.outputs.targets import is_stream
+from perishopt.runners.shop.causes import reasons_counted
 
 _LISTED = 10
 

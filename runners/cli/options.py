@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.basics.choices import (
+from perishopt.runners.choices import (
     DAILY_METHODS,
     DAYS_IN,
     DEFAULT_BOXES,
@@ -22,11 +22,11 @@ from perishopt.runners.basics.choices import (
     MOST_ITEMS_FOR_PYOMO,
     REFORMULATIONS,
 )
-from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.cli.console import progress_bar
+from perishopt.runners.solve.method_table import METHODS
 
 if TYPE_CHECKING:
-    from perishopt.runners.catalogue.checking import Catalogue
+    from perishopt.runners.inputs.checking import Catalogue
 
 
 def option(help: str, metavar: str | None = None, *names: str, **settings: Any) -> Any:
@@ -133,8 +133,8 @@ class Reading:
     def catalogue(
         self, file: str, variants: list[str] | None = None, daily: bool | None = False
     ) -> Catalogue:
-        from perishopt.runners.catalogue.loading import load
-        from perishopt.runners.catalogue.variant_files import load_variants
+        from perishopt.runners.inputs.loading import load
+        from perishopt.runners.inputs.variant_files import load_variants
 
         return load(file, daily=daily, variants=load_variants(variants), **self.keywords)
 
@@ -223,7 +223,7 @@ class Ordering:
 
     def started(self, description: str) -> contextlib.AbstractContextManager[dict[str, Any]]:
         from perishopt.formulations.variants.combination import FIELDS
-        from perishopt.runners.catalogue.settings import option_value
+        from perishopt.runners.inputs.settings import option_value
         from perishopt.runners.tables.table import ReadOptions
 
         keywords: dict[str, Any] = {"method": self.method, "seed": self.seed}
@@ -237,7 +237,7 @@ class Ordering:
 def _started(
     group: Work | Ordering, description: str, keywords: dict[str, Any]
 ) -> Iterator[dict[str, Any]]:
-    from perishopt.runners.workers.batches import executor_for
+    from perishopt.runners.solvers.workers.batches import executor_for
 
     with executor_for(group.jobs, group.scheduler) as executor, progress_bar(description) as bar:
         yield keywords | {"executor": executor, "progress": bar}

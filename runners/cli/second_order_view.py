@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from perishopt.runners.cli.console import Page
-from perishopt.runners.results.columns import Result
+from perishopt.runners.outputs.columns import Result
 from perishopt.runners.studies.second_order import SecondOrder
 
 _MOST_IN_FULL = 5

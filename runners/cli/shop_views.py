@@ -8,9 +8,9 @@ import pandas as pd
 
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.views import first_rows, say_if_cut, show_rows, tally
-from perishopt.runners.results import shop_wording
-from perishopt.runners.results.numerals import MISSING, amount, units
-from perishopt.runners.results.wording import count, label, price, share
+from perishopt.runners.outputs.numerals import MISSING, amount, units
+from perishopt.runners.outputs.wording import count, label, price, share
+from perishopt.runners.shop import wording as shop_wording
 from perishopt.runners.tables.table import text_column
 
 _FORMULAS = {
@@ -87,7 +87,7 @@ def show_restock(page: Page, table: pd.DataFrame, details: list[Any], parameters
 
 
 def show_orders(page: Page, table: pd.DataFrame) -> None:
-    from perishopt.runners.catalogue.suppliers import supplier_column
+    from perishopt.runners.inputs.suppliers import supplier_column
 
     def cells(row: Any) -> dict[str, str]:
         date = row.arrival_date

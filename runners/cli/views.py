@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.runners.catalogue.checking import Catalogue
 from perishopt.runners.cli.console import Page, note
-from perishopt.runners.results import wording
-from perishopt.runners.results.columns import added_columns, as_result, is_rate
-from perishopt.runners.results.statuses import ANSWERED, PROVEN
-from perishopt.runners.results.wording import MISSING, amount, count, percent
+from perishopt.runners.inputs.checking import Catalogue
+from perishopt.runners.outputs import wording
+from perishopt.runners.outputs.columns import added_columns, as_result, is_rate
+from perishopt.runners.outputs.statuses import ANSWERED, PROVEN
+from perishopt.runners.outputs.wording import MISSING, amount, count, percent
 
 _MOST_ROWS = 1000
 _SIDES = ("", "optimal_")

@@ -1,1 +1,1 @@
-"""One small interface over every solver."""
+"""Who does the work: one small interface over every solver, and other processes."""

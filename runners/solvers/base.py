@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, TypeAlias
 
-from perishopt.formulations.deadline import Deadline
+from perishopt.formulations.engine.deadline import Deadline
 
 OptionValue: TypeAlias = str | int | float
 Options: TypeAlias = Mapping[str, OptionValue]

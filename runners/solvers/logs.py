@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from perishopt.runners.basics.targets import atomic, check_target
+from perishopt.runners.outputs.targets import atomic, check_target
 from perishopt.runners.solvers.base import Outcome
 
 

@@ -7,7 +7,7 @@ import math
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
-from perishopt.formulations.deadline import Deadline
+from perishopt.formulations.engine.deadline import Deadline
 from perishopt.runners.solvers.base import Options, Request, Solver
 
 PROBE_SECONDS = 10.0

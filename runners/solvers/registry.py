@@ -12,7 +12,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from perishopt.formulations.errors import SolverError
-from perishopt.runners.basics.extras import install_hint
+from perishopt.runners.extras import install_hint
 from perishopt.runners.solvers.base import Options, Solver
 from perishopt.runners.solvers.probe import PROBE_SECONDS, probe
 from perishopt.runners.solvers.routes.dialects import dialect_of

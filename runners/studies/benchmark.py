@@ -19,21 +19,21 @@ from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns, item_at
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.basics.choices import FAMILIES
-from perishopt.runners.basics.methods import COMPARED, METHODS
-from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.equal_cycles.grading import solve_block
-from perishopt.runners.equal_cycles.methods.run import solver_for
-from perishopt.runners.equal_cycles.options import SolveOptions, Unaided
-from perishopt.runners.equal_cycles.planner import admit_with_suppliers, solve_rows
-from perishopt.runners.results.statuses import PROVEN, Facts, verdict
+from perishopt.runners.choices import FAMILIES
+from perishopt.runners.inputs.checking import Source, as_catalogue
+from perishopt.runners.outputs.statuses import PROVEN, Facts, verdict
+from perishopt.runners.solve.grading import solve_block
+from perishopt.runners.solve.method_table import COMPARED, METHODS
+from perishopt.runners.solve.methods.run import solver_for
+from perishopt.runners.solve.options import SolveOptions, Unaided
+from perishopt.runners.solve.planner import admit_with_suppliers, solve_rows
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
+from perishopt.runners.solvers.workers.batches import Progress, run_tasks
 from perishopt.runners.studies.families import drawn_from
 from perishopt.runners.studies.own_method import OwnMethod
 from perishopt.runners.studies.suppliers import supplier_runs
 from perishopt.runners.tables.notes import log
-from perishopt.runners.workers.batches import Progress, run_tasks
 
 _KEPT = ["status", "solver", "profit", "cycles", "iterations", "seconds", "message"]
 _ADDED = ["solver_version", "solver_bound"]

@@ -11,13 +11,13 @@ import pandas as pd
 
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.catalogue.faults import SKIP_ADVICE
-from perishopt.runners.catalogue.passing_on import indexed_like
-from perishopt.runners.catalogue.policies import read_policy
-from perishopt.runners.equal_cycles.outcomes import policy_columns
-from perishopt.runners.equal_cycles.planner import refuse_suppliers, solve
-from perishopt.runners.results.columns import FLOW_SIGNS, added_columns, name_lists
+from perishopt.runners.inputs.checking import Source, as_catalogue
+from perishopt.runners.inputs.faults import SKIP_ADVICE
+from perishopt.runners.inputs.passing_on import indexed_like
+from perishopt.runners.inputs.policies import read_policy
+from perishopt.runners.outputs.columns import FLOW_SIGNS, added_columns, name_lists
+from perishopt.runners.solve.outcomes import policy_columns
+from perishopt.runners.solve.planner import refuse_suppliers, solve
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 

@@ -11,7 +11,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.demand import CURVES
 from perishopt.formulations.fields.values import Array
-from perishopt.runners.basics.choices import ALL_FAMILIES
+from perishopt.runners.choices import ALL_FAMILIES
 
 _PAPER_LIKE = {
     "a": (200, 800), "choke": (2.0, 4.0), "K": (8, 60), "cost_share": (0.1, 0.3), "h": (0.2, 0.9),

@@ -16,18 +16,18 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.deadline import OutOfTimeError
+from perishopt.formulations.engine.deadline import OutOfTimeError
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.pickling import pickled
 from perishopt.formulations.policy import Policy
-from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.outcomes import policy_columns
-from perishopt.runners.results.columns import Result, name_lists
-from perishopt.runners.results.statuses import ANSWERED, Facts, verdict
+from perishopt.runners.outputs.columns import Result, name_lists
+from perishopt.runners.outputs.statuses import ANSWERED, Facts, verdict
+from perishopt.runners.solve.options import SolveOptions
+from perishopt.runners.solve.outcomes import policy_columns
+from perishopt.runners.solvers.workers.time_limit import within
 from perishopt.runners.tables.headers import POLICY_FIELDS
-from perishopt.runners.workers.time_limit import within
 
 _SYMBOLS = {field.symbol: name for name, field in POLICY_FIELDS.items()}
 _WHOLE = 1e-9
@@ -165,7 +165,7 @@ def _figures(item: Item, policy: Policy[float]) -> tuple[dict[str, Any], str]:
 
 def _within_limits(item: Item, policy: Policy[float]) -> Policy[float] | None:
     """Like a solver, a method may miss a limit by its tolerance."""
-    from perishopt.formulations.general_prover.peaks import SOLVER_SLOP, settled
+    from perishopt.formulations.engine.general_prover.peaks import SOLVER_SLOP, settled
     from perishopt.formulations.tracing.program import Program
 
     program = Program(as_columns(item))

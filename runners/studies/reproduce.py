@@ -11,9 +11,9 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.variants.combination import SPELLINGS
-from perishopt.runners.equal_cycles.planner import solve
-from perishopt.runners.results.columns import name_lists
-from perishopt.runners.workers.batches import Progress
+from perishopt.runners.outputs.columns import name_lists
+from perishopt.runners.solve.planner import solve
+from perishopt.runners.solvers.workers.batches import Progress
 
 # The paper's symbol, the result field, and how far apart they may be: a unit of the last printed
 # digit, or 1.5 for the times, which the paper sometimes rounds and sometimes cuts off.

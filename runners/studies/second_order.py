@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishopt.formulations.engine.optimality.conditions import Finding
+from perishopt.formulations.engine.optimality.evidence import Evidence, evidence_at
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.optimality.conditions import Finding
-from perishopt.formulations.optimality.evidence import Evidence, evidence_at
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.catalogue.checking import as_catalogue
-from perishopt.runners.equal_cycles.planner import refuse_suppliers, solve
-from perishopt.runners.results.columns import Result
-from perishopt.runners.results.wording import goal
+from perishopt.runners.inputs.checking import as_catalogue
+from perishopt.runners.outputs.columns import Result
+from perishopt.runners.outputs.wording import goal
+from perishopt.runners.solve.planner import refuse_suppliers, solve
 from perishopt.runners.studies.solved import as_solved, policy_of
 
 COLUMNS = ("name", "objective", "verdict", "quantity", "of", "by", "value", "message")

@@ -18,16 +18,16 @@ from perishopt.formulations.fields.values import Array, Rows
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.catalogue.checking import Catalogue, Source, as_catalogue, from_items
-from perishopt.runners.catalogue.settings import field_for_option, option_value
-from perishopt.runners.catalogue.slips import FREE_WAITING, waits_for_free
-from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.outcomes import policy_columns, policy_in
-from perishopt.runners.equal_cycles.planner import admit, solve
-from perishopt.runners.files import size_limits
-from perishopt.runners.results.columns import added_columns, name_lists
-from perishopt.runners.results.statuses import Facts, Status, verdict
-from perishopt.runners.workers.batches import Progress
+from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue, from_items
+from perishopt.runners.inputs.files import size_limits
+from perishopt.runners.inputs.settings import field_for_option, option_value
+from perishopt.runners.inputs.slips import FREE_WAITING, waits_for_free
+from perishopt.runners.outputs.columns import added_columns, name_lists
+from perishopt.runners.outputs.statuses import Facts, Status, verdict
+from perishopt.runners.solve.options import SolveOptions
+from perishopt.runners.solve.outcomes import policy_columns, policy_in
+from perishopt.runners.solve.planner import admit, solve
+from perishopt.runners.solvers.workers.batches import Progress
 
 log = logging.getLogger("perishopt")
 

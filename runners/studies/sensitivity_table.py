@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from perishopt.runners.catalogue.checking import Source
-from perishopt.runners.results import wording
-from perishopt.runners.results.statuses import ANSWERED
+from perishopt.runners.inputs.checking import Source
+from perishopt.runners.outputs import wording
+from perishopt.runners.outputs.statuses import ANSWERED
 from perishopt.runners.studies.evaluate import COMPARED
 from perishopt.runners.studies.sensitivity import sensitivity
 

@@ -11,7 +11,7 @@ from perishopt.formulations.items.item import Item, as_columns, with_variants
 from perishopt.formulations.policy import Policy
 from perishopt.formulations.problem import outcome_of
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.results.columns import SUPPLIER_COLUMNS, Result
+from perishopt.runners.outputs.columns import SUPPLIER_COLUMNS, Result
 
 log = logging.getLogger("perishopt")
 

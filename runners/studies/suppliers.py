@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from perishopt.formulations.fields.values import Rows
+from perishopt.formulations.plans.suppliers import silver
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.suppliers import silver
-from perishopt.runners.catalogue.checking import Catalogue
-from perishopt.runners.catalogue.suppliers import supplier_names
-from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.suppliers import figures, solve_supplier
-from perishopt.runners.results.statuses import Facts, verdict
+from perishopt.runners.inputs.checking import Catalogue
+from perishopt.runners.inputs.suppliers import supplier_names
+from perishopt.runners.outputs.statuses import Facts, verdict
+from perishopt.runners.solve.options import SolveOptions
+from perishopt.runners.solve.suppliers import figures, solve_supplier
 
 
 def supplier_runs(

@@ -10,11 +10,11 @@ import pandas as pd
 from perishopt.formulations.alternating import Step
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.variants.interface.base import Variant
-from perishopt.runners.catalogue.checking import Source, as_catalogue
-from perishopt.runners.equal_cycles.methods.alternating import as_printed
-from perishopt.runners.equal_cycles.methods.run import new_tally
-from perishopt.runners.equal_cycles.options import SolveOptions
-from perishopt.runners.equal_cycles.planner import admit
+from perishopt.runners.inputs.checking import Source, as_catalogue
+from perishopt.runners.solve.methods.alternating import as_printed
+from perishopt.runners.solve.methods.run import new_tally
+from perishopt.runners.solve.options import SolveOptions
+from perishopt.runners.solve.planner import admit
 
 
 def alternating_trace(
@@ -55,8 +55,8 @@ def alternating_trace(
 
 def _steps(item: Item, options: SolveOptions, repaired: bool) -> list[dict[str, Any]]:
     if item.is_varied:  # only these need Numba, which is slow to import
-        from perishopt.runners.equal_cycles.methods import coordinates
-        from perishopt.runners.equal_cycles.varied import new_varied_tally, scout_for
+        from perishopt.runners.solve.methods import coordinates
+        from perishopt.runners.solve.varied import new_varied_tally, scout_for
 
         scout = scout_for(as_columns(item), options)
         return (

@@ -12,7 +12,7 @@ import pandas as pd
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.table import Unit
-from perishopt.runners.basics.choices import DAYS_IN
+from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.tables.headers import STANDARD_FIELDS, FieldSet
 from perishopt.runners.tables.numbers import DECIMAL_MARKS, tidy
 from perishopt.runners.tables.units import WrittenUnit

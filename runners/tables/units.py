@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from perishopt.formulations.fields.table import Unit
 from perishopt.formulations.fields.values import Value
-from perishopt.runners.basics.choices import DAYS_IN
+from perishopt.runners.choices import DAYS_IN
 
 CURRENCY = (
     r"(?:(?:us|ca|au|nz|hk|[acrs])?\$|[€£¥₹₩₽₺₪₫฿]"

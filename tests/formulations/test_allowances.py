@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from perishopt import Item
 from perishopt.formulations.economics import allowances
 from perishopt.formulations.economics.paths import StockPath
-from perishopt.formulations.graph.nodes import Graph
-from perishopt.formulations.graph.tape import Tape
+from perishopt.formulations.engine.graph.nodes import Graph
+from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.tracing.replaced import Replaced
 

@@ -15,9 +15,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from perishopt.formulations import errors
-from perishopt.formulations.deadline import OutOfTimeError
+from perishopt.formulations.engine.deadline import OutOfTimeError
+from perishopt.formulations.engine.graph.nodes import NotANumberError, NotDecidedError
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.graph.nodes import NotANumberError, NotDecidedError
 from perishopt.formulations.variants.interface.base import Variant
 
 _ROOT = errors.__file__.rsplit(os.sep, 2)[0]

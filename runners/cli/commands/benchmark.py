@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Argument
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.basics.choices import ALL_FAMILIES, FAMILIES
-from perishopt.runners.basics.methods import COMPARED, METHODS
+from perishopt.runners.choices import ALL_FAMILIES, FAMILIES
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import Page
 from perishopt.runners.cli.options import option
+from perishopt.runners.solve.method_table import COMPARED, METHODS
 
 
 def benchmark(
@@ -46,8 +46,8 @@ def benchmark(
 ) -> None:
     """Compare methods and solvers on profit and time."""
     from perishopt import runners
-    from perishopt.runners.catalogue.variant_files import load_method, load_variants, split_entry
     from perishopt.runners.cli import delivery, views
+    from perishopt.runners.inputs.variant_files import load_method, load_variants, split_entry
     from perishopt.runners.studies.families import drawn_from
 
     names, families = _listed(method) or COMPARED, _listed(family) or FAMILIES

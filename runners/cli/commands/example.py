@@ -14,8 +14,8 @@ def example(
     output: o.Target = None,
 ) -> None:
     """List the starter files, or write one."""
-    from perishopt.runners.basics.targets import atomic, check_target
-    from perishopt.runners.catalogue.examples import EXAMPLES, example_bytes, file_of
+    from perishopt.runners.inputs.examples import EXAMPLES, example_bytes, file_of
+    from perishopt.runners.outputs.targets import atomic, check_target
 
     if name is None:
         page = Page(sys.stdout)

@@ -1,10 +1,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from perishopt.runners.basics.targets import check_target
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import note
 from perishopt.runners.cli.options import option
+from perishopt.runners.outputs.targets import check_target
 
 
 def export(

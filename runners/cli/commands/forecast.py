@@ -15,7 +15,7 @@ def forecast(
     """Turn a sales history into today's items."""
     from perishopt.runners import forecast
     from perishopt.runners.cli import delivery, left_out, shop_views
-    from perishopt.runners.results import shop_wording
+    from perishopt.runners.shop import wording as shop_wording
 
     destination = delivery.Destination(output, sales, special.events, *(columns.costs or ()))
     others = left_out.LeftOut(sales, columns, output.path, [special.events])

@@ -28,13 +28,14 @@ def order(
 ) -> None:
     """Write this morning's order list."""
     from perishopt.runners import order_list
-    from perishopt.runners.catalogue import forecast_file, loading
-    from perishopt.runners.catalogue.stock import reading as stock_file
     from perishopt.runners.cli import delivery, shop_views
+    from perishopt.runners.inputs import loading
+    from perishopt.runners.shop.orders import forecast_file
+    from perishopt.runners.shop.stock import reading as stock_file
 
     destination = delivery.Destination(output, file, stock, forecast)
     if lists:
-        from perishopt.runners.report import order_lists
+        from perishopt.runners.reports import order_lists
 
         order_lists.check_lists(lists)
     mapped = o.pairs(reading.column_map, "--map")

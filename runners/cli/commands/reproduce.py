@@ -1,9 +1,9 @@
 from typing import Annotated
 
-from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import progress_bar
 from perishopt.runners.cli.options import option
+from perishopt.runners.solve.method_table import METHODS
 
 
 def reproduce(

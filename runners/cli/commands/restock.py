@@ -15,7 +15,7 @@ def restock(
 ) -> None:
     """Find how to reorder each item under random demand."""
     from perishopt.runners.cli import delivery, shop_views
-    from perishopt.runners.daily.restock import restock_in_detail
+    from perishopt.runners.shop.orders.restock import restock_in_detail
 
     destination, catalogue = delivery.Destination(output, file), reading.catalogue(file, daily=True)
     with ordering.started("Planning") as keywords:

@@ -22,7 +22,7 @@ def season(
     """Plan unequal cycles and prices for demand that follows the calendar."""
     from perishopt import runners
     from perishopt.runners.cli import delivery, views
-    from perishopt.runners.results import wording
+    from perishopt.runners.outputs import wording
 
     destination = delivery.Destination(output, file, also=(plot, solver_log))
     catalogue = reading.catalogue(file)

@@ -30,8 +30,8 @@ def second_order(
     from perishopt import runners
     from perishopt.runners.cli import delivery, views
     from perishopt.runners.cli.second_order_view import show_second_order
-    from perishopt.runners.equal_cycles.planner import refuse_suppliers
-    from perishopt.runners.results.columns import as_result
+    from perishopt.runners.outputs.columns import as_result
+    from perishopt.runners.solve.planner import refuse_suppliers
     from perishopt.runners.studies import second_order as study
 
     if not plot and (axes is not None or three_d):

@@ -3,10 +3,10 @@ from pathlib import Path
 from typing import Annotated
 
 from perishopt.formulations.errors import InputError
-from perishopt.runners.basics.methods import METHODS
 from perishopt.runners.cli import options as o
 from perishopt.runners.cli.console import note
 from perishopt.runners.cli.options import option
+from perishopt.runners.solve.method_table import METHODS
 
 
 def solve(
@@ -34,10 +34,10 @@ def solve(
     from perishopt import runners
     from perishopt.formulations.fields.table import DAILY_FIELDS
     from perishopt.runners.cli import delivery, views
-    from perishopt.runners.files.writing import check_format
-    from perishopt.runners.results import wording
-    from perishopt.runners.results.supplier_wording import suppliers_summary
-    from perishopt.runners.shared_limits.planner import solve_catalogue
+    from perishopt.runners.outputs import wording
+    from perishopt.runners.outputs.supplier_wording import suppliers_summary
+    from perishopt.runners.outputs.writing import check_format
+    from perishopt.runners.solve.shared_limits.planner import solve_catalogue
 
     destination = delivery.Destination(output, file, also=(trace, solver_log))
     if trace and not (method in METHODS and METHODS[method].shows_steps):

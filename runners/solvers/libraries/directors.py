@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 from pyomo.opt import SolverResults
 
-from perishopt.formulations.deadline import Deadline
+from perishopt.formulations.engine.deadline import Deadline
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import GRACE_SECONDS, Outcome, Request, Stop
 from perishopt.runners.solvers.libraries.pyomo_interfaces import is_available, stop_for

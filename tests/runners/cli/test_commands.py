@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from perishopt.runners.results.columns import LAST_COLUMNS, RESULT_COLUMNS
+from perishopt.runners.outputs.columns import LAST_COLUMNS, RESULT_COLUMNS
 from perishopt.runners.studies.families import family
 
 from support import PROGRAM

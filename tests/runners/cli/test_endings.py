@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from perishopt.runners.files.writing import write_file
+from perishopt.runners.outputs.writing import write_file
 from perishopt.runners.studies.families import family
 
 from support import PROGRAM, ROOT, heed_signals, survivors

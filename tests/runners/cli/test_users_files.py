@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from perishopt import read_items, solve
-from perishopt.runners.results.wording import provenance
+from perishopt.runners.outputs.wording import provenance
 
 from support import EXAMPLE_2, FAULTS, PROGRAM, real, survivors, typesetting_faults
 

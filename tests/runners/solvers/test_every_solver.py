@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from perishopt.formulations import build_minlp, build_nlp
-from perishopt.formulations.deadline import Deadline
+from perishopt.formulations.engine.deadline import Deadline
 from perishopt.formulations.nlp import set_cycles
 from perishopt.runners import SolverError, example, list_solvers, solve, solve_model
 from perishopt.runners.solvers.base import Request, Stop

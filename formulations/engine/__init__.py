@@ -1,0 +1,1 @@
+"""What computes: graphs, integrals, local search, the provers, and translation to Pyomo."""

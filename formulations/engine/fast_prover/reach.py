@@ -1,0 +1,164 @@
+"""With an open horizon: how long a cycle is worth trying, and a bound on all that are longer.
+
+docs/proofs.md derives the bound.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from perishopt.formulations.economics import cashflows
+from perishopt.formulations.economics.cashflows import unit_cycle
+from perishopt.formulations.economics.exponentials import convolve, exp
+from perishopt.formulations.economics.phases import patience
+from perishopt.formulations.economics.region import MAX_CYCLES, Region, allowed_region
+from perishopt.formulations.engine.fast_prover.boxes import stockout_at
+from perishopt.formulations.engine.fast_prover.objective import (
+    Charges,
+    ConstrainedObjective,
+    Objective,
+)
+from perishopt.formulations.engine.fast_prover.prices import best_price, limits_quantities
+from perishopt.formulations.engine.fast_prover.pruning import profitable_region
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.values import Array, Mask
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.items.item import Item, as_columns
+
+_NEAR = 1e7  # cycles beyond this many times the shortest are searched only if they show promise
+_NODES = 64
+_TRIED = slice(0, 40, 4)
+_POSITIONS = np.array([0.05, 0.6, 1.0])[:, None, None]
+
+
+def region_of(item: Item, first: int = 1, last: int = MAX_CYCLES) -> Region[float]:
+    """The region of one item in which a solver should look."""
+    items = as_columns(item)
+    region = profitable_region(items, first, last)
+    if item.is_open_ended:
+        with np.errstate(all="ignore"):
+            careful = ConstrainedObjective(Charges()) if limits_quantities(item) else Objective()
+            region = within_reach(items, region, careful)[0]
+    return region.of_one()
+
+
+def builder_region(
+    item: Item, first: int = 1, last: int = MAX_CYCLES, prune: bool = True
+) -> Region[float]:
+    """The region of a model that is handed out: with `prune`, only where the item can pay."""
+    items = as_columns(item)
+    allowed = allowed_region(items, first, last).of_one()
+    region = region_of(item, first, last) if prune else allowed
+    if not item.is_open_ended:
+        return region
+    if not (prune or (item.min_cycle_length and item.max_cycle_length < np.inf)):
+        raise InputError(
+            "with an open horizon, prune=False leaves the cycle with no ends: give the item a"
+            " min_cycle_length and a max_cycle_length"
+        )
+    if region.first_cycles == allowed.first_cycles:
+        return region
+    # One model can be scaled for no wider a range.
+    return region._replace(first_cycles=max(region.first_cycles, region.last_cycles / _NEAR))
+
+
+def within_reach(
+    items: Items, region: Region[Array], objective: Objective
+) -> tuple[Region[Array], Array, Array]:
+    """The region without the cycles that are too long to win, and bounds on what those earn.
+
+    The second bound is on what waiting customers add to a cycle that has none.
+    """
+    near = region._replace(first_cycles=np.maximum(region.first_cycles, region.last_cycles / _NEAR))
+    first, tail, waiting, _ = _cut(items, near, objective, _TRIED)
+    rows = np.flatnonzero((first == near.first_cycles) & (first > region.first_cycles))
+    if rows.size:
+        *further, best = _cut(items.select(rows), region.take(rows), objective, slice(None))
+        promising = best * first[rows] > 0.1
+        for values, others in zip((first, tail, waiting), further, strict=True):
+            values[rows[promising]] = others[promising]
+    tail = np.where(is_longest(items, first), 0.0, tail)
+    return region._replace(first_cycles=first), tail, waiting
+
+
+def is_longest(items: Items, cycles: Array) -> Mask:
+    """Whether an item's limits allow no longer cycle than this."""
+    allowed = allowed_region(items)
+    ends: Mask = cycles <= allowed.first_cycles
+    if "max_stock" in items.given:
+        stock = unit_cycle(items, allowed.stock_share / cycles, 0.0 * cycles).stock
+        ends |= stock * items.demand.rate(allowed.highest_price) > items.max_stock
+    return ends
+
+
+def _cut(
+    items: Items, region: Region[Array], objective: Objective, tried: slice
+) -> tuple[Array, Array, Array, Array]:
+    """The fewest cycles worth trying, the two bounds there, and the length that did best."""
+    lengths = np.geomspace(1 / region.last_cycles, 1 / region.first_cycles, _NODES)
+    tail, waiting = _tails(items, lengths)
+    tried, profits = slice(None) if items.shapes.demand else tried, np.zeros(lengths.shape)
+    stockouts = stockout_at(region, lengths[tried], _POSITIONS)
+    found = objective.at(items, region, 1 / lengths[tried], stockouts).profit
+    profits[tried] = np.fmax(np.fmax.reduce(found), 0.0)
+    if items.shapes.demand:  # the bound does not know it, so the later profits must agree
+        tail = np.maximum(tail, 1.001 * np.maximum.accumulate(profits[::-1])[::-1])
+    enough = tail <= np.maximum.accumulate(profits)
+    at = np.where(enough.any(axis=0), enough.argmax(axis=0), _NODES - 1), np.arange(len(items))
+    first = np.clip(1 / lengths[at], region.first_cycles, region.last_cycles)
+    first = np.where(at[0] == _NODES - 1, region.first_cycles, first)
+    return first, tail[at], waiting[at], lengths[profits.argmax(axis=0), at[1]]
+
+
+def _tails(items: Items, lengths: Array) -> tuple[Array, Array]:
+    """For each length, a bound on the profit rate of all longer cycles, and its waiting part."""
+    decay, discount, cost = items.demand_decay, items.net_discount_rate, items.unit_cost
+    prices, (give_up, waits) = allowed_region(items).prices, patience(items)
+    if items.is_shaped.any():  # those shapes are known only not to make matters better than this
+        give_up = give_up * ~items.is_hyperbolic
+    spoilage = items.deterioration_rate * ~items.is_weibull
+    starts = np.vstack([np.zeros((1, len(items))), lengths])  # of each step, and of what follows
+    widths, inflation = np.diff(starts, axis=0), np.maximum(-discount, 0.0)
+
+    def margin(takings: Array | float, costs: Array) -> Array:
+        price = best_price(items, takings, costs, *prices)
+        return np.asarray(
+            np.fmax(cashflows.margin(items.demand.rate(price), price, takings, costs), 0.0)
+        )
+
+    # What a customer at this time or later adds to a cycle, in the money of that time.
+    grown = spoilage * np.maximum(starts - items.fresh_period, 0.0) + discount * starts
+    bought = (
+        cost
+        * exp(grown)
+        * (spoilage >= inflation)
+        * exp(-inflation * np.maximum(items.fresh_period - starts, 0.0))
+    )
+    kept = items.holding_cost * convolve(starts, discount, 0.0)
+    interest = items.interest_earned * items.credit_period * exp(inflation * items.credit_period)
+    takings, in_date = 1 + interest * (starts < items.credit_period), starts < items.shelf_life
+    sale = in_date * exp(-decay * starts) * margin(takings, bought + kept)
+    # Within a step these totals move along a line, so the best of them is at the end of a step.
+    fade = -decay - discount
+    customers = in_date[:-1] * exp(fade * starts[:-1]) * convolve(widths, fade, 0.0)
+    totals = (np.cumsum(customers * x[:-1], axis=0) for x in (takings, bought + kept))
+    stocked = np.maximum.accumulate(margin(*totals), axis=0) - items.order_cost
+
+    # What one who waits this long or longer adds, in the money of the cycle's end.
+    may_wait = waits * items.allows_shortages * (items.min_in_stock_share < 1)
+    waited = items.backorder_cost * convolve(starts, discount, 0.0)
+    queue = may_wait * exp(-give_up * starts) * margin(1.0, cost * (discount >= 0) + waited)
+    queued, total = np.empty_like(lengths), np.zeros(len(items))
+    for k, (width, weight) in enumerate(zip(widths, convolve(widths, -decay, 0.0), strict=True)):
+        total = queued[k] = total * np.exp(-decay * width) + queue[k] * weight
+    later = np.where(queue[1:] > 0, queue[1:] / np.maximum(give_up, decay), 0.0)
+
+    worth, at_end = convolve(lengths, -discount, 0.0), exp(-discount * lengths)
+    later = np.where(discount >= 0, np.minimum(later, queue[1:] * lengths), later)
+    waiting = at_end * (queued + later) / worth
+    by_rates = np.maximum(stocked / worth, sale[1:]) + waiting
+    # Where all that is still to come is finite, the ordering cost can be set against it too.
+    rest = np.where(sale[1:] > 0, sale[1:] * at_end / np.maximum(decay + discount, 0.0), 0.0)
+    rest += at_end * (queued + np.where(queue[1:] > 0, queue[1:] / np.maximum(give_up, decay), 0.0))
+    by_totals = np.where(discount >= 0, np.maximum(stocked + rest, 0.0) / worth, np.inf)
+    return np.fmin(by_rates, by_totals), waiting + sale[1:]

@@ -1,0 +1,1 @@
+"""Plans that are made of many cycles: seasons, suppliers and shared limits."""

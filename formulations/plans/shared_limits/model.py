@@ -1,0 +1,61 @@
+"""A catalogue with a shared capacity and budget, as one MINLP."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from perishopt.formulations.building.blocks import Model, money_scale, require_own_cycle
+from perishopt.formulations.economics.region import MAX_CYCLES
+from perishopt.formulations.engine.fast_prover.reach import builder_region
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
+from perishopt.formulations.minlp import add_policy
+
+
+def build_shared_model(
+    items: Sequence[Item],
+    capacity: float | None = None,
+    budget: float | None = None,
+    min_cycles: int = 1,
+    max_cycles: int = MAX_CYCLES,
+) -> Model:
+    """An unsolved Pyomo.GDP model, for checking small catalogues.
+
+    `policy[k]` is a block like the model of `build_minlp`, and the binary `carried[k]` is 0 if the
+    item is dropped. Items that cannot pay on their own are left out. The totals are the
+    expressions `profit`, `space` and `spend`.
+    """
+    check_shared_limits(capacity, budget)
+    for item in (item for item in items if item.is_varied):
+        names = ", ".join(type(variant).__name__ for variant in as_columns(item).active)
+        raise InputError(f"a shared model takes no variants, and item {item.name!r} has {names}")
+    check_same_kind_of_horizon([item.horizon for item in items])
+    regions = {k: builder_region(item, min_cycles, max_cycles) for k, item in enumerate(items)}
+    kept = [k for k, region in regions.items() if region.holds_any]
+    if not kept:
+        raise InputError("no item has a policy that meets its limits and can pay")
+    model = pyo.ConcreteModel(name="perishopt")
+    model.carried = pyo.Var(kept, within=pyo.Binary, initialize=1)
+    model.policy = pyo.Block(kept)
+    profit = space = spend = scale = 0.0
+    for k in kept:
+        item, block, carried = items[k], model.policy[k], model.carried[k]
+        require_own_cycle(item)
+        add_policy(block, item, regions[k])
+        profit += carried * block.profit
+        space += carried * item.space_per_unit * block.peak_stock
+        spend += carried * item.unit_cost * block.order_quantity * block.cycles
+        scale += money_scale(item, regions[k], pyo.value(block.cycle_length))
+    model.profit = pyo.Expression(expr=profit, doc="present value [money]")
+    model.space = pyo.Expression(expr=space, doc="just after delivery [space]")
+    model.spend = pyo.Expression(expr=spend, doc="purchases over the horizon [money]")
+    if capacity is not None:
+        model.capacity = pyo.Constraint(expr=model.space / capacity <= 1)
+    if budget is not None:
+        model.budget = pyo.Constraint(expr=model.spend / budget <= 1)
+    model.money_scale = pyo.Param(initialize=scale)
+    model.objective = pyo.Objective(expr=model.profit / scale, sense=pyo.maximize)
+    return model

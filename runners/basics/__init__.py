@@ -1,1 +1,0 @@
-"""What every room may need, and that loads at once."""

@@ -1,1 +1,0 @@
-"""The planner of equal cycles: its methods, its proof and the grading of answers."""

@@ -1,1 +1,0 @@
-"""A sales history and its costs: reading, fitting, forecasting and replaying it."""

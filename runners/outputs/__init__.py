@@ -1,0 +1,1 @@
+"""Results as columns, statuses, words and files."""

@@ -1,0 +1,1 @@
+"""Plots and HTML pages. They solve what they show, so they stand above the planners."""

@@ -1,1 +1,0 @@
-"""What a planner gives back: columns, statuses, and their words."""

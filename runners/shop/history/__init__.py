@@ -1,0 +1,1 @@
+"""What a sales history says: fitted demand curves, and forecasts."""

@@ -1,0 +1,176 @@
+"""Solve a Pyomo model that the user has changed."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+from perishopt.formulations.building.blocks import Model
+from perishopt.formulations.economics.cashflows import worth
+from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.values import Array
+from perishopt.formulations.items.columns import Items
+from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.policy import Policy
+from perishopt.runners.inputs.checking import from_items
+from perishopt.runners.outputs.columns import Columns, Result, as_result, blank_columns
+from perishopt.runners.outputs.statuses import Facts, Status, joined
+from perishopt.runners.solve.changes import (
+    Changes,
+    active_objective,
+    builders_limits_met,
+    money_per_objective,
+)
+from perishopt.runners.solve.grading import grade
+from perishopt.runners.solve.methods.minlp import reformulate
+from perishopt.runners.solve.methods.ranges import subject_of
+from perishopt.runners.solve.methods.run import new_tally
+from perishopt.runners.solve.methods.varied import VariedTally
+from perishopt.runners.solve.options import Unaided
+from perishopt.runners.solve.outcomes import policy_columns
+from perishopt.runners.solve.planner import result_frame
+from perishopt.runners.solve.proof import prove
+from perishopt.runners.solve.varied import grade_varied, new_varied_tally, scout_for
+from perishopt.runners.solve.verdicts import give_verdict, note_tally
+from perishopt.runners.solvers.base import Options
+from perishopt.runners.solvers.logs import open_log
+from perishopt.runners.solvers.points import broken_constraints, wants_duals
+
+_PRUNED = (
+    "to search further, build the model with prune=False and wide enough ranges: max_cycles,"
+    " max_price, or min_cycle_length and max_cycle_length"
+)
+
+
+def solve_model(
+    model: Model,
+    *,
+    solver: str | Path | None = None,
+    solver_options: Options | None = None,
+    solver_log: str | Path | None = None,
+    reformulation: str | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """Solve a model from `build_nlp` or `build_minlp`, as you have changed it.
+
+    The model keeps the solution. Unless the solver takes disjunctions, they are replaced by the
+    `reformulation`, bigm or hull. If you only added constraints, the result is checked as usual,
+    and its bound is that of the item. If you changed the objective or loosened the model, `profit`
+    is the value of the active objective, and there is no bound.
+    """
+    item = getattr(model, "item", None)
+    if not isinstance(item, Item):
+        raise InputError("solve_model takes a model from build_nlp or build_minlp")
+    if hasattr(model, "started_for") and model.cycles.value != model.started_for:
+        model.restart(model)
+        model.started_for = model.cycles.value
+    changes = Changes(model)
+    keeps_bound, restricted = changes.keep_the_bound, changes.restrict
+    disjunctive = any(model.component_data_objects(Disjunction, active=True))
+    integers = any(x.is_integer() and not x.fixed for x in model.component_data_objects(pyo.Var))
+    method = "minlp" if integers or disjunctive else "nlp"
+    fixed = int(model.cycles.value) if model.cycles.is_parameter_type() else None
+    options = Unaided(
+        method=method,
+        solver=solver,
+        solver_options=solver_options,
+        solver_log=solver_log,
+        reformulation=reformulation if method == "minlp" else None,
+        time_limit=time_limit,
+        cycles=fixed,
+    ).settled(1)
+    scout = scout_for(as_columns(item), options) if item.is_varied else None
+    tally = new_varied_tally(scout, options) if scout else new_tally(item, options)
+    chosen = tally.solver
+    assert chosen
+    if disjunctive and not chosen.takes_disjunctions:
+        reformulate(model, reformulation)
+
+    if wants_duals(model):
+        model.dual.clear()  # those of an earlier solve would pass for this one's
+    with open_log(solver_log) as write_log:
+        has_point = tally.solve(
+            model, chosen.load(model, tally.request), "your model" if scout else subject_of(model)
+        )
+        write_log(item.name, chosen.name, tally.log)
+    if has_point and (broken := broken_constraints(model)):
+        has_point = False
+        tally.note(f"the solver's point breaks {', '.join(row.name for row in broken)}")
+    elif tally.found_infeasible:
+        tally.note(f"the solver found no point that meets the model's constraints; {_PRUNED}")
+    if has_point and keeps_bound and (keeps_bound := _earns_what_it_says(model)):
+        tally.offer_model(model)
+
+    items, columns, policy = as_columns(item), blank_columns(1), Policy.unanswered(1)
+    columns["method"][0] = method
+    note_tally(tally, 0, policy, columns)
+    # The solver's bound is for the model with the user's changes, which the proof cannot check.
+    own_bound, columns["solver_bound"][0] = columns["solver_bound"][0], np.nan
+    if keeps_bound and isinstance(tally, VariedTally):
+        columns = grade_varied(tally.scout, tally, options)
+        keeps_bound = not (restricted and columns["status"][0] == Status.UNBOUNDED)
+        columns["message"][0] = columns["message"][0] if keeps_bound else tally.trouble
+    elif keeps_bound:
+        proof = prove(items, options)
+        if np.isnan(proof.bound[0]) and not proof.conflict[0] and restricted:
+            # the added constraints may give it a best cycle
+            keeps_bound = False
+        else:
+            grade(items, policy, proof, options, columns)
+    if not keeps_bound:
+        _grade_by_its_objective(model if has_point else None, items, columns)
+    if columns["status"][0] in (Status.LOCALLY_OPTIMAL, Status.FEASIBLE) and has_point:
+        _note_limits(model, columns)
+    own_bound *= money_per_objective(model) / model.money_scale.value
+    columns["solver_bound"][0] = own_bound if chosen.is_global else np.nan
+    return as_result(
+        result_frame(from_items(items, item.to_dict().get("time_unit")), columns).assign(
+            name=item.name
+        )
+    )
+
+
+def _policy_in(model: Model) -> Policy[Array]:
+    values = model.cycle_length, model.price, model.stockout_time
+    own = dict(model.decision.items()) if model.item.is_varied else {}
+    return Policy(*values, own=own).each(lambda part: np.array([pyo.value(part)]))
+
+
+def _earns_what_it_says(model: Model) -> bool:
+    """A changed parameter or disjunct shows only in the model's profit."""
+    figures = policy_columns(as_columns(model.item), _policy_in(model))[0]
+    error = abs(figures["profit"][0] - pyo.value(model.profit))
+    return not error > 1e-4 * (abs(figures["profit"][0]) + figures["pv_revenue"][0])
+
+
+def _grade_by_its_objective(model: Model | None, items: Items, columns: Columns) -> None:
+    trouble = columns["message"][0]
+    if model is None:
+        columns["message"][0] = trouble or "the solver found no feasible policy"
+        give_verdict(columns, Facts(profit=columns["profit"], notes=columns["message"]))
+        return
+    objective = active_objective(model)
+    columns |= policy_columns(items, _policy_in(model))[0]
+    if abs(columns["cycles"][0] - pyo.value(model.cycles)) >= 1e-4:
+        columns["cycles"][0] = np.nan
+    for name in ("order_quantity", "peak_stock"):
+        columns[name][0] = pyo.value(model.component(name))
+    columns["profit"][0] = pyo.value(objective) * money_per_objective(model)
+    columns["profit_rate"] = columns["profit"] / worth(items)
+    changed = (
+        f"profit is the value of the model's objective {objective.name!r}, for which there is no"
+        " proof; the pv_ columns are the item's own cash flows"
+    )
+    notes = joined(trouble, changed)
+    give_verdict(columns, Facts(profit=columns["profit"], converged=not trouble, notes=notes))
+
+
+def _note_limits(model: Model, columns: Columns) -> None:
+    if met := builders_limits_met(model):
+        note = f"the answer sits on {' and '.join(met)}, a limit that the builder added; {_PRUNED}"
+        give_verdict(
+            columns, Facts(profit=columns["profit"], notes=joined(columns["message"], note))
+        )
