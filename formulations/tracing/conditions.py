@@ -11,12 +11,13 @@ from perishopt.formulations.economics.limits import FEASIBLE
 from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.engine.graph.lattice import Lattice
 from perishopt.formulations.engine.graph.nodes import Node, Op, Term
+from perishopt.formulations.engine.graph.pieces import linear_parts
 from perishopt.formulations.engine.graph.tape import Tape
 from perishopt.formulations.fields.values import Array
 
 _STRICTLY = 2 * FEASIBLE  # twice what a policy may miss a limit by
 _ABOVE_ZERO = 1e-20  # for two sides that both vanish
-_MOST_LISTED = 2_000_000
+_MOST_LISTED = 100_000
 
 
 class Condition(NamedTuple):
@@ -67,6 +68,8 @@ def _least_above_zero(margin: Node, size: Term, box: Array, lattice: Lattice) ->
     moving = [k for k in tape.columns if box[k, 0] < box[k, 1]]
     if not (lattice.steps[moving] > 0).all():
         return None
+    if _is_whole(margin, lattice):
+        return 1.0
     counts = np.rint(np.ptp(box[moving], axis=1) / lattice.steps[moving]) + 1
     if not counts.prod() <= _MOST_LISTED:
         return None
@@ -75,7 +78,18 @@ def _least_above_zero(margin: Node, size: Term, box: Array, lattice: Lattice) ->
     points[:, moving] += places * lattice.steps[moving]
     margins, sizes = tape.at(points).T
     positive = margins[margins > _STRICTLY * sizes]
-    return float(positive.min()) if positive.size else 1.0
+    if not positive.size:
+        return 1.0
+    # Room that is lost in rounding somewhere would let the two sides be equal there.
+    return float(positive.min()) if positive.min() > _STRICTLY * np.nanmax(sizes) else None
+
+
+def _is_whole(margin: Node, lattice: Lattice) -> bool:
+    """Whether it is a sum of whole multiples of whole numbers."""
+    constant, weights = linear_parts(margin)
+    origins, steps = (part[list(weights)] for part in lattice)
+    numbers = np.array([constant, *weights.values(), *origins, *steps])
+    return bool(weights and (steps > 0).all() and (numbers % 1 == 0).all())
 
 
 def _smooth_size(margin: Node, box: Array) -> Term:

@@ -134,6 +134,12 @@ class Program:
         self.whole = self._whole()
         self.box = self.whole.box
 
+    def like(self, given: Items, ignoring: Collection[str] = ()) -> Program:
+        """For a question about an answer, which must not be lost if the time runs out now."""
+        program = Program(given, ignoring)
+        program.deadline = self.deadline
+        return program
+
     @cached_property
     def judge(self) -> Judge:
         return Judge(self.graph, self.whole)
@@ -193,7 +199,8 @@ class Program:
         """None for one that turns out to be empty."""
         box, earned, duration, conditions, shown = part
         outputs = [earned, duration, *(each.margin for each in conditions), *shown.values()]
-        for terms, guards, within in pieces.pieces(self.graph, pieces.Piece(outputs, [], box)):
+        whole = pieces.Piece(outputs, [], box)
+        for terms, guards, within in pieces.pieces(self.graph, whole, self.deadline):
             earned, duration, *rest = terms
             margins, named = rest[: len(conditions)], rest[len(conditions) :]
             own = [each._replace(margin=m) for each, m in zip(conditions, margins, strict=True)]

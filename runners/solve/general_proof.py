@@ -184,4 +184,4 @@ def conflict(program: Program, options: SolveOptions) -> str:
 
 def without(program: Program, names: list[str]) -> Program:
     unset = {name: np.nan for name in names if name in LIMITS}
-    return Program(program.given.replace(**unset), ignoring=names, deadline=program.deadline)
+    return program.like(program.given.replace(**unset), ignoring=names)

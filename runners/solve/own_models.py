@@ -39,6 +39,7 @@ from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solvers.points import broken_constraints, wants_duals
 
+_NEEDED = ("cycles", "cycle_length", "price", "stockout_time", "profit", "money_scale")
 _PRUNED = (
     "to search further, build the model with prune=False and wide enough ranges: max_cycles,"
     " max_price, or min_cycle_length and max_cycle_length"
@@ -64,6 +65,10 @@ def solve_model(
     item = getattr(model, "item", None)
     if not isinstance(item, Item):
         raise InputError("solve_model takes a model from build_nlp or build_minlp")
+    if lacking := [name for name in _NEEDED if model.component(name) is None]:
+        raise InputError(
+            f"the model has no {lacking[0]}: keep the builder's components, under their own names"
+        )
     if hasattr(model, "started_for") and model.cycles.value != model.started_for:
         model.restart(model)
         model.started_for = model.cycles.value

@@ -81,7 +81,7 @@ def _limits_that_close(
 
     def closes(tried: dict[str, float]) -> bool:
         try:
-            limited = Program(program.given.replace(**tried), deadline=deadline)
+            limited = program.like(program.given.replace(**tried))
         except InputError:
             return False
         within = Scout(limited, limited.with_cycles(*options.cycle_range))

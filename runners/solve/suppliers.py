@@ -62,9 +62,19 @@ def _alone(items: Items, share: Value, options: SolveOptions, deadline: Deadline
     columns = blank_columns(len(items))
     for rows in (np.flatnonzero(~items.is_varied), *np.flatnonzero(items.is_varied)[:, None]):
         if rows.size:
-            in_time = options if deadline is NEVER else replace(options, time_limit=deadline.left)
-            put_rows(columns, rows, solve_block(dearer.select(rows), in_time)[0], len(items))
+            put_rows(columns, rows, _in_time(dearer.select(rows), options, deadline), len(items))
     return columns
+
+
+def _in_time(items: Items, options: SolveOptions, deadline: Deadline) -> Columns:
+    """However short the time, each item gets a quick policy, or the plan would go without it."""
+    if deadline is NEVER:
+        return solve_block(items, options)[0]
+    if not deadline.passed:
+        columns = solve_block(items, replace(options, time_limit=deadline.left))[0]
+        if not (deadline.passed and (columns["status"] == Status.FAILED).any()):
+            return columns
+    return solve_block(items, replace(options, time_limit=None, max_boxes=0))[0]
 
 
 def _planned(

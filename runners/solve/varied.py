@@ -176,7 +176,7 @@ def _at_todays_price(scout: Scout, answer: Peak) -> float:
     if "price" not in program.columns:
         return answer.profit
     limits = ["min_price", "max_price", "price_step", "max_price_change"]
-    freed = Program(given.replace(price_step=np.nan), ignoring=limits, deadline=program.deadline)
+    freed = program.like(given.replace(price_step=np.nan), ignoring=limits)
     box = scout.box.copy()
     box[freed.columns["price"]] = given.current_price[0]
     best = Scout(freed, box).best

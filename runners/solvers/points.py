@@ -15,8 +15,11 @@ _VIOLATION = 1e-6
 
 
 def without_solver(model: Any) -> Outcome | None:
-    """The outcome if the bounds leave one point only, which many solvers take for an error."""
+    """The outcome if the bounds leave one point or none, which many solvers take for an error."""
     variables = [x for x in model.component_data_objects(pyo.Var) if not x.fixed]
+    if any(x.has_lb() and x.has_ub() and x.lb > x.ub for x in variables):
+        log = "A variable's bounds cross, so the solver was not called."
+        return Outcome(Stop.INFEASIBLE, bound=-math.inf, log=log)
     if any(x.lb is None or x.lb != x.ub for x in variables):
         return None
     set_values(variables, [variable.lb for variable in variables])

@@ -93,7 +93,8 @@ def _check_quadrature(program: Program, regime: Assembly, ray: Ray) -> None:
 def _holds(program: Program, ray: Ray, condition: Condition) -> bool:
     margin, size = (ray(program.graph.atom_of(term)) for term in condition[1:3])
     signs = (1.0, -1.0) if condition.is_equality else (1.0,)
-    allowed = Expansion().plus(size, FEASIBLE)
+    # A share of an ever larger size would come to excuse any fixed breach.
+    allowed = Expansion().plus(size, FEASIBLE if margin.order == size.order else 0.0)
     return all(allowed.plus(margin, sign).sign >= 0 for sign in signs)
 
 

@@ -14,6 +14,7 @@ from perishopt.formulations.tracing.program import TIMES, Judge, Program, Smooth
 
 TOUCHING = 1e-6  # a point this close to a regime counts as in it
 _ON_STEP = 1e-6
+_MOST_CLIMBS = 200  # from one start. What they leave is for the prover
 SOLVER_SLOP = 1e-4
 _INSIDE = 2e-12  # of a condition, so that rounding cannot put the reported figures outside
 # A profit that is mostly a constant is scaled by its curvature, which a climb first takes for 1.
@@ -45,21 +46,43 @@ def on_steps(
     to_beat: Callable[[], float],
 ) -> Iterator[Array]:
     """Climb with no steps. Where a variable ends between two, go on from each side in turn."""
-    if program.deadline.passed and to_beat() > -math.inf:
-        return
-    if (found := climb(box, np.clip(start, *box.T))) is None or found.profit <= to_beat():
-        return
-    lattice, point = program.lattice, np.clip(found.point, *box.T)
+    pending = [(box, start)]
+    for climbs in range(_MOST_CLIMBS):
+        # Even with no time left, one dive is worth it if there is no policy yet.
+        is_late = program.deadline.passed and (to_beat() > -math.inf or climbs > 2 * len(box))
+        if is_late or not pending:
+            return
+        part, start = pending.pop()
+        found = climb(part, np.clip(start, *part.T))
+        if found is None or found.profit <= to_beat():
+            continue
+        point = np.clip(found.point, *part.T)
+        column = _off_its_step(program, point, part)
+        if column is None:
+            yield point
+        else:
+            pending += [(side, point) for side in _sides(program, point, part, column)]
+
+
+def _off_its_step(program: Program, point: Array, box: Array) -> int | None:
+    """The variable that is furthest off. A hair counts, if it is what keeps a strict rule."""
+    places = program.lattice.places(point)
     with np.errstate(invalid="ignore"):
-        off = np.where(lattice.steps != 0, abs((p := lattice.places(point)) - np.rint(p)), 0.0)
-    if not (off := np.nan_to_num(off)).max() > _ON_STEP:
-        yield point
-        return
-    k, below, above = off.argmax(), box.copy(), box.copy()
-    below[k, 1], above[k, 0] = (lattice.rounded(point, way)[k] for way in (np.floor, np.ceil))
-    for part in (below, above)[:: 1 if lattice.rounded(point)[k] < point[k] else -1]:
-        if part[k, 0] <= part[k, 1]:
-            yield from on_steps(program, climb, part, point, to_beat)
+        distances = np.nan_to_num(abs(places - np.rint(places)))
+    distances[(program.lattice.steps == 0) | (box[:, 0] == box[:, 1])] = 0.0
+    if distances.max() > _ON_STEP or (distances.any() and not settled(program, point, box)):
+        return int(distances.argmax())
+    return None
+
+
+def _sides(program: Program, point: Array, box: Array, column: int) -> list[Array]:
+    """The parts of the box below and above the point, with the nearer one last."""
+    lattice, below, above = program.lattice, box.copy(), box.copy()
+    below[column, 1] = lattice.rounded(point, np.floor)[column]
+    above[column, 0] = lattice.rounded(point, np.ceil)[column]
+    is_nearer_below = lattice.rounded(point)[column] < point[column]
+    sides = (above, below) if is_nearer_below else (below, above)
+    return [side for side in sides if side[column, 0] <= side[column, 1]]
 
 
 class Climber:

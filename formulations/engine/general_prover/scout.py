@@ -88,7 +88,7 @@ class Scout:
 
     @cached_property
     def best(self) -> Peak | None:
-        best = settled(self.program, self.samples[0], self.box) if self.climbers else None
+        best = None if self.is_empty else settled(self.program, self.samples[0], self.box)
         for lead in self._in_time(self.leads):
             if best is None or lead.top.profit > best.profit:
                 climber = next(c for c in self.climbers if c.smooth is lead.regime)
@@ -179,13 +179,25 @@ class Scout:
         """Good samples that lie apart, and by how much the first misses the regime."""
         every = len(self.samples) // _TRIED_IN_EACH
         points = np.clip(self.samples[::every], *climber.smooth.box.T)
-        order = ranked(self.program, standing := climber.judge(points))[: _TRIED_IN_EACH // 4]
-        points, starts = points[order], list[Array]()
-        while len(points) and len(starts) <= _MORE_STARTS:
-            starts.append(points[0])
-            apart = abs(points - points[0]) / sizes(self.program, points[0])
-            points = points[apart.max(axis=1) > _APART]
+        standing = climber.judge(points)
+        order = ranked(self.program, standing)
+        good, starts = points[order[: _TRIED_IN_EACH // 4]], list[Array]()
+        while len(good) and len(starts) <= _MORE_STARTS:
+            starts.append(good[0])
+            apart = abs(good - good[0]) / sizes(self.program, good[0])
+            good = good[apart.max(axis=1) > _APART]
+        starts += self._with_other_counts(points[order], starts)
         return starts, float(standing.shortfall[order[0]])
+
+    def _with_other_counts(self, points: Array, starts: list[Array]) -> list[Array]:
+        """The first of these points for some values of the whole numbers that no start has."""
+        program = self.program
+        whole = [program.columns[name] for name, own in program.decisions.items() if own.step]
+        found = {tuple(start[whole]): start for start in starts}
+        known = len(found)
+        for point in points:
+            found.setdefault(tuple(point[whole]), point)
+        return list(found.values())[known : known + _MORE_STARTS]
 
     def _lead(self, climber: Climber, start: Array) -> Lead | None:
         top = climber(climber.smooth.box, start)

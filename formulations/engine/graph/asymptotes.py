@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from perishopt.formulations.engine.graph.derivatives import difference
-from perishopt.formulations.engine.graph.nodes import Atom, Op
+from perishopt.formulations.engine.graph.nodes import Atom, Op, atoms_below
 
 Order: TypeAlias = tuple[float, float]
 """A rate and a power. Of two orders, the larger tuple grows faster."""
@@ -154,12 +154,23 @@ class Ray:
 
     def __init__(self, variables: Mapping[int, Expansion]) -> None:
         self._variables = variables
-        self._known: dict[Atom, Expansion] = {}
+        self._known: dict[Atom, Expansion | None] = {}
+        """None where the rules do not tell, which is harmless in an option that does not hold."""
 
     def __call__(self, atom: Atom) -> Expansion:
         if atom not in self._known:
-            self._known[atom] = self._expanded(atom)
-        return self._known[atom]
+            for part in atoms_below([atom]):
+                if part not in self._known:
+                    self._known[part] = self._if_known(part)
+        if (found := self._known[atom]) is None:
+            raise UnknownLimitError
+        return found
+
+    def _if_known(self, atom: Atom) -> Expansion | None:
+        try:
+            return self._expanded(atom)
+        except ArithmeticError:
+            return None
 
     def _expanded(self, atom: Atom) -> Expansion:
         match atom.op:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishopt.formulations.engine.deadline import NEVER, Deadline
 from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.engine.graph.nodes import (
     Atom,
@@ -30,7 +31,7 @@ class Piece(NamedTuple):
     box: Any
 
 
-def pieces(graph: Graph, whole: Piece) -> Iterator[Piece]:
+def pieces(graph: Graph, whole: Piece, deadline: Deadline = NEVER) -> Iterator[Piece]:
     """Each selector is a kink, on which both options hold. So a side with no width is left out."""
     pending = [whole]
     while pending:
@@ -40,6 +41,7 @@ def pieces(graph: Graph, whole: Piece) -> Iterator[Piece]:
         if selector is None:
             yield piece
             continue
+        deadline.check()
         for option, more, narrowed in reversed(_sides(graph, selector, box, guards)):
             decided = _deciding(graph, selector, option)
             terms = [decided(graph.atom_of(term)) for term in outputs]
@@ -191,12 +193,12 @@ def factored(term: Term, factor: Node) -> tuple[Term, Term]:
 
 def is_bound(margin: Term) -> bool:
     """Whether `narrowed` takes the whole of it into the box."""
-    return not isinstance(margin, Node) or len(_linear(margin)[1]) == 1
+    return not isinstance(margin, Node) or len(linear_parts(margin)[1]) == 1
 
 
 def narrowed(box: Any, margins: Sequence[Term]) -> Any:
     """Less what the margins rule out, as far as they are linear. Each must be at least 0."""
-    box, rows = box.copy(), [_linear(margin) for margin in margins if isinstance(margin, Node)]
+    box, rows = box.copy(), [linear_parts(margin) for margin in margins if isinstance(margin, Node)]
     for constant, weights in rows * 2:
         for column, weight in weights.items():
             rest = constant + sum(w * box[k, int(w > 0)] for k, w in weights.items() if k != column)
@@ -205,7 +207,7 @@ def narrowed(box: Any, margins: Sequence[Term]) -> Any:
     return box
 
 
-def _linear(node: Node) -> tuple[float, dict[int, float]]:
+def linear_parts(node: Node) -> tuple[float, dict[int, float]]:
     """Its constant and its weights by column. There are none unless it is linear."""
     atom = node.atom
     constant, args, weights = (

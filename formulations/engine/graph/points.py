@@ -44,9 +44,7 @@ def _value(code: Code, row: int, values: Any, scratch: Any) -> Any:
     op, constant = code.ops[row], code.constants[row]
     first, end = code.starts[row], code.starts[row + 1]
     if op == Op.SUM:
-        for k in range(first, end):
-            constant += code.weights[k] * values[code.args[k]]
-        return constant
+        return _sum(code, first, end, constant, values)
     x = values[code.args[first]]
     if op == Op.PRODUCT:
         return x * values[code.args[first + 1]]
@@ -63,6 +61,18 @@ def _value(code: Code, row: int, values: Any, scratch: Any) -> Any:
     if op == Op.CASE:
         return values[code.args[first + 1 + option_at(x, end - first - 1)]]
     return x
+
+
+@compiled
+def _sum(code: Code, first: int, end: int, total: float, values: Any) -> float:
+    """Compensated, after Neumaier: a refunded order cost must not swamp a short cycle's flows."""
+    lost = 0.0
+    for k in range(first, end):
+        term = code.weights[k] * values[code.args[k]]
+        new = total + term
+        lost += (total - new) + term if abs(total) >= abs(term) else (term - new) + total
+        total = new
+    return total + lost if math.isfinite(total) else total
 
 
 @compiled

@@ -19,6 +19,7 @@ GAP = 8e-7
 MOST_DELIVERIES = 100_000
 _BATCH, _MOST_ROUNDS = 12, 3000
 _EDGE = 1e-12
+_MOST_DIVISORS = 1000
 _WIDE, _NARROW, _THINNEST = 1.2, 1 + 1e-6, 1 + 1e-11  # ratios of a range's ends
 
 
@@ -58,6 +59,8 @@ class Search:
         else:
             edges = np.append(np.geomspace(shortest, 30 * max(usual, shortest), 24), math.inf)
             self.ranges = np.stack([edges[:-1], edges[1:]], axis=1)
+            exact = _divisors_of_fixed_cycles(envelopes, shortest)
+            self.ranges = np.vstack([exact[:, None] * [1, 1], self.ranges])
         self.bounds = np.full(len(self.ranges), math.inf)
         self._given_up = -math.inf
         self._expected = -math.inf
@@ -114,6 +117,8 @@ class Search:
 
         with np.errstate(all="ignore"):
             doubts = doubts_about(np.polyval(guess, x).astype(float))
+        can_refine = last > first * _THINNEST
+        doubts = np.where(can_refine, doubts, 0.0)
         is_loose = not self.bounds[leader] - value <= max(doubts.sum(), tolerance) / 4
         if can_split[leader] and (high > _WIDE * low or is_loose):
             self._split(top[can_split[top]])
@@ -126,7 +131,7 @@ class Search:
                 return
             doubts = doubts_about(np.array([peak.profit if peak else self.floor for peak in peaks]))
         share = tolerance / 8 / len(doubts)
-        doubts = np.where(last > first * _THINNEST, doubts, 0.0)
+        doubts = np.where(can_refine, doubts, 0.0)
         chosen = _largest(doubts, 1.5 * share, self.bounds[leader] - self._expected - tolerance)
         for k in chosen.tolist():
             if deadline.passed:
@@ -236,6 +241,14 @@ class Search:
             self._priced(
                 interval * (1 + 1e-3 * np.clip((right - left) / (2 * bend), -9, 9)), multiples
             )
+
+
+def _divisors_of_fixed_cycles(envelopes: list[Envelope], shortest: float) -> Array:
+    """Only these intervals suit an item whose limits fix its cycle. Halving would miss them."""
+    cells = (each.cells[0] for each in envelopes if len(each.cells) == 1)
+    lengths = np.unique([cell.low for cell in cells if cell.low == cell.high])
+    intervals = np.unique(lengths[:, None] / np.arange(1, _MOST_DIVISORS + 1))
+    return np.asarray(intervals[intervals >= shortest])
 
 
 def _largest(doubts: Array, least: float, excess: float) -> Rows:

@@ -322,3 +322,83 @@ def test_a_cost_that_is_nearly_constant_is_climbed_to_the_top():
     by_search, by_solver = (solve(item, method=method) for method in ("vectorized", "nlp"))
     assert by_search.stockout_time == approx(by_solver.stockout_time, rel=1e-4)
     assert np.array(second_order(item, by_search).hessian)[0, 0] == approx(4.835, rel=1e-3)
+
+
+class Staff(Variant):
+    """With a strict rule that the cheapest choice just breaks."""
+
+    decisions = {"n": range(60), "m": range(60), "u": (0, 1)}
+
+    def __init__(self, rule):
+        self._rule = rule
+
+    def flows(self, x):
+        return {"staff": -5 * x.n - x.m}
+
+    def constraints(self, x):
+        return {"rule": self._rule(x)}
+
+
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize(
+    "rule",
+    [lambda x: 0.5**x.n < 0.5**x.m, lambda x: x.n > x.u, lambda x: x.n * x.cycle_length > 0],
+)
+def test_a_strict_rule_holds_where_its_room_is_tiny(rule):
+    result = solve(BASE, variants=[Staff(rule)], method="vectorized")
+    assert (result.status, result.n, result.m) == ("optimal", 1, 0)
+    assert result.profit == approx(solve(BASE.replace(K=55)).profit)
+
+
+class Subscription(Variant):
+    """For 120 a year, orders are free."""
+
+    decisions = {"n": range(2)}
+
+    def flows(self, x):
+        return {"plan": x.n * (x.order_cost - 120 * x.cycle_length)}
+
+
+class Refund(Subscription):
+    def flows(self, x):
+        return {"refund": x.n * x.order_cost}
+
+
+def test_a_refunded_order_cost_misleads_neither_the_search_nor_the_figures():
+    result = solve(BASE, variants=[Subscription()], max_boxes=2000)
+    assert (result.n, result.profit) == (0, approx(solve(BASE).profit))
+    assert solve(FREE_STORAGE, variants=[Refund()], max_boxes=2000).profit == approx(55)
+
+
+def test_a_fixed_breach_is_not_excused_by_long_cycles():
+    class Tolerance(Variant):
+        def constraints(self, x):
+            return {"rule": np.sqrt(x.cycle_length**2 + x.cycle_length) <= x.cycle_length + 0.49}
+
+    result = solve(FREE_STORAGE, variants=[Tolerance()], max_boxes=2000)
+    assert result.cycle_length == approx(0.49**2 / 0.02, rel=1e-6)
+
+
+def test_a_deep_formula_is_no_bug():
+    class Deep(Variant):
+        def flows(self, x):
+            time = x.cycle_length
+            for _ in range(200):
+                time = np.sqrt(time * time + 1e-3)
+            return {"wear": -0.01 * time}
+
+    assert solve(FREE_STORAGE, variants=[Deep()], max_boxes=50).status in ("feasible", "unbounded")
+
+
+def test_an_answer_survives_a_time_limit_that_ends_while_it_is_graded():
+    class Slow(Variant):
+        regimes = ["a", "b"]
+
+        def flows(self, x):
+            time.sleep(0.05)
+            return {}
+
+    item = BASE.replace(H=5, current_price=1.8, max_stock=500, shelf_life=3)
+    for limit in (0.2, 0.3, 0.4):
+        result = solve(item, variants=[Slow()], time_limit=limit, method="vectorized")
+        assert result.profit or "time limit" in result.message

@@ -10,6 +10,7 @@ from pytest import approx
 
 from perishopt import (
     InputError,
+    Item,
     build_minlp,
     build_nlp,
     build_shared_model,
@@ -174,3 +175,9 @@ def test_a_global_solver_takes_a_hyperbolic_backlog_with_a_variant():
     item = EXAMPLE_2.replace(backlog_curve="hyperbolic", holding_rate=0.1)
     result = solve(item, method="minlp", solver="maingo", cycles=11)
     assert (result.status, result.message) == ("optimal", "")
+
+
+def test_a_number_of_cycles_that_a_limit_rules_out_is_infeasible():
+    model = build_nlp(Item(a=500, b=150, K=50, c=0.3, h=0.4, H=7, shelf_life=1), 11)
+    model.cycles = 5
+    assert solve_model(model, solver="ipopt-embedded").status == "infeasible"

@@ -233,3 +233,18 @@ def test_no_command_drops_the_cost(cli, command):
 def test_the_builders_of_one_item_refuse_it(build):
     with pytest.raises(po.InputError, match="build_supplier_model"):
         build(po.Item(**DAIRY[0], delivery_cost=60))
+
+
+def test_fixed_cycles_get_the_interval_that_divides_them():
+    items = pd.DataFrame({"min_cycle_length": [1, 0.7], "max_cycle_length": [1, 0.7]})
+    terms = {"objective": "cost", "current_demand": 300, "K": 20, "c": 1, "h": 0.5}
+    plan = po.solve(items.assign(supplier="S", delivery_cost=30, **terms))
+    assert plan["multiple"].tolist() == [10, 7] and set(plan["status"]) == {"optimal"}
+    assert plan["cost"].sum() == pytest.approx(30 / 0.1 + 20 + 20 / 0.7 + 600 + 75 * 1.7)
+
+
+def test_a_time_limit_leaves_no_item_out():
+    terms = {"b": 150, "K": 9, "c": 0.3, "h": 0.4, "H": math.inf, "price_breaks": "100: 0.28"}
+    items = pd.DataFrame({"a": [728, 481, 860]}).assign(supplier="S", delivery_cost=30, **terms)
+    plan = po.solve(items, time_limit=0.01)
+    assert set(plan["status"]) == {"feasible"} and (plan["profit"] > 0).all()
