@@ -1,6 +1,5 @@
-from .economics.cashflows import CashFlows as CashFlows
-from .economics.cashflows import cash_flows as cash_flows
-from .economics.paths import StockPath as StockPath
+from .building.cash_flows import cash_flows as cash_flows
+from .cycle import CashFlows as CashFlows
 from .errors import InputError as InputError
 from .errors import PerishoptError as PerishoptError
 from .errors import SolverError as SolverError
@@ -12,3 +11,4 @@ from .plans.shared_limits.model import build_shared_model as build_shared_model
 from .plans.suppliers.model import build_supplier_model as build_supplier_model
 from .variants.interface.base import Parameter as Parameter
 from .variants.interface.base import Variant as Variant
+from .variants.interface.path import StockPath as StockPath

@@ -1,36 +1,54 @@
-"""The NLP in s and t1, for a given number of cycles and credit case."""
+"""The NLP in s and t1, for a given number of cycles and credit case.
+
+Its formulas are those of `cycle`, in scaled variables.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
-import pyomo.environ as pyo
-
-from perishopt.formulations.building.blocks import (
-    OTHER_COUNTS,
-    Model,
-    add_cycle_range,
-    add_outcome,
-    add_price,
-    money_scale,
-    new_model,
-    plain_point,
-    set_price,
-    starting_point,
-)
-from perishopt.formulations.economics.cashflows import annuity
-from perishopt.formulations.economics.regimes import CREDIT_CASES, Regime
-from perishopt.formulations.economics.region import SLACK, Region
-from perishopt.formulations.engine.fast_prover.reach import builder_region
+from perishopt.formulations.building.blocks import money_scale, new_model, require_own_cycle
+from perishopt.formulations.building.handed_out import guide_for, hand_out
+from perishopt.formulations.building.variables import add_cycle_range, move
+from perishopt.formulations.building.windows import Window
+from perishopt.formulations.engine.conditions import Condition
+from perishopt.formulations.engine.graph.nodes import is_zero
+from perishopt.formulations.engine.local_search.climbing import Climber
+from perishopt.formulations.engine.program import Part, Program
+from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields.values import Value
+from perishopt.formulations.fields.region import MAX_CYCLES
+from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item, with_variants
-from perishopt.formulations.minlp import model_over
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 
-REUSE_FACTOR = 32
-"""A model built for N cycles is accurate from N to this many times N."""
+OTHER_COUNTS = 100
+"""A model that is handed out stays exact with this many times as few cycles."""
+
+
+class Case(NamedTuple):
+    """The part of the policies that one NLP holds."""
+
+    credit_case: int
+    spoils: bool
+    regimes: frozenset[str]
+
+    def __str__(self) -> str:
+        fresh = [] if self.spoils else ["all fresh"]
+        return ", ".join([f"case {self.credit_case}", *fresh, *sorted(self.regimes)])
+
+    def conditions(self, part: Part) -> list[Condition]:
+        if not self.regimes <= set(part.regime.names):
+            return [Condition("regime", -1.0, 1.0)]
+        t1, credit, fresh = part.stockout_time, part.item.credit_period, part.item.fresh_period
+        by_credit = (credit, t1) if self.credit_case == 1 else (t1, credit)
+        by_freshness = (fresh, t1) if self.spoils else (t1, fresh)
+        if (self.credit_case == 2 and is_zero(credit)) or (not self.spoils and is_zero(fresh)):
+            return [Condition("regime", -1.0, 1.0)]
+        return [Condition.of("regime", *by_credit), Condition.of("regime", *by_freshness)]
 
 
 def build_nlp(
@@ -56,7 +74,7 @@ def build_nlp(
     default the model is that of the best one.
     """
     if (
-        credit_case not in CREDIT_CASES
+        credit_case not in (1, 2)
         or (cycles is None) != item.is_open_ended
         or (cycles is not None and (cycles < 1 or cycles != int(cycles)))
     ):
@@ -64,82 +82,79 @@ def build_nlp(
             "cycles must be a whole number from 1 up, or None with an open horizon, and credit_case"
             " 1 or 2"
         )
-    item, case = with_variants(item, variants), Regime(credit_case, spoils)
-    if item.is_varied or regime:
-        from perishopt.formulations.building.varied import build
-
-        return build(item, (cycles or 1, cycles or 1), prune, case, regime)
-    region = builder_region(item, prune=prune)
+    item = with_variants(item, variants)
+    require_own_cycle(item)
+    names = frozenset(name.strip() for name in (regime or "").split(",")) - {""}
+    case = Case(credit_case, spoils, names)
+    program = Problem(item).program(restriction=case.conditions)
+    known = list(dict.fromkeys(name for part in program.parts for name in part.regime.names))
+    if names - set(known):
+        raise InputError(f"there is no regime {regime!r}: use {', '.join(known) or 'none'}")
+    window, start = _window_and_start(program, case, cycles, prune)
+    pieces = program.pieces(program.box)
+    piece = min(pieces, key=lambda each: Climber(program, each).distance(start))
     if cycles is None:
-        return model_over(item, region, case)
-    return _for_any_count(item, region, cycles, case)
-
-
-def _for_any_count(item: Item, region: Region[float], cycles: int, regime: Regime) -> Model:
-    model = model_for(item, region, cycles, regime, max(cycles // OTHER_COUNTS, 1))
-    model.rebuild, model.restart = partial(_for_any_count, item, region, cycles, regime), _restart
-    add_cycle_range(model, item, item.min_cycle_length, min(item.max_cycle_length, item.horizon))
-    return model
-
-
-def model_for(item: Item, region: Region[float], cycles: int, regime: Regime, fewest: int) -> Model:
-    """Its bounds and formulas follow `cycles`, which may go down to `fewest`."""
-    model = new_model(item)
-    model.region, model.regime, model.built_for = region, regime, fewest
-    model.credit_case = regime.credit_case
-    model.cycles = pyo.Param(mutable=True, initialize=fewest, within=pyo.PositiveIntegers, doc="N")
-    model.money_scale = pyo.Param(mutable=True, initialize=1.0)
-    model.in_stock_share = pyo.Var(bounds=(0, 1), doc="t1 / T")
-    add_price(model, item, region)
-
-    # The formulas suit the bounds that hold while they are built, which are now at their widest.
-    length = item.horizon / model.cycles
-    earliest, latest = regime.ends(item)
-    latest = min(latest, region.longest_stock, item.horizon)
-    model.in_stock_share.setub(most := 1 - _positive_part(1 - latest / length))
-    model.cycle_length = pyo.Expression(expr=length, doc="T [time]")
-    model.stockout_time = pyo.Expression(expr=model.in_stock_share * length, doc="t1 [time]")
-    model.annuity = pyo.Expression(expr=annuity(item, length), doc="value of 1 in each cycle")
-    wait = (1 - model.in_stock_share) * length if region.stock_share < 1 else 0.0
-    add_outcome(model, item, regime, wait=wait, weight=model.annuity)
-    model.objective = pyo.Objective(expr=model.profit / model.money_scale, sense=pyo.maximize)
-    least = region.stock_share + _positive_part(earliest / length - region.stock_share)
-    # Limits that meet exactly may cross through rounding. Any that cross further rule out this N.
-    crossing = _positive_part(least * (1 - 2 * SLACK) - most)
-    model.in_stock_share.setlb(most - _positive_part(most - least) + crossing)
-    set_cycles(model, cycles)
-    return model
-
-
-def _positive_part(value: Value) -> Value:
-    """Some of Pyomo's interfaces take abs in a bound, but no max."""
-    return (value + abs(value)) / 2
-
-
-def can_serve(model: Model, cycles: int) -> bool:
-    return bool(model.built_for <= cycles <= REUSE_FACTOR * model.built_for)
-
-
-def set_cycles(model: Model, cycles: int, cold: bool = False) -> None:
-    """Move a model to another N that it can serve, with a scale and a start to suit."""
-    item, length = model.item, model.item.horizon / cycles
-    stockouts = model.regime.stockouts(item, model.region, length)
-    if stockouts is None:
-        raise InputError(
-            f"with {cycles} cycles no stock-out time lies in credit {model.regime}:"
-            " try the other case"
-        )
-    if cold:
-        price, stockout = plain_point(item, model.region, stockouts)
+        window = window.within(program, piece.box)
+        model = new_model(program, piece, window, start)
     else:
-        price, stockout = starting_point(item, model.region, length, stockouts)
-    model.cycles = model.started_for = cycles
-    model.money_scale = money_scale(item, model.region, length)
-    if not model.in_stock_share.fixed:
-        model.in_stock_share.set_value(stockout / length, skip_validation=True)
-    if not model.relative_price.fixed:
-        set_price(model, item, price)
+        window = window.for_other_counts(program, piece, 0.0, OTHER_COUNTS * item.horizon / cycles)
+        model = new_model(program, piece, window, start, int(cycles))
+        add_cycle_range(model, item.horizon, *piece.box[program.columns["cycle_length"]].tolist())
+        model.started_for, model.restart = cycles, partial(_restart, case, prune, piece.box)
+    model.credit_case, model.built_for = credit_case, cycles
+    model.covers = str(case) if cycles else f"{window.describe(program)}, {case}"
+    rebuild = partial(
+        build_nlp, item, cycles, credit_case, spoils=spoils, prune=prune, regime=regime
+    )
+    return hand_out(model, item, program, window, rebuild)
 
 
-def _restart(model: Model) -> None:
-    set_cycles(model, model.cycles.value)
+def _window_and_start(
+    program: Program, case: Case, cycles: int | None, prune: bool
+) -> tuple[Window, Array]:
+    if cycles is None:
+        guide = guide_for(program, (1, MAX_CYCLES))
+        window = guide.handed_out(prune)
+    else:
+        guide = guide_for(program, (cycles, cycles))
+        window = guide.with_these_cycles(prune)
+    start = guide.start_in(program.whole, window) if window.holds_a_policy(program) else None
+    if start is None:
+        raise InputError(_why_empty(program, case, cycles))
+    return window, start
+
+
+def _why_empty(program: Program, case: Case, cycles: int | None) -> str:
+    """It names another case only if that has a policy."""
+    free = program.problem.program()
+    allowed = Window.of(free, free.with_cycles(cycles or 1, cycles or MAX_CYCLES))
+    others = {
+        (free.credit_case(piece), "all fresh" not in free.describe(piece))
+        for piece in free.pieces(free.box)
+        if allowed.within(free, piece.box).holds_a_policy(free)
+    } - {case[:2]}
+    if (3 - case.credit_case, case.spoils) in others:
+        remedy = "try the other case"
+    elif others:
+        remedy = "try credit_case={} and spoils={}".format(*min(others))
+    else:
+        remedy = "try other cycles or another regime, or relax a limit"
+    count = f"with {cycles} cycles " if cycles else ""
+    return f"{count}no policy that meets the limits was found in credit {case}: {remedy}"
+
+
+def _restart(case: Case, prune: bool, box: Array, model: Model) -> None:
+    """From a good policy with the present number of cycles, if its piece has one."""
+    program, cycles = Problem(model.item).program(restriction=case.conditions), model.cycles.value
+    guide = guide_for(program, (cycles, cycles))
+    window = guide.with_these_cycles(prune)
+    if not window.holds_a_policy(program):
+        free = program.problem.program()
+        if Window.of(free, free.with_cycles(cycles, cycles)).holds_a_policy(free):
+            raise InputError(_why_empty(program, case, cycles))
+        return
+    window = window.within(program, box)
+    start = guide.start_in(program.whole, window) if window.holds_a_policy(program) else None
+    if start is not None:
+        move(model, program, start)
+        model.money_scale = money_scale(program, start)

@@ -50,6 +50,9 @@ class Policy(Generic[V]):
         own = {name: change(part) for name, part in self.own.items()}
         return Policy(**{name: change(getattr(self, name)) for name in _PARTS}, own=own)
 
+    def select(self: Policy[Array], rows: Any) -> Policy[Any]:
+        return self.each(lambda part: part[rows])
+
     def put(self: Policy[Array], rows: Any, other: Policy[Any]) -> None:
         for name in _PARTS:
             getattr(self, name)[rows] = getattr(other, name)

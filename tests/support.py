@@ -17,6 +17,7 @@ import pytest
 from hypothesis import strategies as st
 
 from perishopt.formulations import Item, Variant
+from perishopt.formulations.engine.kernels import taylor
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.variants.combination import SPELLINGS
@@ -127,6 +128,13 @@ def assert_matches_reference(results, reference, tolerance):
     assert results["status"].tolist() == np.where(best > 0, "optimal", "unprofitable").tolist()
     np.testing.assert_allclose(results["profit"], np.maximum(best, 0), rtol=tolerance)
     assert (results["upper_bound"] >= best - 1e-8 * np.abs(best)).all()
+
+
+def polynomial(model, x):
+    """That of a Taylor model, at points from -1 to 1 across its box."""
+    count = x.shape[1]
+    squares = [x[:, i] * x[:, j] for i in range(count) for j in range(i, count)]
+    return model[taylor.CENTRE] + np.column_stack([x, *squares]) @ model[taylor.LINEAR :]
 
 
 def script(path, body):

@@ -1,1 +1,1 @@
-"""The parts from which the Pyomo models are built."""
+"""The scaled Pyomo models that solvers get, and where in them a solver should look."""

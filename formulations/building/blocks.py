@@ -1,4 +1,4 @@
-"""The parts that every Pyomo model shares: the price, the flows of a cycle and its limits.
+"""One item's part of a Pyomo model: its policy, its profit and its constraints.
 
 Variables and objectives are scaled to about 1, so that an item's units do not matter to a solver.
 Named expressions give the unscaled values.
@@ -6,30 +6,31 @@ Named expressions give the unscaled values.
 
 from __future__ import annotations
 
-import math
-from typing import Any, TypeAlias
+from collections.abc import Sequence
 
-import numpy as np
 import pyomo.environ as pyo
 
-from perishopt.formulations.economics.cashflows import unit_cycle
-from perishopt.formulations.economics.limits import FEASIBLE, onto_price_steps
-from perishopt.formulations.economics.regimes import Sides
-from perishopt.formulations.economics.region import MAX_CYCLES, SLACK, Region
-from perishopt.formulations.engine.fast_prover.prices import best_offer, best_price
+from perishopt.formulations.building import kinks
+from perishopt.formulations.building.variables import (
+    add_choices,
+    add_counted_cycle,
+    add_free_cycle,
+    move,
+)
+from perishopt.formulations.building.windows import Window, is_about_the_share
+from perishopt.formulations.engine.conditions import Condition
+from perishopt.formulations.engine.graph.nodes import Term, addends
+from perishopt.formulations.engine.integrals.fixed_rule import written_out
+from perishopt.formulations.engine.pieces import is_bound
+from perishopt.formulations.engine.program import Program, Smooth
+from perishopt.formulations.engine.tape import Tape
+from perishopt.formulations.engine.translation.expressions import Model, Translation
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.fields.values import Value
+from perishopt.formulations.fields.values import Array, Value
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.policy import Policy
-from perishopt.formulations.problem import Problem
 
-Model: TypeAlias = Any
-"""A Pyomo model or block."""
-
-OTHER_COUNTS = 100
-"""A model that is handed out stays exact with this many times as few cycles, or as many."""
-
-_START_GRID = np.union1d(np.linspace(0, 1, 17), [0.004, 0.016, 0.98, 0.995])
+_QUANTITIES = {"peak_stock": "I(0) [units]", "order_quantity": "Q [units]"}
+_NAMED_LIMITS = ("max_stock", "min_order_quantity")
 
 
 def reject_season(item: Item) -> None:
@@ -48,128 +49,108 @@ def require_own_cycle(item: Item) -> None:
         )
 
 
-def new_model(item: Item) -> Model:
-    require_own_cycle(item)
+def new_model(
+    program: Program,
+    smooth: Smooth,
+    window: Window,
+    start: Array,
+    cycles: int | None = None,
+    has_steps: bool = True,
+) -> Model:
+    """A model of its own, which maximises the profit. The arguments are those of `add_item`."""
     model = pyo.ConcreteModel(name="perishopt")
-    model.item = item
+    scale = add_item(model, program, smooth, window, start, cycles, has_steps)
+    model.money_scale = pyo.Param(mutable=True, initialize=scale)
+    model.objective = pyo.Objective(expr=model.profit / model.money_scale, sense=pyo.maximize)
     return model
 
 
-def add_cycle_range(model: Model, item: Item, shortest: float, longest: float) -> None:
-    """Where `cycles` is a parameter, so that a number which the limits rule out is infeasible."""
-    if shortest > item.horizon / MAX_CYCLES or longest < item.horizon:
-        # Some solvers take no constraint that has no variable.
-        unit = pyo.value(model.cycle_length)
-        ends = shortest * (1 - FEASIBLE) / unit, longest * (1 + FEASIBLE) / unit
-        model.allowed_length = pyo.Var(bounds=ends, initialize=min(max(1, ends[0]), ends[1]))
-        model.cycle_range = pyo.Constraint(expr=model.allowed_length == model.cycle_length / unit)
+def add_item(
+    block: Model,
+    program: Program,
+    smooth: Smooth,
+    window: Window,
+    start: Array,
+    cycles: int | None = None,
+    has_steps: bool = True,
+) -> float:
+    """Returns the rough size of the flows.
 
-
-def finite_prices(item: Item, region: Region[float]) -> tuple[float, float]:
-    """A solver needs an end to the prices even where demand has none. The search does not."""
-    lowest, highest = region.prices
-    if item.demand.top_price == item.max_price == math.inf:
-        highest = min(
-            highest,
-            onto_price_steps(item, 0.0, 30 * _typical_price(item, region) + item.price_step)[1],
-        )
-    return lowest, max(highest, lowest)
-
-
-def _typical_price(item: Item, region: Region[float]) -> float:
-    """The best for a cycle of some ten times the shortest that can pay."""
-    length = min(10 * item.span / region.last_cycles, item.horizon, region.longest_stock)
-    cycle = unit_cycle(item, float(length), 0.0)
-    price = best_price(item, cycle.takings, cycle.costs, *region.prices)
-    return float(np.fmin(price, 1e3 * best_price(item, 1.0, item.unit_cost, *region.prices)))
-
-
-def add_price(block: Model, item: Item, region: Region[float]) -> None:
-    if region.lowest_price > region.highest_price * (1 + SLACK):
-        raise InputError(f"no price meets the limits of item {item.name!r}")
-    lowest, highest = map(float, finite_prices(item, region))
-    # Where demand hardly depends on the price, its top is far above any allowed price.
-    scale = highest if 0 < highest < 1e-3 * item.demand.top_price else item.demand.top_price
-    block.price_scale = scale = float(
-        min(scale, 3 * _typical_price(item, region)) if item.demand.top_price == math.inf else scale
-    )
-    block.relative_price = pyo.Var(
-        bounds=(lowest / scale, highest / scale),
-        initialize=(lowest + highest) / 2 / scale,
-        doc="s as a share of price_scale",
-    )
-    block.price = pyo.Expression(expr=scale * block.relative_price, doc="s [money per unit]")
-    if step := item.price_step:
-        counts = round(lowest / step), round(highest / step)
-        block.price_steps = pyo.Var(within=pyo.Integers, bounds=counts, initialize=sum(counts) // 2)
-        block.price_step = pyo.Constraint(
-            expr=block.relative_price == step / scale * block.price_steps
-        )
-
-
-def set_price(block: Model, item: Item, price: float) -> None:
-    block.relative_price.set_value(price / block.price_scale, skip_validation=True)
-    if item.price_step:
-        block.price_steps.set_value(round(price / item.price_step), skip_validation=True)
-
-
-def add_outcome(block: Model, item: Item, regime: Sides, **own: Value) -> None:
-    """Add `profit`, the quantities and their limits to a block that has a policy's expressions.
-
-    `own` are the keywords of `Problem.evaluate`.
+    Given `cycles`, that number is a parameter, which may move as far as the window's lengths do.
+    Without `has_steps`, a price or a decision that has steps may take any value.
     """
-    policy = Policy(block.cycle_length, block.price, block.stockout_time)
-    outcome = Problem(item).evaluate(policy, regime, **own)
-    block.peak_stock = pyo.Expression(expr=outcome.quantities["peak_stock"], doc="I(0) [units]")
-    block.order_quantity = pyo.Expression(
-        expr=outcome.quantities["order_quantity"], doc="Q [units]"
+    start = start.copy()
+    if program.evaluator.tape.roots:
+        program.evaluator(start[None])
+    smooth = ready_for_a_solver(program, smooth, start)
+    tape = Tape(program.graph, terms_of(smooth))
+    variables = add_choices(block, program, tape.columns, window.box, start, has_steps)
+    if cycles is None:
+        wait = add_free_cycle(block, program, window)
+    else:
+        wait = add_counted_cycle(block, program, window, cycles)
+    times = {"cycle_length": block.cycle_length, "stockout_time": block.stockout_time}
+    if "wait" in program.columns:
+        times["wait"], wait = wait, None
+    variables |= {program.columns[n]: time for n, time in times.items() if n in program.columns}
+    translated = Translation(block, tape, window.box, start, variables, wait)
+    if cycles is None and smooth.is_whole:
+        kinks.add_disjunctions(block, program, translated)
+    block.annuity = pyo.Expression(expr=1 / translated(smooth.duration), doc="of 1 in each cycle")
+    add_outcome(block, program, smooth, translated, block.annuity)
+    for name in program.decisions:
+        if not hasattr(block, name):
+            block.add_component(name, pyo.Expression(expr=block.decision[name]))
+    move(block, program, start)
+    return money_scale(program, start)
+
+
+def ready_for_a_solver(program: Program, smooth: Smooth, start: Array) -> Smooth:
+    """With its quadratures written out."""
+    earned, duration, *rest = written_out(program.graph, terms_of(smooth), start)
+    margins, shown = rest[: len(smooth.conditions)], rest[len(smooth.conditions) :]
+    return smooth._replace(
+        earned=earned,
+        duration=duration,
+        conditions=[c._replace(margin=m) for c, m in zip(smooth.conditions, margins, strict=True)],
+        shown=dict(zip(smooth.shown, shown, strict=True)),
     )
-    block.profit = pyo.Expression(expr=outcome.profit, doc="present value [money]")
-    for name, limit in outcome.constraints.items():
-        if (slack := limit.slack) is not None:
-            block.add_component(name, pyo.Constraint(expr=slack >= 0))
 
 
-def money_scale(item: Item, region: Region[float], cycle_length: float) -> float:
-    """The rough size of the revenue over the horizon."""
-    top = item.demand.top_price
-    price = (
-        float(np.clip(item.demand.best_price(), *region.prices))
-        if top < math.inf
-        else _typical_price(item, region)
-    )
-    price = price or item.demand.best_price()
-    price = price if item.demand.rate(price) else (1 - 1e-9) * top
-    with np.errstate(all="ignore"):
-        outcome = Problem(item).evaluate(Policy(cycle_length, price, cycle_length))
-        return float(outcome.flows["revenue"])
+def terms_of(smooth: Smooth) -> list[Term]:
+    margins = (condition.margin for condition in smooth.conditions)
+    return [smooth.earned, smooth.duration, *margins, *smooth.shown.values()]
 
 
-def plain_point(
-    item: Item, region: Region[float], stockout_range: tuple[float, float]
-) -> tuple[float, float]:
-    """The middle of the ranges of price and t1: a start that knows nothing of the profit."""
-    lowest, highest = region.prices
-    highest = min(
-        highest,
-        item.demand.top_price
-        if item.demand.top_price < math.inf
-        else 3 * _typical_price(item, region),
-    )
-    return float(lowest + highest) / 2, float(sum(stockout_range)) / 2
+def add_outcome(
+    block: Model, program: Program, smooth: Smooth, translated: Translation, weight: Value
+) -> None:
+    """The profit, which is `weight` times what a cycle earns, the quantities, and the limits."""
+    for name, doc in _QUANTITIES.items():
+        block.add_component(name, pyo.Expression(expr=translated(smooth.shown[name]), doc=doc))
+    block.profit = pyo.Expression(expr=weight * translated(smooth.earned), doc="[money]")
+    block.limits = pyo.Constraint(pyo.Any, doc="by name, and place under that name")
+    by_name: dict[str, list[Condition]] = {}
+    for condition in smooth.conditions:
+        if not (is_bound(condition.margin) or is_about_the_share(program, condition)):
+            by_name.setdefault(condition.name or "regime", []).append(condition)
+    for name, conditions in by_name.items():
+        _add_limit(block, translated, name, conditions)
 
 
-def starting_point(
-    item: Item, region: Region[float], cycle_length: float, stockout_range: tuple[float, float]
-) -> tuple[float, float]:
-    """The best price and t1 on a coarse grid, or the nearest to feasible.
+def _add_limit(
+    block: Model, translated: Translation, name: str, conditions: Sequence[Condition]
+) -> None:
+    for place, (_, margin, _, sign) in enumerate(conditions):
+        is_named = name in _NAMED_LIMITS and len(conditions) == 1
+        rule = translated.require(margin, sign, abs(addends(margin)[0]) if is_named else None)
+        if rule is not None and is_named:
+            block.add_component(name, pyo.Constraint(expr=rule))
+        elif rule is not None:
+            block.limits[name, place] = rule
 
-    A local solver needs this: it would stay at the top price, which sells nothing.
-    """
-    stockout = np.interp(_START_GRID, (0, 1), stockout_range)
-    cycle = unit_cycle(item, stockout, cycle_length - stockout)
-    price, earned = best_offer(item, cycle, finite_prices(item, region))
-    if earned.max() == -np.inf:
-        limits = Problem(item).evaluate(Policy(cycle_length, price, stockout)).constraints
-        earned = np.nan_to_num(sum(np.minimum(limit.slack, 0) for limit in limits.values()), nan=-2)
-    return float(price[earned.argmax()]), float(stockout[earned.argmax()])
+
+def money_scale(program: Program, point: Array) -> float:
+    """Half of all the money that moves at the point: about the revenue, where that pays."""
+    size = program.gross_flows.at(point[None].copy())[0, 0]
+    return float(size) if 1e-200 < size < float("inf") else 1.0

@@ -1,6 +1,6 @@
 """The demand curves. Nothing else knows their formulas.
 
-A curve gives the rate of demand just after a delivery, for numbers, arrays or Pyomo expressions.
+A curve gives the rate of demand just after a delivery, for numbers, arrays or formulas.
 """
 
 from __future__ import annotations
@@ -11,8 +11,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-
-from perishopt.formulations.engine.graph.nodes import Node, convolution
 
 CURVES = ("linear", "exponential", "isoelastic")
 FIXED = len(CURVES)
@@ -40,10 +38,6 @@ class Demand(ABC):
     @abstractmethod
     def best_price(self, cost: Any = 0.0) -> Any:
         """The only peak of rate(s) * (s - cost). It does not fall as the cost rises."""
-
-    def revenue(self, price: Node) -> Any:
-        """Price times rate, in a form that can be bounded as the price rises without end."""
-        return price * self.rate(price)
 
     def last_price(self, revenue: Any) -> Any:
         """A price above which price times rate stays below `revenue`."""
@@ -85,7 +79,7 @@ class Exponential(Demand):
     """a exp(-b s)."""
 
     def rate(self, price: Any) -> Any:
-        if isinstance(price, float | int | np.ndarray | Node):
+        if not hasattr(price, "is_expression_type"):  # which only Pyomo's have
             return self._a * np.exp(-self._b * price)
         from pyomo.core import exp
 
@@ -99,9 +93,6 @@ class Exponential(Demand):
 
     def best_price(self, cost: Any = 0.0) -> Any:
         return cost + 1 / self._b
-
-    def revenue(self, price: Node) -> Any:
-        return self._a * convolution(price.graph, price, [-self._b, -self._b])
 
     def last_price(self, revenue: Any) -> Any:
         # From b s <= (2/e) exp(b s / 2).
@@ -130,9 +121,6 @@ class Isoelastic(Demand):
     def best_price(self, cost: Any = 0.0) -> Any:
         with np.errstate(all="ignore"):
             return np.where(self._b > 1, np.divide(self._b, self._b - 1) * cost, np.inf)[()]
-
-    def revenue(self, price: Node) -> Any:
-        return self._a * price ** (1 - self._b)
 
     def last_price(self, revenue: Any) -> Any:
         price = np.divide(self._a, revenue) ** np.divide(1, self._b - 1)

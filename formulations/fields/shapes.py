@@ -1,4 +1,4 @@
-"""Shapes over time that have no closed form: a researcher's own, and the two that are built in."""
+"""A researcher's own shapes over time."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from perishopt.formulations.engine.graph.nodes import graph_of, magnitude
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.pickling import pickled
 
@@ -52,22 +51,6 @@ def _unpickled(data: bytes) -> Shapes:
     return Shapes(*cloudpickle.loads(data))
 
 
-def weibull(rate: Any, shape: Any) -> Shape:
-    def decay(age: Any) -> Any:
-        if graph_of(shape):
-            return (magnitude(rate * age) + 1e-30) ** shape
-        if graph_of(rate, age) or isinstance(age, float | np.ndarray):
-            return magnitude(rate * age, shape)
-        # A solver's age can be zero, or a hair below, where a plain power has no derivative.
-        return ((rate * age) ** 2 + 1e-60) ** (shape / 2)
-
-    return decay
-
-
-def hyperbolic(impatience: Any) -> Shape:
-    return lambda wait: 1 / (1 + impatience * wait)
-
-
 def on_arrays_too(shape: Shape) -> Shape:
     """A user's function may take only single numbers. Where it has no value, this gives NaN."""
 
@@ -79,7 +62,7 @@ def on_arrays_too(shape: Shape) -> Shape:
 
     def any_kind(time: Any) -> Any:
         if not isinstance(time, np.ndarray):
-            return shape(time)
+            return one(time)
         try:
             with np.errstate(all="ignore"):
                 return np.broadcast_to(np.asarray(shape(time), float), time.shape)

@@ -342,7 +342,7 @@ class Fields(Generic[V]):
 
     @cached_property
     def is_shaped(self) -> Any:
-        """Whether the cash flows have no closed form, and so no proof."""
+        """Whether its decay, its demand or the share that waits is no exponential."""
         return self.is_weibull | self.is_hyperbolic | bool(self.shapes)
 
     @cached_property

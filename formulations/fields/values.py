@@ -9,4 +9,4 @@ Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = NDArray[np.intp]
 Value: TypeAlias = Any
-"""A float, a NumPy array, a Pyomo expression or a node of a graph."""
+"""A float or a NumPy array; in a formula that is written for them all, also a node of a graph."""

@@ -31,9 +31,12 @@ class Items(Fields[Array]):
         size: int,
         shapes: Shapes | None = None,
         variants: Variants = BUILT_IN,
+        structures: list[Any] | None = None,
     ) -> None:
         self.given, self.size, self.variants = dict(given), size, variants
         self.shapes, self.fields = shapes or self.shapes, variants.fields
+        self.structures = [] if structures is None else structures
+        """What has been traced of a user's code. Items that are made from these share it."""
 
     def __len__(self) -> int:
         return self.size
@@ -73,6 +76,10 @@ class Items(Fields[Array]):
             v for v in self.variants.all if self.given.keys() & v.switches or not v.switches
         )
         return {variant: rows for variant in possible if (rows := self.under(variant)).any()}
+
+    @property
+    def has_own_code(self) -> bool:
+        return bool(self.variants or self.shapes)
 
     @cached_property
     def is_varied(self) -> Mask:
@@ -149,7 +156,13 @@ class Items(Fields[Array]):
 
     def like(self, given: Mapping[str, Array]) -> Items:
         """Other columns, with the same shapes and variants."""
-        return Items(given, len(next(iter(given.values()))), self.shapes, self.variants)
+        size = len(next(iter(given.values())))
+        return Items(given, size, self.shapes, self.variants, self.structures)
+
+    def with_shapes(self, shapes: Shapes) -> Items:
+        return (
+            self if shapes is self.shapes else Items(self.given, self.size, shapes, self.variants)
+        )
 
     def gather(self, rows: Rows) -> Fields[Array]:
         """Like `select` for hot loops: it copies a column only when that column is read."""
@@ -159,7 +172,8 @@ class Items(Fields[Array]):
         columns = {
             name: np.full(self.size, values, dtype=float) for name, values in changes.items()
         }
-        return Items(overridden(self.given, columns), self.size, self.shapes, self.variants)
+        given = overridden(self.given, columns)
+        return Items(given, self.size, self.shapes, self.variants, self.structures)
 
     def at_prices(self, prices: Array) -> Items:
         """With these prices fixed, whatever the limits on them."""

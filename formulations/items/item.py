@@ -146,8 +146,9 @@ class Item(Fields[float]):
 
 
 def as_columns(item: Item) -> Items:
-    """The item as a catalogue of one."""
-    return item._columns
+    """The item as a catalogue of one. A user's code may have changed, so it is traced anew."""
+    columns = item._columns
+    return Items(columns.given, 1, item.shapes, item._variants) if columns.has_own_code else columns
 
 
 def with_variants(item: Item, variants: Sequence[Variant] | None) -> Item:

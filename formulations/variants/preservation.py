@@ -31,10 +31,9 @@ class Preservation(Variant):
 
     def fields(self, x: Any) -> dict[str, Any]:
         slowing = np.exp(-x.preservation_effect * x.preservation / x.deterioration_shape)
-        rates = [
-            "deterioration_rate",
-            *["rented_deterioration_rate"] * x.has("rented_deterioration_rate"),
-        ]
+        rates = ["deterioration_rate"]
+        if x.has("rented_deterioration_rate"):
+            rates.append("rented_deterioration_rate")
         return {name: getattr(x, name) * slowing for name in rates}
 
     def shapes(self, x: Any) -> Shapes:

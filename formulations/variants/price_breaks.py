@@ -37,8 +37,12 @@ class PriceBreaks(Variant):
 
     def constraints(self, x: Any) -> dict[str, Any]:
         tier, starts = self._tier(x), [start for start, _ in x.price_breaks]
-        reached = [x.order_quantity >= start for start in starts[:tier][-1:]]
-        return {"price_breaks": reached + [x.order_quantity < end for end in starts[tier:][:1]]}
+        rules = []
+        if tier > 0:
+            rules.append(x.order_quantity >= starts[tier - 1])
+        if tier < len(starts):
+            rules.append(x.order_quantity < starts[tier])
+        return {"price_breaks": rules}
 
     def warnings(self, x: Any) -> Iterator[tuple[str, Any, str]]:
         tiers = ([cost for _, cost in breaks] for breaks in x.price_breaks)

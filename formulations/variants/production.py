@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from perishopt.formulations import Parameter, StockPath, Variant
+from perishopt.formulations.engine.integrals.integral import integral
 
 _NOT_WITH = (
     "credit_period",
@@ -62,12 +63,20 @@ class Produced(StockPath):
     @cached_property
     def stop(self) -> Any:
         return self.time_when(
-            "production_stop", lambda t: self._built(t) - StockPath.stock(self, t)
+            "production_stop", lambda t: self._built(t) - StockPath.stock_at(self, t)
         )
 
-    def stock(self, time: Any) -> Any:
-        rising = self._built(np.minimum(time, self.stop))
-        return rising + super().stock(np.maximum(time, self.stop)) - super().stock(self.stop)
+    @cached_property
+    def restart(self) -> Any:
+        """When the second run begins."""
+        return self.within(self._end - self._second_run, self.stockout_time, self._end)
+
+    def stock_at(self, t: Any) -> Any:
+        return self.either(t - self.stop, self._built(t), super().stock_at(t))
+
+    def backlog_at(self, t: Any) -> Any:
+        still_to_clear = self._net_output(lambda _: 1.0, t, self._end)
+        return self.either(t - self.restart, super().backlog_at(t), still_to_clear)
 
     def peak(self) -> Any:
         return self._built(self.stop)
@@ -75,57 +84,25 @@ class Produced(StockPath):
     def received(self, discount: Any) -> Any:
         return self.item.production_rate * self.convolve(self.stop, -discount, 0.0)
 
-    def held(self, since: Any, discount: Any, timed: bool = False) -> Any:
-        def built_up(until: Any) -> Any:
-            total = 0.0
-            for weight, rates in self._parts:
-                shifted = [rate - discount for rate in rates]
-                for again in [[rate] for rate in shifted] if timed else [[]]:
-                    total += weight * self.convolve(until, *shifted, *again, 0.0)
-            return total
-
-        early = self.sooner(since, self.stop)
-        falling = super().held(since + self.stop - early, discount, timed)
-        return built_up(self.stop) - built_up(early) + falling
-
-    def shortage(self, discount: Any) -> Any:
-        run, fading = self._second_run, self.item.demand_decay
-
-        def owed(fade: Any) -> Any:
-            decline = np.exp(-(discount + fade) * self._restart)
-            return decline * self.convolve(run, -discount - fade, -fade, 0.0)
-
-        rising = StockPath.like(self, wait=self.wait - run).shortage(discount).waited
-        falling = self._surplus * owed(0.0) + self.rate * (owed(0.0) - owed(fading))
-        return super().shortage(discount)._replace(waited=rising + falling)
-
-    def backlog(self, time: Any) -> Any:
-        made = self.item.production_rate * np.maximum(time - self._restart, 0.0)
-        return super().backlog(time) - made
-
     def late_sales(self, discount: Any) -> Any:
         made = self.item.production_rate * self.convolve(self._second_run, -discount, 0.0)
-        return np.exp(-discount * self._restart) * made
+        return np.exp(-discount * self.restart) * made
 
     late_purchases = late_sales
 
     @property
-    def _surplus(self) -> Any:
-        return self.item.production_rate - self.rate
-
-    @property
-    def _parts(self) -> list[tuple[Any, list[Any]]]:
-        """The rising stock, as convolutions with positive weights: P - D is (P - d) + (d - D)."""
-        loss, fading = self.item.deterioration_rate + self.drain, self.item.demand_decay
-        return [(self._surplus, [-loss, 0.0]), (self.rate * fading, [-loss, -fading, 0.0])]
+    def _end(self) -> Any:
+        return self.stockout_time + self.wait
 
     @property
     def _second_run(self) -> Any:
-        return super().shortage(0.0).backlog / self.item.production_rate
+        return super().backlog_at(self._end) / self.item.production_rate
 
-    @property
-    def _restart(self) -> Any:
-        return self.stockout_time + self.wait - self._second_run
+    def _built(self, t: Any) -> Any:
+        return self._net_output(lambda u: np.exp(self.decay_until(u) - self.decay_until(t)), 0, t)
 
-    def _built(self, time: Any) -> Any:
-        return sum(weight * self.convolve(time, *rates) for weight, rates in self._parts)
+    def _net_output(self, weight: Callable[[Any], Any], start: Any, end: Any) -> Any:
+        """The integral of (P - D) times a weight, as (P - d) + (d - D): both are positive."""
+        surplus = self.item.production_rate - self.rate
+        faded = integral(lambda u: (self.rate - self.demand_at(u)) * weight(u), start, end)
+        return surplus * integral(weight, start, end) + faded

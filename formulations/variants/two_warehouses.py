@@ -59,13 +59,15 @@ class TwoStores(StockPath):
 
     @cached_property
     def own(self) -> Any:
-        return np.minimum(super().stock(0.0), self.item.own_capacity)
+        delivery: Any = super().stock_at(0.0)
+        return np.minimum(delivery, self.item.own_capacity)
 
     @cached_property
     def switch(self) -> Any:
         """When the rented store is empty: one's own stock then just lasts until the stock-out."""
         time = self.time_when("rented_until", lambda t: self.own - self.reserved(t))
-        return self.either(super().stock(0.0) - self.item.own_capacity, 0.0, time)
+        excess = super().stock_at(0.0) - self.item.own_capacity
+        return self.within(self.either(excess, 0.0, time), 0.0, self.stockout_time)
 
     @cached_property
     def rented(self) -> StockPath:
@@ -73,16 +75,11 @@ class TwoStores(StockPath):
         return StockPath.like(self, item=there, stockout_time=self.switch, wait=0.0)
 
     def stores(self, time: Any) -> dict[str, Any]:
-        early = self.sooner(time, self.switch)
-        sold = self.reserved(self.switch) - self.reserved(time + self.switch - early)
-        own = (self.own - sold) * self.surviving(time)
-        return {"Own store": own, "Rented store": self.rented.stock(early)}
+        untouched = self.own * self.surviving(time)
+        return {
+            "Own store": self.either(time - self.switch, untouched, super().stock_at(time)),
+            "Rented store": self.either(time - self.switch, self.rented.stock_at(time), 0.0),
+        }
 
-    def stock(self, time: Any) -> Any:
-        return sum(self.stores(time).values())
-
-    def held(self, since: Any, discount: Any, timed: bool = False) -> Any:
-        early = self.sooner(since, self.switch)
-        waiting = self.own * self.idle(early, self.switch, discount, timed)
-        selling = super().held(since + self.switch - early, discount, timed)
-        return self.rented.held(early, discount, timed) + waiting + selling
+    def stock_at(self, t: Any) -> Any:
+        return sum(self.stores(t).values())

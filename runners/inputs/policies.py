@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.demand import FIXED
+from perishopt.formulations.fields.region import MAX_CYCLES
 from perishopt.formulations.fields.table import Field, Unit
 from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.formulations.items.validation import LARGEST_EXPONENT, always

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from perishopt.formulations.economics.cashflows import SIGNS
+from perishopt.formulations.cycle import SIGNS
 from perishopt.formulations.fields.values import Mask
 from perishopt.runners.outputs.statuses import Status
 from perishopt.runners.tables.table import records

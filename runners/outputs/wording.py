@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.limits import LIMITS
+from perishopt.formulations.fields.limits import LIMITS
 from perishopt.formulations.fields.table import SHORTAGE_FIELDS, Field, Unit
 from perishopt.formulations.items.columns import CURVE_FIELDS, Items
 from perishopt.formulations.items.item import Item, as_columns

@@ -10,10 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from perishopt.formulations.economics.cashflows import position
-from perishopt.formulations.economics.phases import STEADY, Phases
+from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.problem import outcome_of
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.levels import levels
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.outputs.columns import Result
 from perishopt.runners.outputs.wording import amount, flows_of, goal
@@ -38,6 +39,8 @@ from perishopt.runners.reports.canvas import (
 from perishopt.runners.reports.curves import profit_by_cycles
 from perishopt.runners.studies.solved import as_solved, policy_of
 
+_POINTS_IN_ALL = 2000  # of each phase, over all the cycles that are drawn
+
 
 def plot_cycle(
     item: Item,
@@ -51,50 +54,33 @@ def plot_cycle(
     Here and in the other plots, `variants` are those that `solve` was given.
     """
     item = as_solved(item, result, variants)
-    cycles, price, t1, length = figures_of(result)
-    outcome = outcome_of(item, policy_of(result, item))
-    shown = min(cycles or 3, 3)
+    problem, policy = Problem(item), policy_of(result, item)
+    length, shown = policy.cycle_length, min(result.cycles or 3, 3)
     factor, unit = time_scale(shown * length, time_unit)
     figure, axes = one_plot(f"Time ({unit})", "Stock, or backlog (units)", "Stock and backlog")
-    for cycle in range(shown):
-        if item.is_varied:
-            _draw_path(axes, outcome, cycle * length, length, t1, factor)
-        else:
-            draw_cycle(axes, item, cycle * length, length, t1, item.demand.rate(price), factor)
-    if 0 < (due := outcome.credit_period) < shown * length:
+    draw_cycles(axes, problem, policy, np.arange(shown, dtype=np.float64) * length, factor)
+    due = problem.evaluate(policy).credit_period
+    if 0 < due < shown * length:
         axes.axvline(due * factor, color=GREY, linestyle=":", label="First payment due (M)")
     legend_below(figure)
     return figure
 
 
-def draw_cycle(
-    axes: Any,
-    item: Item,
-    start: float,
-    length: float,
-    t1: float,
-    rate: float,
-    factor: float,
-    phases: Phases = STEADY,
+def draw_cycles(
+    axes: Any, problem: Problem, policy: Policy[Any], starts: Array, factor: float
 ) -> None:
-    for begin, end, colour, label in ((0, t1, BLUE, "Stock"), (t1, length, ORANGE, "Backlog")):
-        if end - begin > 1e-6 * length:
-            times = np.linspace(begin, end, 25 if phases is STEADY else 100)
-            level = rate * position(item, t1, length, times, phases)
-            axes.fill_between((start + times) * factor, level, color=colour, alpha=0.7, label=label)
-
-
-def _draw_path(
-    axes: Any, outcome: Any, start: float, length: float, t1: float, factor: float
-) -> None:
-    """The stores are stacked. The steps are fine, since such a path has corners."""
-    for begin, end, in_stock in ((0, t1, True), (t1, length, False)):
-        if end - begin > 1e-6 * length:
-            times = np.linspace(begin, end, 200)
-            levels = outcome.levels(times, in_stock)
-            colours = (BLUE, SKY, GREEN, PINK) if in_stock else (ORANGE,)
-            look = {"labels": list(levels), "colors": colours, "alpha": 0.7}
-            axes.stackplot((start + times) * factor, *levels.values(), **look)
+    """The policy has numbers, or an entry for each start. The stores are stacked."""
+    policy = policy.each(lambda part: np.broadcast_to(part, len(starts))[:, None])
+    shares = np.linspace(0, 1, np.clip(_POINTS_IN_ALL // len(starts), 25, 200))
+    t1, length = policy.stockout_time, policy.cycle_length
+    for begin, end, in_stock in ((0 * t1, t1, True), (t1, length, False)):
+        times = begin + (end - begin) * shares
+        stores = levels(problem, policy, times, in_stock)
+        colours = (BLUE, SKY, GREEN, PINK) if in_stock else (ORANGE,)
+        for cycle in np.flatnonzero(end - begin > 1e-6 * length):
+            heights = (level[cycle] for level in stores.values())
+            look = {"labels": list(stores), "colors": colours, "alpha": 0.7}
+            axes.stackplot((starts[cycle] + times[cycle]) * factor, *heights, **look)
 
 
 def plot_profit_by_cycles(
@@ -106,7 +92,7 @@ def plot_profit_by_cycles(
     counts, profit = profit_by_cycles(item, result)
     title = f"{name} by number of {lots_of(item)}"
     figure, axes = one_plot(*orders_and_profit(result, item), title)
-    label = "Best found for each N" if item.is_varied else "Best for each N"
+    label = "Best for each N" if Problem(item).is_known[0] else "Best found for each N"
     axes.plot(counts, sign * profit, ".-", color=BLUE, label=label)
     label = f"Advice: N = {best or amount(1 / length)}"
     axes.plot(best or 1 / length, reached_by(result), label=label, **BEST)

@@ -14,6 +14,7 @@ from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.table import Field, Unit
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.plans.season.plan import Schedule, Season
+from perishopt.formulations.policy import Policy
 from perishopt.formulations.variants.combination import BUILT_IN
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.outputs.statuses import PROVEN
@@ -30,7 +31,7 @@ from perishopt.runners.reports.canvas import (
     style,
     time_scale,
 )
-from perishopt.runners.reports.item_plots import draw_cycle
+from perishopt.runners.reports.item_plots import draw_cycles
 from perishopt.runners.tables.notes import log
 
 _LINES = ("-", "--", "-.", ":")
@@ -108,14 +109,13 @@ def plot_season(item: Item, cycles: pd.DataFrame, time_unit: str = "year") -> Fi
         :, 0
     ]
     style(stock, "", "Stock, or backlog (units)", "The season")
-    for row in cycles.itertuples():
-        price = row.price if has_prices else season.item.current_price
-        rate = season.demand_level(row.start) * season.item.demand.rate(price)
-        times = row.start, row.cycle_length, row.stockout_time
-        draw_cycle(stock, season.item, *times, rate, factor, season.phases(row.start))
     charged = cycles["price"].fillna(season.item.current_price)
     plan = np.array([cycles["cycle_length"], charged, cycles["stockout_time"]], float)
-    drawn = season.outcomes(Schedule(*plan)).quantities["order_quantity"]
+    starts = cycles["start"].to_numpy(float)
+    length, price, t1 = plan
+    policy = Policy(length, price, t1, own={"start": starts})
+    draw_cycles(stock, season.problem, policy, starts, factor)
+    drawn = season.earnings(Schedule(*plan)).quantities["order_quantity"]
     if not np.allclose(drawn, cycles["order_quantity"], rtol=0.01, atol=0.01):
         log.warning("the plot's item has another demand than the plan: give it the same profile")
     if profile := season.profile:

@@ -10,10 +10,9 @@ import numpy as np
 
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.items.item import Item
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.problem import outcome_of
-from perishopt.formulations.tracing.program import Program
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.mistakes import did_you_mean
 
 SYMBOLS = {"price": "s", "stockout_time": "t1", "cycle_length": "T", "cycles": "N"}
@@ -34,7 +33,7 @@ class Axis(NamedTuple):
 class Surface:
     def __init__(self, item: Item, advised: Policy[float]) -> None:
         self.item, self.advised = item, advised
-        self._program = program = Program(as_columns(item), by_length=True)
+        self._program = program = Problem(item).program(by_length=True)
         self.decisions: list[str] = [
             name for name in ("stockout_time", "price") if name in program.columns
         ]
@@ -152,7 +151,7 @@ class Surface:
         policy = Policy(length, values["price"], t1, True, own)
         with np.errstate(all="ignore"):
             flat = policy.each(lambda part: np.broadcast_to(part, shape).flatten())
-            outcome = outcome_of(self.item, flat)
+            outcome = self._program.problem.evaluate(flat)
             is_allowed = np.isfinite(outcome.profit)
             for broken in outcome.broken.values():
                 is_allowed = is_allowed & ~broken

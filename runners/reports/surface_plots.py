@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item
-from perishopt.formulations.problem import outcome_of
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.outputs.columns import Result
 from perishopt.runners.outputs.wording import amount, goal
@@ -209,7 +209,7 @@ def _within_a_cycle(item: Item, result: Result, time_unit: str) -> Figure:
         )
         figure.colorbar(bands, label=label, format=lambda value, _: amount(value, 0))
         axes.plot(t1 * factor, price, label="Advice", **BEST)
-        if (due := outcome_of(item, policy_of(result, item)).credit_period) <= length:
+        if (due := Problem(item).evaluate(policy_of(result, item)).credit_period) <= length:
             axes.axvline(due * factor, color="black", linestyle=":", label="t1 = M")
         else:
             axes.plot([], [], " ", label="t1 = M lies beyond the cycle")

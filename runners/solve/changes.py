@@ -8,12 +8,11 @@ from collections.abc import Iterator
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
-from perishopt.formulations.building.blocks import Model, finite_prices
-from perishopt.formulations.economics.region import allowed_region
+from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.item import as_columns
 
 _TOUCHING = 1e-5  # an interior-point solver stops this close to a bound
+_READ = ("cycles", "cycle_length", "stockout_time", "price", "profit", "money_scale")
 
 
 def active_objective(model: Model) -> Model:
@@ -39,6 +38,10 @@ class Changes:
         self.model, self.built = model, model.rebuild()
         if hasattr(model, "started_for"):  # its number of cycles is there to be changed
             self.built.cycles = model.cycles.value
+        needed = [*self.built.component_objects(pyo.Var, descend_into=False), *_READ]
+        for name in map(str, needed):
+            if model.component(name) is None:
+                raise InputError(f"the model has no {name}: keep the builder's names")
 
     @property
     def keep_the_bound(self) -> bool:
@@ -76,30 +79,8 @@ class Changes:
 
 def builders_limits_met(model: Model) -> list[str]:
     """The ends of the model's ranges that its point sits on, and that are no limit of the item."""
-    if model.item.is_varied:
-        touched = ((name, pyo.value(value), end) for name, value, end in model.added_ends)
-        return [
-            f"{name} {end:.6g}"
-            for name, x, end in touched
-            if math.isclose(x, end, rel_tol=_TOUCHING)
-        ]
-    item, region = model.item, model.region
-    allowed = allowed_region(as_columns(item), 1, math.inf).of_one()
-    ends = [
-        ("stockout_time <=", model.stockout_time, region.longest_stock, allowed.longest_stock),
-        ("price <=", model.price, finite_prices(item, region)[1], allowed.highest_price),
-    ]
-    fewest, most = (
-        (region.first_cycles, allowed.first_cycles),
-        (region.last_cycles, allowed.last_cycles),
-    )
-    if item.is_open_ended:
-        ends.append(("cycle_length <=", model.cycle_length, 1 / fewest[0], 1 / fewest[1]))
-        ends.append(("cycle_length >=", model.cycle_length, 1 / most[0], 1 / most[1]))
-    elif not model.cycles.is_parameter_type():
-        ends += [("cycles >=", model.cycles, *fewest), ("cycles <=", model.cycles, *most)]
     return [
-        f"{name} {end:.6g}"
-        for name, value, end, own in ends
-        if not math.isclose(end, own) and math.isclose(pyo.value(value), end, rel_tol=_TOUCHING)
+        f"{name} {sign} {end:.6g}"
+        for name, sign, end in model.added_ends
+        if math.isclose(pyo.value(model.component(name)), end, rel_tol=_TOUCHING)
     ]

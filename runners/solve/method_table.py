@@ -8,10 +8,7 @@ from typing import NamedTuple
 class Method(NamedTuple):
     name: str
     runner: str | None
-    """The function in `equal_cycles.methods` that fills a tally. None is the prover's own search,
-    which takes items in bulk."""
-    for_variants: str | None
-    """Likewise, for an item with variants."""
+    """The function in `methods` that carries out a run. None is the prover's own search."""
     solver: str | None = None
     """The default, if it uses one."""
     is_disjunctive: bool = False
@@ -28,21 +25,19 @@ _STALLS = ("price_step", "max_stock", "min_order_quantity")
 
 
 def _alternating(name: str, function: str) -> Method:
-    runners = f"alternating:{function}", f"coordinates:{function}"
-    return Method(name, *runners, is_heuristic=True, shows_steps=True, refuses=_STALLS)
+    runner = f"alternating:{function}"
+    return Method(name, runner, is_heuristic=True, shows_steps=True, refuses=_STALLS)
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("nlp", "nlp:solve_by_nlp", "varied:solve_by_nlp", "ipopt"),
-        Method(
-            "minlp", "minlp:solve_by_minlp", "varied:solve_by_minlp", "bonmin", is_disjunctive=True
-        ),
+        Method("nlp", "nlp:solve_by_nlp", "ipopt"),
+        Method("minlp", "minlp:solve_by_minlp", "bonmin", is_disjunctive=True),
         _alternating("alternating", "as_printed"),
         _alternating("alternating-repaired", "repaired"),
-        Method("vectorized", None, None),
-        Method("evolution", "evolution:plain", "evolution:varied", is_heuristic=True),
+        Method("vectorized", None),
+        Method("evolution", "evolution:solve_by_evolution", is_heuristic=True),
     )
 }
 COMPARED = tuple(name for name in METHODS if name != "evolution")

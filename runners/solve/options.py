@@ -10,9 +10,9 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import ClassVar
 
-from perishopt.formulations.economics.region import MAX_CYCLES
 from perishopt.formulations.engine.deadline import NEVER, Deadline
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.region import MAX_CYCLES
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.choices import (
     DEFAULT_BOXES,

@@ -8,15 +8,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
-from perishopt.formulations.building.blocks import Model
-from perishopt.formulations.economics.cashflows import worth
+from perishopt.formulations.building.variables import point_in
+from perishopt.formulations.engine.discounting import worth
+from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.inputs.checking import from_items
-from perishopt.runners.outputs.columns import Columns, Result, as_result, blank_columns
+from perishopt.runners.outputs.columns import Columns, Result, as_result
 from perishopt.runners.outputs.statuses import Facts, Status, joined
 from perishopt.runners.solve.changes import (
     Changes,
@@ -24,25 +25,23 @@ from perishopt.runners.solve.changes import (
     builders_limits_met,
     money_per_objective,
 )
-from perishopt.runners.solve.grading import grade
+from perishopt.runners.solve.fast_proof import FastProver
+from perishopt.runners.solve.grading import give_verdict, grade, noted, prover_for
 from perishopt.runners.solve.methods.minlp import reformulate
-from perishopt.runners.solve.methods.ranges import subject_of
-from perishopt.runners.solve.methods.run import new_tally
-from perishopt.runners.solve.methods.varied import VariedTally
+from perishopt.runners.solve.methods.run import Run
 from perishopt.runners.solve.options import Unaided
 from perishopt.runners.solve.outcomes import policy_columns
 from perishopt.runners.solve.planner import result_frame
-from perishopt.runners.solve.proof import prove
-from perishopt.runners.solve.varied import grade_varied, new_varied_tally, scout_for
-from perishopt.runners.solve.verdicts import give_verdict, note_tally
 from perishopt.runners.solvers.base import Options
 from perishopt.runners.solvers.logs import open_log
 from perishopt.runners.solvers.points import broken_constraints, wants_duals
 
-_NEEDED = ("cycles", "cycle_length", "price", "stockout_time", "profit", "money_scale")
 _PRUNED = (
     "to search further, build the model with prune=False and wide enough ranges: max_cycles,"
     " max_price, or min_cycle_length and max_cycle_length"
+)
+_ONE_PIECE = (
+    "it keeps the smooth piece that it was built in: build it anew for this number of cycles"
 )
 
 
@@ -65,14 +64,10 @@ def solve_model(
     item = getattr(model, "item", None)
     if not isinstance(item, Item):
         raise InputError("solve_model takes a model from build_nlp or build_minlp")
-    if lacking := [name for name in _NEEDED if model.component(name) is None]:
-        raise InputError(
-            f"the model has no {lacking[0]}: keep the builder's components, under their own names"
-        )
+    changes = Changes(model)
     if hasattr(model, "started_for") and model.cycles.value != model.started_for:
         model.restart(model)
         model.started_for = model.cycles.value
-    changes = Changes(model)
     keeps_bound, restricted = changes.keep_the_bound, changes.restrict
     disjunctive = any(model.component_data_objects(Disjunction, active=True))
     integers = any(x.is_integer() and not x.fixed for x in model.component_data_objects(pyo.Var))
@@ -87,9 +82,12 @@ def solve_model(
         time_limit=time_limit,
         cycles=fixed,
     ).settled(1)
-    scout = scout_for(as_columns(item), options) if item.is_varied else None
-    tally = new_varied_tally(scout, options) if scout else new_tally(item, options)
-    chosen = tally.solver
+    items = as_columns(item)
+    prover = prover_for(items, options)
+    if isinstance(prover, FastProver) and prover.declined[0]:
+        prover = prover_for(items, options, is_general=True)
+    run = Run(prover.guide(0), options)
+    chosen = run.solver
     assert chosen
     if disjunctive and not chosen.takes_disjunctions:
         reformulate(model, reformulation)
@@ -97,74 +95,72 @@ def solve_model(
     if wants_duals(model):
         model.dual.clear()  # those of an earlier solve would pass for this one's
     with open_log(solver_log) as write_log:
-        has_point = tally.solve(
-            model, chosen.load(model, tally.request), "your model" if scout else subject_of(model)
+        has_point = run.solve(
+            model,
+            chosen.load(model, run.request),
+            f"N = {fixed}, {model.covers}" if fixed else model.covers,
         )
-        write_log(item.name, chosen.name, tally.log)
-    if has_point and (broken := broken_constraints(model)):
+        write_log(item.name, chosen.name, run.log)
+    broken = broken_constraints(model) if has_point else []
+    if broken:
         has_point = False
-        tally.note(f"the solver's point breaks {', '.join(row.name for row in broken)}")
-    elif tally.found_infeasible:
-        tally.note(f"the solver found no point that meets the model's constraints; {_PRUNED}")
-    if has_point and keeps_bound and (keeps_bound := _earns_what_it_says(model)):
-        tally.offer_model(model)
-
-    items, columns, policy = as_columns(item), blank_columns(1), Policy.unanswered(1)
-    columns["method"][0] = method
-    note_tally(tally, 0, policy, columns)
+        run.note(f"the solver's point breaks {', '.join(row.name for row in broken)}")
+    elif run.found_infeasible:
+        remedy = _ONE_PIECE if fixed and fixed != model.built_for else _PRUNED
+        run.note(f"the solver found no point that meets the model's constraints; {remedy}")
+    if has_point and keeps_bound:
+        keeps_bound = _earns_what_it_says(model, prover.problem)
+    if has_point and keeps_bound:
+        run.offer(point_in(model, run.program))
     # The solver's bound is for the model with the user's changes, which the proof cannot check.
-    own_bound, columns["solver_bound"][0] = columns["solver_bound"][0], np.nan
-    if keeps_bound and isinstance(tally, VariedTally):
-        columns = grade_varied(tally.scout, tally, options)
-        keeps_bound = not (restricted and columns["status"][0] == Status.UNBOUNDED)
-        columns["message"][0] = columns["message"][0] if keeps_bound else tally.trouble
-    elif keeps_bound:
-        proof = prove(items, options)
-        if np.isnan(proof.bound[0]) and not proof.conflict[0] and restricted:
-            # the added constraints may give it a best cycle
-            keeps_bound = False
-        else:
-            grade(items, policy, proof, options, columns)
-    if not keeps_bound:
-        _grade_by_its_objective(model if has_point else None, items, columns)
+    own_bound = run.solver_bound * money_per_objective(model) / model.money_scale.value
+    run.leaves_out_a_part()
+    run.finish()
+
+    said = prover.certificate
+    if restricted and (said.endless[0] or said.failure[0]):
+        keeps_bound = False  # the added constraints may give it a best cycle
+    if keeps_bound:
+        columns = grade(prover, {0: run}, options)
+    else:
+        columns = noted({0: run}, 1, method)[0]
+        _grade_by_its_objective(model if has_point else None, prover.problem, columns)
     if columns["status"][0] in (Status.LOCALLY_OPTIMAL, Status.FEASIBLE) and has_point:
         _note_limits(model, columns)
-    own_bound *= money_per_objective(model) / model.money_scale.value
-    columns["solver_bound"][0] = own_bound if chosen.is_global else np.nan
-    return as_result(
-        result_frame(from_items(items, item.to_dict().get("time_unit")), columns).assign(
-            name=item.name
-        )
+    columns["solver_bound"][0] = (
+        own_bound if chosen.is_global and np.isfinite(own_bound) else np.nan
     )
+    frame = result_frame(from_items(items, item.to_dict().get("time_unit")), columns)
+    return as_result(frame.assign(name=item.name))
 
 
 def _policy_in(model: Model) -> Policy[Array]:
     values = model.cycle_length, model.price, model.stockout_time
-    own = dict(model.decision.items()) if model.item.is_varied else {}
-    return Policy(*values, own=own).each(lambda part: np.array([pyo.value(part)]))
+    policy = Policy(*values, own=dict(model.decision.items()))
+    return policy.each(lambda part: np.array([pyo.value(part)]))
 
 
-def _earns_what_it_says(model: Model) -> bool:
+def _earns_what_it_says(model: Model, problem: Problem) -> bool:
     """A changed parameter or disjunct shows only in the model's profit."""
-    figures = policy_columns(as_columns(model.item), _policy_in(model))[0]
+    figures = policy_columns(problem, _policy_in(model))[0]
     error = abs(figures["profit"][0] - pyo.value(model.profit))
     return not error > 1e-4 * (abs(figures["profit"][0]) + figures["pv_revenue"][0])
 
 
-def _grade_by_its_objective(model: Model | None, items: Items, columns: Columns) -> None:
+def _grade_by_its_objective(model: Model | None, problem: Problem, columns: Columns) -> None:
     trouble = columns["message"][0]
     if model is None:
         columns["message"][0] = trouble or "the solver found no feasible policy"
         give_verdict(columns, Facts(profit=columns["profit"], notes=columns["message"]))
         return
     objective = active_objective(model)
-    columns |= policy_columns(items, _policy_in(model))[0]
+    columns |= policy_columns(problem, _policy_in(model))[0]
     if abs(columns["cycles"][0] - pyo.value(model.cycles)) >= 1e-4:
         columns["cycles"][0] = np.nan
     for name in ("order_quantity", "peak_stock"):
         columns[name][0] = pyo.value(model.component(name))
     columns["profit"][0] = pyo.value(objective) * money_per_objective(model)
-    columns["profit_rate"] = columns["profit"] / worth(items)
+    columns["profit_rate"] = columns["profit"] / worth(problem.items)
     changed = (
         f"profit is the value of the model's objective {objective.name!r}, for which there is no"
         " proof; the pv_ columns are the item's own cash flows"

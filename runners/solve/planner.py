@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from perishopt.formulations.engine.deadline import OutOfTimeError
-from perishopt.formulations.engine.fast_prover.branch import knows
 from perishopt.formulations.errors import InputError, TooLargeError
 from perishopt.formulations.fields.table import AGREED_BY_A_SUPPLIER
 from perishopt.formulations.fields.values import Rows
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.items.validation import always
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.mistakes import NotFiniteError
 from perishopt.runners.choices import FEW_BOXES, MOST_ITEMS_FOR_FULL_PROOFS
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
@@ -36,7 +36,7 @@ from perishopt.runners.outputs.columns import (
     put_rows,
 )
 from perishopt.runners.outputs.statuses import Facts, verdict
-from perishopt.runners.solve.grading import solve_block
+from perishopt.runners.solve.grading import blocks_of, solve_block
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solvers.logs import Entry, open_log
 from perishopt.runners.solvers.workers.batches import run_tasks
@@ -169,12 +169,11 @@ def _check_variants(catalogue: Catalogue, options: SolveOptions) -> None:
     """A mistake in a user's code is one error, unless it depends on an item's values."""
     if not catalogue.items.variants:
         return
-    from perishopt.formulations.engine.general_prover.survey import check_finite
-    from perishopt.formulations.tracing.program import Program
+    from perishopt.formulations.problem.finiteness import check_finite
 
     for row in np.flatnonzero(catalogue.items.is_varied & ~catalogue.faults.rows).tolist():
         try:
-            check_finite(Program(catalogue.items.select([row]), deadline=options.deadline()))
+            check_finite(Problem(catalogue.items.select([row]), options.deadline()))
         except OutOfTimeError:
             continue  # solving it will say so
         except (NotFiniteError, TooLargeError) as error:
@@ -213,20 +212,16 @@ def solve_rows(catalogue: Catalogue, asked: SolveOptions, groups: Sequence[Rows]
     options, for_others = asked.settled(len(catalogue)), asked.settled(1)
     columns = columns_with_faults(catalogue)
     valid = np.flatnonzero(~catalogue.faults.rows & ~(catalogue.items.delivery_cost > 0))
-    declined = ~knows(catalogue.items)[valid]
-    is_large = asked.max_boxes is None and declined.sum() > MOST_ITEMS_FOR_FULL_PROOFS
-    if is_large:
+    declined = ~Problem(catalogue.items.select(valid)).is_known
+    if asked.max_boxes is None and declined.sum() > MOST_ITEMS_FOR_FULL_PROOFS:
         options, for_others = (replace(o, max_boxes=FEW_BOXES) for o in (options, for_others))
     others = declined & (for_others != options)
     work: list[tuple[Rows, SolveOptions]] = []
     for rows, chosen in ((valid[~others], options), (valid[others], for_others)):
-        is_alone = catalogue.items.is_varied[rows] | bool(chosen.chosen.runner)
-        together = rows[~is_alone]
-        starts = range(0, len(together), VECTORIZED_BLOCK)
-        # Merely recording an item's graph takes many times as long as its part of a bulk search.
-        in_bulk = replace(chosen, max_boxes=0) if is_large else chosen
-        work += [(together[start : start + VECTORIZED_BLOCK], in_bulk) for start in starts]
-        work += [(row, chosen) for row in rows[is_alone, None]]
+        size = 1 if chosen.chosen.runner else VECTORIZED_BLOCK
+        work += [
+            (block, chosen) for block in blocks_of(rows, ~declined[np.isin(valid, rows)], size)
+        ]
         if chosen.solver and (rows.size or (chosen is options and not groups)):
             from perishopt.runners.solve.methods.run import solver_for
 

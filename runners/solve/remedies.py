@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from perishopt.formulations.engine.deadline import Deadline
-from perishopt.formulations.engine.general_prover.ends import Way
-from perishopt.formulations.engine.general_prover.peaks import Peak
-from perishopt.formulations.engine.general_prover.scout import Scout
 from perishopt.formulations.engine.general_prover.search import Finding, search
+from perishopt.formulations.engine.local_search.climbing import Peak
+from perishopt.formulations.engine.local_search.multistart import Multistart, Way
+from perishopt.formulations.engine.program import Program
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.tracing.program import Program
 from perishopt.runners.solve.options import SolveOptions
 
 FAR_OUT = "this policy may be far out"
@@ -43,11 +42,13 @@ def ends_in_words(program: Program, far: Peak, way: Way, is_proven: bool) -> str
     return f"{way.value} seem to {gain}, so {FAR_OUT}: give a {remedy}"
 
 
-def why_open(scout: Scout, found: Finding, options: SolveOptions, deadline: Deadline) -> str:
+def why_open(
+    multistart: Multistart, found: Finding, options: SolveOptions, deadline: Deadline
+) -> str:
     """It names a limit as the remedy only after the proof has closed with it."""
     if deadline.passed:
         return f"{deadline.message} before the proof was complete"
-    if limits := _limits_that_close(scout, found, options, deadline):
+    if limits := _limits_that_close(multistart, found, options, deadline):
         causes = " and ".join(_LIMITS[name] for name in limits)
         names, values = " and a ".join(limits), " and ".join(f"{x:g}" for x in limits.values())
         return f"{causes} could not be ruled out: a {names} would allow a proof, such as {values}"
@@ -64,11 +65,11 @@ def why_open(scout: Scout, found: Finding, options: SolveOptions, deadline: Dead
 
 
 def _limits_that_close(
-    scout: Scout, found: Finding, options: SolveOptions, deadline: Deadline
+    multistart: Multistart, found: Finding, options: SolveOptions, deadline: Deadline
 ) -> dict[str, float]:
     """Those, of which none is spare, with which the proof closes. Empty if there are none."""
-    program, best = scout.program, found.best or scout.best
-    values = program.values(best.point if best else scout.samples[0])
+    program, best = multistart.program, found.best or multistart.best
+    values = program.values(best.point if best else multistart.samples[0])
     least, most = map(program.values, program.box.T)
     length, limits = float(values["cycle_length"]), {}
     if most["cycle_length"] > _ROOM**2 * length:
@@ -81,10 +82,10 @@ def _limits_that_close(
 
     def closes(tried: dict[str, float]) -> bool:
         try:
-            limited = program.like(program.given.replace(**tried))
+            limited = program.problem.replace(**tried).program(compiled=True)
         except InputError:
             return False
-        within = Scout(limited, limited.with_cycles(*options.cycle_range))
+        within = Multistart(limited, limited.with_cycles(*options.cycle_range))
         start = Peak(best.profit, limited.points(values)[0]) if best else None
         boxes = np.minimum(options.boxes, _BOXES_FOR_A_TRIAL)
         every_count = limited.with_cycles(options.cycle_range[0], options.cycles or math.inf)

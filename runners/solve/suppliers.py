@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, worth
 from perishopt.formulations.engine.deadline import NEVER, Deadline
-from perishopt.formulations.engine.general_prover.search import load_kernels
+from perishopt.formulations.engine.discounting import annuity, worth
 from perishopt.formulations.fields.values import Array, Rows, Value
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.plans.suppliers.envelope import Envelope, Line, weight
 from perishopt.formulations.plans.suppliers.search import MOST_DELIVERIES, Search, Terms
 from perishopt.formulations.plans.suppliers.shares import delivery_shares
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.outputs.columns import Columns, blank_columns, name_lists, put_rows
 from perishopt.runners.outputs.statuses import ANSWERED, Facts, Status
-from perishopt.runners.solve.grading import solve_block
+from perishopt.runners.solve.general_proof import load_kernels
+from perishopt.runners.solve.grading import blocks_of, give_verdict, solve_block
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.outcomes import policy_columns
 from perishopt.runners.solve.remedies import FAR_OUT
-from perishopt.runners.solve.verdicts import give_verdict
 
 _TOKEN_SHARE = 1e-9
 _FAR = 1e4  # times the longest cycle that an item would have by itself
@@ -60,9 +60,8 @@ def _alone(items: Items, share: Value, options: SolveOptions, deadline: Deadline
     """Each item by itself, with this share of the delivery cost added to each of its orders."""
     dearer = items.replace(order_cost=items.order_cost + share * items.delivery_cost)
     columns = blank_columns(len(items))
-    for rows in (np.flatnonzero(~items.is_varied), *np.flatnonzero(items.is_varied)[:, None]):
-        if rows.size:
-            put_rows(columns, rows, _in_time(dearer.select(rows), options, deadline), len(items))
+    for rows in blocks_of(np.arange(len(items)), Problem(dearer).is_known, len(items)):
+        put_rows(columns, rows, _in_time(dearer.select(rows), options, deadline), len(items))
     return columns
 
 
@@ -136,7 +135,7 @@ def _searched(
 
 def figures(items: Items, policy: Policy[Array], interval: float, multiples: Rows) -> Columns:
     """Each row bears its part of the deliveries, so that the rows add up to the total."""
-    columns, (found, broken) = blank_columns(len(items)), policy_columns(items, policy)
+    columns, (found, broken) = blank_columns(len(items)), policy_columns(Problem(items), policy)
     columns |= found | {"message": name_lists(broken, len(items))}
     paid = np.zeros(len(items))
     if multiples.any():

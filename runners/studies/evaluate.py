@@ -16,7 +16,7 @@ from perishopt.runners.inputs.faults import SKIP_ADVICE
 from perishopt.runners.inputs.passing_on import indexed_like
 from perishopt.runners.inputs.policies import read_policy
 from perishopt.runners.outputs.columns import FLOW_SIGNS, added_columns, name_lists
-from perishopt.runners.solve.outcomes import policy_columns
+from perishopt.runners.solve.outcomes import valid_policy_columns
 from perishopt.runners.solve.planner import refuse_suppliers, solve
 
 COMPARED = ("cycles", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
@@ -56,7 +56,7 @@ def evaluate(
     present = read_policy(catalogue, policy, typed, decisions or {})
     best = solve(catalogue, **solve_options)
     present.put(catalogue.faults.rows, Policy(np.nan, np.nan, np.nan))
-    figures, broken = policy_columns(catalogue.items, present)
+    figures, broken = valid_policy_columns(catalogue.items, present, ~catalogue.faults.rows)
 
     def side_by_side(names: Iterable[str]) -> dict[str, Any]:
         yours = {name: figures.get(name, np.nan) for name in names}

@@ -22,6 +22,7 @@ from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.pickling import pickled
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.outputs.columns import Result, name_lists
 from perishopt.runners.outputs.statuses import ANSWERED, Facts, verdict
 from perishopt.runners.solve.options import SolveOptions
@@ -158,17 +159,16 @@ def _priced(item: Item, policy: Policy[float] | None, known: Facts) -> dict[str,
 
 def _figures(item: Item, policy: Policy[float]) -> tuple[dict[str, Any], str]:
     columns: Policy[Array] = policy.each(np.atleast_1d)
-    figures, broken = policy_columns(as_columns(item), columns)
+    figures, broken = policy_columns(Problem(item), columns)
     broken["t1 >= 0"] = columns.stockout_time < 0
     return {name: values[0] for name, values in figures.items()}, name_lists(broken, 1)[0]
 
 
 def _within_limits(item: Item, policy: Policy[float]) -> Policy[float] | None:
     """Like a solver, a method may miss a limit by its tolerance."""
-    from perishopt.formulations.engine.general_prover.peaks import SOLVER_SLOP, settled
-    from perishopt.formulations.tracing.program import Program
+    from perishopt.formulations.engine.local_search.climbing import SOLVER_SLOP, settled
 
-    program = Program(as_columns(item))
+    program = Problem(item).program()
     peak = settled(
         program, program.in_best_regimes(program.points(policy.named()))[0][0], program.box
     )

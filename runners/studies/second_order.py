@@ -12,7 +12,8 @@ import pandas as pd
 from perishopt.formulations.engine.optimality.conditions import Finding
 from perishopt.formulations.engine.optimality.evidence import Evidence, evidence_at
 from perishopt.formulations.errors import InputError
-from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.items.item import Item
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.inputs.checking import as_catalogue
 from perishopt.runners.outputs.columns import Result
@@ -97,7 +98,7 @@ def second_order(
     if not result.cycle_length:
         return without_policy(result)
     item = as_solved(item, result, variants, "second_order")
-    found = evidence_at(as_columns(item), policy_of(result, item))
+    found = evidence_at(Problem(item), policy_of(result, item))
     objective, sign = goal(result)
     words = {
         "objective": objective.lower(),

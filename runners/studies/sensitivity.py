@@ -25,7 +25,7 @@ from perishopt.runners.inputs.slips import FREE_WAITING, waits_for_free
 from perishopt.runners.outputs.columns import added_columns, name_lists
 from perishopt.runners.outputs.statuses import Facts, Status, verdict
 from perishopt.runners.solve.options import SolveOptions
-from perishopt.runners.solve.outcomes import policy_columns, policy_in
+from perishopt.runners.solve.outcomes import policy_in, valid_policy_columns
 from perishopt.runners.solve.planner import admit, solve
 from perishopt.runners.solvers.workers.batches import Progress
 
@@ -219,7 +219,9 @@ def _against_base(items: Items, solved: pd.DataFrame, origin: Rows) -> dict[str,
         # A variant that a scenario switches on has not been decided on, so it stays at 0.
         own = {name: np.nan_to_num(base.own.get(name, 0.0 * t1)) for name in items.own_decisions}
         kept = replace(Policy.ordering(items, cycles, price, t1), own=own)
-        figures, broken = policy_columns(items, kept)
+        figures, broken = valid_policy_columns(
+            items, kept, solved["status"].to_numpy() != Status.INVALID
+        )
     return {
         "profit_change": (solved["profit"] - solved["profit"].to_numpy()[origin]).where(alike),
         "kept_profit": figures["profit"],

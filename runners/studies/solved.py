@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.items.item import Item, as_columns, with_variants
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.problem import outcome_of
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.outputs.columns import SUPPLIER_COLUMNS, Result
 
@@ -32,7 +32,7 @@ def as_solved(
     """The item with its variants. Another model than the result's would mislead the `user`."""
     remedy = f"give {user} the same item and variants=[...] as solve"
     item = with_variants(item, variants)
-    outcome = outcome_of(item, policy_of(result, item))
+    outcome = Problem(item).evaluate(policy_of(result, item))
     has = {*outcome.decisions, *outcome.quantities, *(f"pv_{name}" for name in outcome.flows)}
     has |= {"regime"} if outcome.regime else set()
     has |= {"cost"} if as_columns(item).minimises_cost[0] else set()

@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from perishopt.formulations.alternating import Step
-from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.building.handed_out import guide_for
+from perishopt.formulations.items.item import Item
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.inputs.checking import Source, as_catalogue
 from perishopt.runners.solve.methods.alternating import as_printed
-from perishopt.runners.solve.methods.run import new_tally
+from perishopt.runners.solve.methods.run import Run
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.planner import admit
 
@@ -54,15 +56,5 @@ def alternating_trace(
 
 
 def _steps(item: Item, options: SolveOptions, repaired: bool) -> list[dict[str, Any]]:
-    if item.is_varied:  # only these need Numba, which is slow to import
-        from perishopt.runners.solve.methods import coordinates
-        from perishopt.runners.solve.varied import new_varied_tally, scout_for
-
-        scout = scout_for(as_columns(item), options)
-        return (
-            coordinates.as_printed(new_varied_tally(scout, options), repaired) if scout.best else []
-        )
-    tally = new_tally(item, options)
-    return (
-        [step._asdict() for step in as_printed(tally, repaired)] if tally.region.holds_any else []
-    )
+    guide = guide_for(Problem(item).program(), options.cycle_range)
+    return [] if guide.window.is_empty else as_printed(Run(guide, options), repaired)

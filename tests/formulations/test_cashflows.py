@@ -8,8 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perishopt.formulations.economics.cashflows import cash_flows, position
-from perishopt.formulations.economics.exponentials import convolve
+from perishopt.formulations import cash_flows
+from perishopt.formulations.engine.exponentials import convolve
+from perishopt.formulations.engine.translation.convolutions import convolve_expression
+from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.levels import levels
+from perishopt.formulations.problem.problem import Problem
 
 import oracle
 from support import EXAMPLE_2, columns_of, random_item, seeds
@@ -83,8 +87,11 @@ def test_stock_and_backlog_over_time_agree_with_quadrature():
         oracle.integrate(lambda u, t=t: np.exp(-0.75 * u + 0.2 * (u - t)), t, 0.4) for t in times
     ]
     waiting = oracle.integrate(lambda u: np.exp(-0.75 * u - 0.08 * (0.6 - u)), 0.4, times)
-    expected = np.where(times <= 0.4, stock, -waiting)
-    assert position(EXAMPLE_2, 0.4, 0.6, times) == pytest.approx(expected, abs=1e-13)
+    problem, policy, rate = Problem(EXAMPLE_2), Policy(0.6, 2.0, 0.4), 500 - 150 * 2
+    found = levels(problem, policy, times[:3], in_stock=True)["Stock"] / rate
+    assert found == pytest.approx(stock[:3], abs=1e-13)
+    found = levels(problem, policy, times[2:], in_stock=False)["Backlog"] / rate
+    assert found == pytest.approx(-waiting[2:], abs=1e-13)
 
 
 def test_a_convolution_in_pyomo_is_as_accurate_with_no_small_coefficient():
@@ -93,7 +100,8 @@ def test_a_convolution_in_pyomo_is_as_accurate_with_no_small_coefficient():
     model.t = pyo.Var(bounds=(0, 1), initialize=1)
     for count in (2, 3):
         for group in itertools.combinations_with_replacement(rates, count):
-            expression = convolve(model.t, *group)
+            bounds = [(0, 1), *((rate, rate) for rate in group)]
+            expression = convolve_expression(model.t, *group, bounds=bounds)
             assert pyo.value(expression) == pytest.approx(convolve(1.0, *group), rel=2e-13, abs=0)
             assert all(
                 float(factor) > 1e-2 for factor in re.findall(r"([\d.e-]+)\*exp", str(expression))

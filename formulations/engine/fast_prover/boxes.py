@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.region import Region
 from perishopt.formulations.engine.fast_prover.curvature import Curvature, Patch
+from perishopt.formulations.fields.region import Region
 from perishopt.formulations.fields.table import Fields
 from perishopt.formulations.fields.values import Array, Mask, Rows
 

@@ -8,19 +8,19 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, unit_cycle
-from perishopt.formulations.economics.region import Region
 from perishopt.formulations.engine.deadline import NEVER, Deadline
+from perishopt.formulations.engine.discounting import annuity
 from perishopt.formulations.engine.fast_prover.boxes import Boxes, join, stockout_at
 from perishopt.formulations.engine.fast_prover.objective import (
     Charges,
     ConstrainedObjective,
     CurvedObjective,
     Feasibility,
+    Model,
     Objective,
     Point,
     Verdict,
@@ -31,10 +31,14 @@ from perishopt.formulations.engine.fast_prover.prices import (
 )
 from perishopt.formulations.engine.fast_prover.pruning import tail_bound
 from perishopt.formulations.engine.fast_prover.reach import within_reach
-from perishopt.formulations.engine.fast_prover.scan import scan
+from perishopt.formulations.errors import PerishoptError
+from perishopt.formulations.fields.region import Region
 from perishopt.formulations.fields.values import Array, Mask, Rows, Value
-from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
+
+if TYPE_CHECKING:
+    from perishopt.formulations.items.columns import Items
+    from perishopt.formulations.problem.problem import Problem
 
 GAP = 1e-8
 """The search ends when no box can beat the best policy by this much, relatively."""
@@ -60,13 +64,8 @@ class Optimum(NamedTuple):
     """Where the bound is loose because the search ran out of boxes."""
 
 
-def knows(items: Items) -> Mask:
-    """The items that this prover has curvatures for. For the others it only looks for a policy."""
-    return np.asarray(~items.is_shaped & ~items.is_varied)
-
-
 def search(
-    items: Items,
+    problem: Problem,
     region: Region[Array],
     charges: Charges | None = None,
     gap: float = GAP,
@@ -80,24 +79,29 @@ def search(
     by the share `gap` of it or by `slack`, which spares endless work on a profit that is nearly 0.
     """
     _keep_freed_memory()
-    found, gave_up = np.zeros((3, len(items))), np.zeros(len(items), bool)
+    items, policy = problem.items, Policy.unanswered(len(problem))
+    policy.stocked[:] = False
+    (profit, bound), gave_up = np.zeros((2, len(items))), np.zeros(len(items), bool)
     to_beat, slack = (np.broadcast_to(each, len(items)) for each in (to_beat, slack))
-    careful = ConstrainedObjective(charges or Charges())
+
+    def search_rows(rows: Rows, objective: Objective) -> None:
+        some, where = items.select(rows), region.take(rows)
+        (cycles, t1, bound[rows]), gave_up[rows] = _search_block(
+            some, where, objective, gap, to_beat[rows], slack[rows], deadline
+        )
+        found, profit[rows] = _priced(some, where, objective, cycles, t1)
+        policy.put(rows, found)
+
     with np.errstate(all="ignore"):
-        for rows in _blocks(items, region.holds_any):
-            some, where = items.select(rows), region.take(rows)
-            quick = Objective() if np.isfinite(some.demand.top_price).all() else CurvedObjective()
-            objective = careful if charges or limits_quantities(some).any() else quick
-            found[:, rows], gave_up[rows] = _search_block(
-                some, where, objective, gap, to_beat[rows], slack[rows], deadline
-            )
-            if objective is quick and (again := rows[gave_up[rows]]).size and not deadline.passed:
-                some, where = items.select(again), region.take(again)
-                found[:, again], gave_up[again] = _search_block(
-                    some, where, careful, gap, to_beat[again], slack[again], deadline
-                )
-        policy, profit = _priced(items, region, found[0], found[1], charges or Charges())
-    return Optimum(policy, profit, found[2], gave_up)
+        for rows, model in blocks(problem, region.holds_any):
+            first, careful = items.select(rows[:1]), ConstrainedObjective(model, charges)
+            if not (charges or limits_quantities(first)[0]):
+                has_top = np.isfinite(first.demand.top_price).all()
+                search_rows(rows, Objective(model) if has_top else CurvedObjective(model))
+                rows = rows[gave_up[rows] & (not deadline.passed)]
+            if rows.size:
+                search_rows(rows, careful)
+    return Optimum(policy, profit, bound, gave_up)
 
 
 def _search_block(
@@ -114,10 +118,6 @@ def _search_block(
     if "open" in items.traits:
         searched, beyond, by_waiting = within_reach(items, region, objective)
         gap = max(gap, _OPEN_GAP)
-    if not knows(items)[0]:
-        loose = tail_bound(items, searched, searched.first_cycles)
-        bound = np.full(len(items), np.inf) if items.shapes else np.maximum(loose, beyond)
-        return (*scan(items, searched, objective), bound), np.zeros(len(items), bool)
     is_careful = isinstance(objective, ConstrainedObjective)
     tree = _Tree(items, searched, objective, gap, _MOST_BOXES if is_careful else _QUICK_BOXES)
     tree.best[:], tree.slack[:] = to_beat, slack
@@ -132,26 +132,29 @@ def _search_block(
     return (tree.cycles, tree.stockout, bound), tree.abandoned
 
 
-def has_feasible_policy(items: Items, region: Region[Array]) -> Mask:
+def has_feasible_policy(problem: Problem, region: Region[Array]) -> Mask:
     """False only where it is proven that no policy, profitable or not, meets an item's limits."""
-    feasible: Mask = region.holds_any
+    items, feasible = problem.items, np.array(region.holds_any)
+    doubtful = feasible & limits_quantities(items)
+    if not doubtful.any():
+        return feasible
+    known = np.flatnonzero(doubtful & problem.is_known)
     with np.errstate(all="ignore"):
-        for rows in _blocks(items, feasible & limits_quantities(items) & knows(items)):
-            tree = _Tree(
-                items.select(rows), region.take(rows), Feasibility(), 0.0, _MOST_BOXES // 10
-            )
+        for places, model in blocks(problem.select(known), np.ones(len(known), bool)):
+            rows, most_boxes = known[places], _MOST_BOXES // 10
+            tree = _Tree(items.select(rows), region.take(rows), Feasibility(model), 0.0, most_boxes)
             tree.exhaust()
             feasible[rows] = (tree.best > 0) | (tree.left_open > 0)
     return feasible
 
 
 def _priced(
-    items: Items, region: Region[Array], cycles: Array, t1: Array, charges: Charges
+    items: Items, region: Region[Array], objective: Objective, cycles: Array, t1: Array
 ) -> tuple[Policy[Array], Array]:
     """The policies with prices that a double can hold, and their profits with no allowance."""
     length = items.span / cycles
-    cycle, weight = unit_cycle(items, t1, length - t1), annuity(items, length)
-    on_stock, on_order = charges.tolls(items, cycles, weight)
+    cycle, weight = objective.model(items, t1, length - t1), annuity(items, length)
+    on_stock, on_order = objective.charges.tolls(items, cycles, weight)
     toll = on_stock * cycle.stock + on_order * cycle.order
     price, earned = best_offer(items, cycle, region.prices, toll=toll)
     profit = weight * (earned - items.order_cost)
@@ -169,14 +172,16 @@ def _keep_freed_memory() -> None:
     np.empty(4_000_000)
 
 
-def _blocks(items: Items, chosen: Mask) -> Iterator[Rows]:
-    """Items of one form are searched together, so that none pays for what another has."""
-    forms = limits_quantities(items) + 2 * items.is_open_ended + 4 * (items.fresh_period > 0)
-    forms = forms + 8 * items.is_weibull + 16 * items.is_hyperbolic + 32 * items.demand_kind
-    for form in np.unique(forms[chosen]):
-        rows = np.flatnonzero(chosen & (forms == form))
-        size = _BLOCK // 64 if items.is_shaped[rows[0]] else _BLOCK  # quadrature takes memory
-        yield from (rows[start : start + size] for start in range(0, len(rows), size))
+def blocks(problem: Problem, chosen: Mask) -> Iterator[tuple[Rows, Model]]:
+    """Items of one structure are searched together, so that none pays for what another has."""
+    is_limited = limits_quantities(problem.items)
+    for group in problem.groups:
+        if not group.structure.is_known:
+            raise PerishoptError("the fast prover was given other flows than it knows")
+        for limited in (False, True):
+            rows = group.rows[(chosen & (is_limited == limited))[group.rows]]
+            for start in range(0, len(rows), _BLOCK):
+                yield rows[start : start + _BLOCK], group.unit_cycle_for
 
 
 def _in_slices(work: Callable[[slice], Sequence[Any]], boxes: int, edges: int) -> Sequence[Any]:

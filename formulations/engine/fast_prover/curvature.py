@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.exponentials import exp
-from perishopt.formulations.economics.phases import patience
+from perishopt.formulations.engine.exponentials import exp
 from perishopt.formulations.fields.table import Fields
 from perishopt.formulations.fields.values import Array, Value
 
@@ -28,6 +27,11 @@ class Curvature(NamedTuple):
     costs_up: Array
     quantities: Callable[[], tuple[Array, Array, Array]]
     """Of the stock upwards, and of the order upwards and downwards. Few searches need them."""
+
+
+def patience(item: Fields[Array]) -> tuple[Value, bool]:
+    """A finite delta, and whether anybody waits. That is the same for all items of a structure."""
+    return (0.0, False) if "nobody waits" in item.traits else (item.backlog_decay, True)
 
 
 class Patch:
@@ -49,8 +53,10 @@ class Patch:
         grown = swell * earliest, swell * latest
         self.least_swell = np.minimum(swell, zero)
         if "fresh" in item.traits:
-            spared = (item.deterioration_rate * np.minimum(t, item.fresh_period) for t in stockout)
-            grown = grown[0] - next(spared), grown[1] - next(spared)
+            first, last = (
+                item.deterioration_rate * np.minimum(t, item.fresh_period) for t in stockout
+            )
+            grown = grown[0] - first, grown[1] - last
             self.least_swell = np.where(
                 earliest < item.fresh_period, -item.demand_decay, self.least_swell
             )

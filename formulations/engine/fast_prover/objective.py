@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from perishopt.formulations.economics import cashflows
-from perishopt.formulations.economics.cashflows import annuity, unit_cycle, worth
-from perishopt.formulations.economics.region import Region
+from perishopt.formulations.engine.discounting import annuity, worth
 from perishopt.formulations.engine.fast_prover.boxes import Boxes, Extent, arch_peak, arch_top
 from perishopt.formulations.engine.fast_prover.curvature import Curvature
 from perishopt.formulations.engine.fast_prover.prices import (
@@ -18,11 +17,16 @@ from perishopt.formulations.engine.fast_prover.prices import (
     limits_quantities,
     price_range,
 )
+from perishopt.formulations.engine.unit_cycle import UnitCycle, margin
+from perishopt.formulations.fields.region import Region
 from perishopt.formulations.fields.table import Fields
 from perishopt.formulations.fields.values import Array, Mask, Value
 
 ROUNDING = 4e-13
 """The takings are raised by this share, so that no profit is understated through rounding."""
+
+Model: TypeAlias = Callable[[Fields[Array], Value, Value], UnitCycle[Array]]
+"""The unit cycles of some items, at these times with stock and without."""
 
 
 class Charges(NamedTuple):
@@ -62,12 +66,15 @@ class Objective:
     recorded = 2
     """How many values of a corner `judge` needs."""
 
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
         length = item.span / cycles
-        cycle = unit_cycle(item, t1, length - t1)
+        cycle = self.model(item, t1, length - t1)
         takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
         price = best_price(item, takings, costs, *region.prices)
-        earned = cashflows.margin(item.demand.rate(price), price, takings, costs)
+        earned = margin(item.demand.rate(price), price, takings, costs)
         weight = np.broadcast_to(annuity(item, length), earned.shape)
         record = np.stack([weight, earned, takings, costs][: self.recorded])
         return Point(weight * (earned - item.order_cost), record)
@@ -75,9 +82,9 @@ class Objective:
     def judge(
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
     ) -> Verdict:
-        weight, margin = boxes.corners
+        weight, earned = boxes.corners
         scale = _scale(item, 0.0, *region.prices)
-        surplus = margin - item.order_cost - target / weight
+        surplus = earned - item.order_cost - target / weight
         excess, across, along = _excess(item, Extent(item, region, boxes), surplus, target, *scale)
         return Verdict(excess, along >= across, arch_top(surplus, across))
 
@@ -90,10 +97,10 @@ class CurvedObjective(Objective):
     def judge(
         self, item: Fields[Array], region: Region[Array], boxes: Boxes, target: Array
     ) -> Verdict:
-        weight, margin, takings, costs = boxes.corners
+        weight, earned, takings, costs = boxes.corners
         shape = Extent(item, region, boxes)
         scale = _scale(item, _least_cost(shape, takings, costs), *region.prices)
-        surplus = margin - item.order_cost - target / weight
+        surplus = earned - item.order_cost - target / weight
         excess, across, along = _excess(item, shape, surplus, target, *scale)
         return Verdict(excess, along >= across, arch_top(surplus, across))
 
@@ -104,20 +111,20 @@ class ConstrainedObjective(Objective):
     It also closes boxes in which nothing is worth selling, however little an order costs.
     """
 
-    def __init__(self, charges: Charges) -> None:
-        self.charges = charges
+    def __init__(self, model: Model, charges: Charges | None = None) -> None:
+        self.model, self.charges = model, charges or Charges()
 
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
         length = item.span / cycles
-        cycle = unit_cycle(item, t1, length - t1)
+        cycle = self.model(item, t1, length - t1)
         takings, costs = cycle.takings * (1 + ROUNDING), cycle.costs
         stock, order = cycle.stock, cycle.order
         weight = np.broadcast_to(annuity(item, length), takings.shape)
         on_stock, on_order = self.charges.tolls(item, cycles, weight)
         prices = price_range(item, *region.prices, stock, order)
-        margin = _best_margin(item, takings, costs + on_stock * stock + on_order * order, prices)
+        earned = _best_margin(item, takings, costs + on_stock * stock + on_order * order, prices)
         return Point(
-            np.where(prices.holds, weight * (margin - item.order_cost), -np.inf),
+            np.where(prices.holds, weight * (earned - item.order_cost), -np.inf),
             np.stack([weight, takings, costs, stock, order]),
         )
 
@@ -158,9 +165,9 @@ class ConstrainedObjective(Objective):
             refund = fine * allowance * (1 + ROUNDING) - bonus * item.min_order_quantity * (
                 1 - ROUNDING
             )
-            margin = _best_margin(item, takings, costs + fine * stock - bonus * order, prices)
+            earned = _best_margin(item, takings, costs + fine * stock - bonus * order, prices)
             tolls = on_stock + fine, on_order, bonus
-            relaxed = _excess(item, shape, margin + refund - owed, target, *scale, *tolls)[0]
+            relaxed = _excess(item, shape, earned + refund - owed, target, *scale, *tolls)[0]
             excess = np.where((fine > 0) | (bonus > 0), np.fmin(excess, relaxed), excess)
 
         unit_margin = prices.highest * takings - costs
@@ -173,7 +180,7 @@ class Feasibility(Objective):
     """1 for any policy that meets the limits on quantities, so the first one ends the search."""
 
     def at(self, item: Fields[Array], region: Region[Array], cycles: Array, t1: Array) -> Point:
-        cycle = unit_cycle(item, t1, item.span / cycles - t1)
+        cycle = self.model(item, t1, item.span / cycles - t1)
         holds = price_range(item, *region.prices, cycle.stock, cycle.order).holds
         record = np.stack([np.ones(holds.shape), cycle.stock, cycle.order])
         return Point(np.where(holds, 1.0, -np.inf), record)
@@ -239,7 +246,7 @@ def _widest_prices(
 
 def _best_margin(item: Fields[Array], takings: Value, costs: Value, prices: PriceRange) -> Array:
     price, rate = best_sale(item, takings, costs, prices)
-    return np.asarray(cashflows.margin(rate, price, takings, costs))
+    return np.asarray(margin(rate, price, takings, costs))
 
 
 def _excess(

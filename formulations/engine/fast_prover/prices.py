@@ -10,15 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import Cycle, margin, unit_cycle
-from perishopt.formulations.economics.limits import QUANTITY_SLACK, on_step, onto_price_steps
-from perishopt.formulations.economics.region import Region
+from perishopt.formulations.engine.unit_cycle import UnitCycle, margin
+from perishopt.formulations.fields.limits import QUANTITY_SLACK, on_step, onto_price_steps
 from perishopt.formulations.fields.table import Fields
 from perishopt.formulations.fields.values import Array, Mask, Value
 
 _REPORTED_SLACK = 2e-10  # what rounding the price to a double may add to a quantity
-_SOLVER_SLOP = 1e-5
-_NUDGES = np.concatenate([[0], np.outer(10.0 ** np.arange(-11, -4), [-1, 1]).ravel()])
 
 
 class PriceRange(NamedTuple):
@@ -103,7 +100,7 @@ def best_price(
 
 def best_offer(
     item: Fields[Any],
-    cycle: Cycle,
+    cycle: UnitCycle[Array],
     prices: tuple[Value, Value],
     level: Value = 1.0,
     toll: Value = 0.0,
@@ -148,35 +145,3 @@ def _best_allowed(
     with np.errstate(all="ignore"):
         low, high = (margin(item.demand.rate(s), s, takings, costs) for s in (below, above))
     return np.where(high > low, above, below)
-
-
-def snap(
-    item: Fields[float],
-    region: Region[float],
-    length: float,
-    price: float,
-    t1: float,
-    demand_level: float = 1.0,
-) -> tuple[float, float] | None:
-    """A solver's price and t1 moved exactly within the limits, or None if they are not close."""
-    earliest, latest = region.stockout_range(length)
-    if not earliest - _SOLVER_SLOP * length <= t1 <= latest + _SOLVER_SLOP * length:
-        return None
-    stockouts = np.clip([t1], earliest, latest)
-    lowest, highest, usable = *region.prices, np.ones(1, bool)
-    if limits_quantities(item):
-        # Where the price has no room, only a slightly different t1 can meet a quantity limit.
-        stockouts = np.clip(t1 + _NUDGES * (t1 or length), earliest, latest)
-        cycle = unit_cycle(item, stockouts, length - stockouts)
-        stock, order = demand_level * cycle.stock, demand_level * cycle.order
-        lowest, highest, usable = usable_prices(item, lowest, highest, stock, order)
-    wanted = round(price / item.price_step) / (1 / item.price_step) if item.price_step else price
-    prices = np.clip([wanted], lowest, highest)
-    close = np.flatnonzero(
-        usable
-        & (
-            np.abs(prices - price)
-            <= _SOLVER_SLOP * min(region.highest_price, 1e3 * abs(price) or np.inf)
-        )
-    )
-    return (float(prices[close[0]]), float(stockouts[close[0]])) if close.size else None

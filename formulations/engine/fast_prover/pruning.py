@@ -6,26 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, margin, worth
-from perishopt.formulations.economics.exponentials import SATURATION, convolve, exp
-from perishopt.formulations.economics.limits import onto_price_steps
-from perishopt.formulations.economics.region import (
+from perishopt.formulations.engine.discounting import annuity, worth
+from perishopt.formulations.engine.exponentials import SATURATION, convolve, exp
+from perishopt.formulations.engine.fast_prover.prices import best_price
+from perishopt.formulations.engine.unit_cycle import margin
+from perishopt.formulations.fields.limits import onto_price_steps
+from perishopt.formulations.fields.region import (
     MAX_CYCLES,
     SLACK,
     Region,
     allowed_region,
     with_stock_limit,
 )
-from perishopt.formulations.engine.fast_prover.prices import best_price
-from perishopt.formulations.fields.shapes import on_arrays_too
 from perishopt.formulations.fields.table import Fields
 from perishopt.formulations.fields.values import Array, Value
-from perishopt.formulations.items.columns import Items
 
 _REACH = 1e14  # the longest open cycle that is searched, over the shortest
 
 
-def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) -> Region[Array]:
+def profitable_region(
+    items: Fields[Array], first: Value = 1, last: Value = MAX_CYCLES
+) -> Region[Array]:
     """The allowed region, less the parts in which no policy can earn anything.
 
     With an open horizon it ends where the arithmetic can no longer tell longer cycles apart.
@@ -43,11 +44,7 @@ def profitable_region(items: Items, first: Value = 1, last: Value = MAX_CYCLES) 
             fewest = np.where(items.is_open_ended & (shortest < np.inf), 1 / far, 0)
             region = region._replace(first_cycles=np.maximum(region.first_cycles, fewest))
             longest = np.where(items.is_open_ended, 1 / region.first_cycles, longest)
-        gross = (
-            _takings_per_sale(items, longest)
-            * convolve(longest, -items.demand_decay, 0.0)
-            * _peak_demand(items)
-        )
+        gross = _takings_per_sale(items, longest) * convolve(longest, -items.demand_decay, 0.0)
         if "curves" in items.traits:
             dearest = np.fmin(
                 region.highest_price, items.demand.last_price(items.order_cost / gross)
@@ -74,7 +71,7 @@ def cycles_bound(item: Fields[Any], region: Region[Any], cycles: Value) -> Value
     return annuity(item, length) * (sales * margin_rate(item, region, length) - item.order_cost)
 
 
-def _swell(items: Items) -> Array:
+def _swell(items: Fields[Array]) -> Array:
     swell = items.deterioration_rate - items.demand_decay
     return np.where(swell > 0, swell, 0.0)
 
@@ -90,19 +87,10 @@ def margin_rate(item: Fields[Any], region: Region[Any], cycle_length: Value) -> 
     takings = _takings_per_sale(item, cycle_length)
     price = best_price(item, takings, item.unit_cost, region.lowest_price, region.highest_price)
     earned = margin(item.demand.rate(price), price, takings, item.unit_cost)
-    return np.maximum(earned, 0.0) * _peak_demand(item)
+    return np.maximum(earned, 0.0)
 
 
-def _peak_demand(item: Fields[Any]) -> float:
-    """A user's own shape can raise demand. This only samples it, so no proof rests on it."""
-    if not item.shapes.demand:
-        return 1.0
-    longest = float(np.max(np.minimum(item.horizon, item.shelf_life), initial=0.0))
-    times = np.geomspace(1e-6, 1, 200) * (longest if longest < np.inf else 1e3)
-    return float(np.nanmax(on_arrays_too(item.shapes.demand)(times), initial=1.0))
-
-
-def _most_paying_cycles(items: Items, region: Region[Array]) -> Array:
+def _most_paying_cycles(items: Fields[Array], region: Region[Array]) -> Array:
     # Inflation makes the bound depend on T. A long cycle is never ruled out by this, so the
     # bound for short cycles, which is much tighter, serves from `short` cycles on.
     inflated, is_open = -items.net_discount_rate * items.span, items.is_open_ended
@@ -113,18 +101,14 @@ def _most_paying_cycles(items: Items, region: Region[Array]) -> Array:
     return np.where(is_open, np.maximum(paying, short), np.maximum(np.floor(paying), short - 1))
 
 
-def _most_filling_cycles(items: Items, region: Region[Array]) -> Array:
-    fill_time = (
-        items.min_order_quantity / items.demand.rate(region.lowest_price) / _peak_demand(items)
-    )
-    # Within 1/theta a Weibull decay is at most 1 too. Of a user's own, nothing is known.
-    swell = np.where(items.is_weibull, items.deterioration_rate, _swell(items))
-    shortest = np.minimum(fill_time / (1e3 if items.shapes.decay else np.e), 1 / swell)
+def _most_filling_cycles(items: Fields[Array], region: Region[Array]) -> Array:
+    fill_time = items.min_order_quantity / items.demand.rate(region.lowest_price)
+    shortest = np.minimum(fill_time / np.e, 1 / _swell(items))
     most = np.where(shortest > 0, items.span / shortest, np.inf)
     return np.where(items.is_open_ended, most, np.ceil(most))
 
 
-def _longest_paying_stock(items: Items, takings: Array, longest: Array) -> Array:
+def _longest_paying_stock(items: Fields[Array], takings: Array, longest: Array) -> Array:
     """The t1 beyond which buying or holding what spoils costs more than all the takings."""
     swell, fresh, decay = _swell(items), items.fresh_period, items.demand_decay
     takings = takings * exp(decay * fresh)  # the costs below are those from the end of freshness
@@ -132,5 +116,5 @@ def _longest_paying_stock(items: Items, takings: Array, longest: Array) -> Array
     head, fade = np.minimum(1 / swell, longest), -decay - items.net_discount_rate
     head_cost = items.holding_cost * convolve(head, fade, 0) * exp(-items.net_discount_rate * fresh)
     by_holding = head + np.log1p(swell * takings / head_cost) / swell
-    known = (swell * longest > 1) & ~items.is_weibull & ~(decay * fresh > SATURATION)
+    known = (swell * longest > 1) & ~(decay * fresh > SATURATION)
     return np.where(known, fresh + np.fmin(by_purchase, by_holding), np.inf)

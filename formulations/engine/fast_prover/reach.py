@@ -5,61 +5,43 @@ docs/proofs.md derives the bound.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from perishopt.formulations.economics import cashflows
-from perishopt.formulations.economics.cashflows import unit_cycle
-from perishopt.formulations.economics.exponentials import convolve, exp
-from perishopt.formulations.economics.phases import patience
-from perishopt.formulations.economics.region import MAX_CYCLES, Region, allowed_region
+from perishopt.formulations.engine import unit_cycle
+from perishopt.formulations.engine.exponentials import convolve, exp
 from perishopt.formulations.engine.fast_prover.boxes import stockout_at
+from perishopt.formulations.engine.fast_prover.curvature import patience
 from perishopt.formulations.engine.fast_prover.objective import (
-    Charges,
     ConstrainedObjective,
+    Model,
     Objective,
 )
 from perishopt.formulations.engine.fast_prover.prices import best_price, limits_quantities
 from perishopt.formulations.engine.fast_prover.pruning import profitable_region
-from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.region import MAX_CYCLES, Region, allowed_region
 from perishopt.formulations.fields.values import Array, Mask
-from perishopt.formulations.items.columns import Items
-from perishopt.formulations.items.item import Item, as_columns
 
-_NEAR = 1e7  # cycles beyond this many times the shortest are searched only if they show promise
+if TYPE_CHECKING:
+    from perishopt.formulations.items.columns import Items
+    from perishopt.formulations.problem.problem import Problem
+
+NEAR = 1e7  # cycles beyond this many times the shortest are searched only if they show promise
 _NODES = 64
 _TRIED = slice(0, 40, 4)
 _POSITIONS = np.array([0.05, 0.6, 1.0])[:, None, None]
 
 
-def region_of(item: Item, first: int = 1, last: int = MAX_CYCLES) -> Region[float]:
+def region_of(problem: Problem, first: int = 1, last: int = MAX_CYCLES) -> Region[float]:
     """The region of one item in which a solver should look."""
-    items = as_columns(item)
+    items, model = problem.items, problem.groups[0].unit_cycle_for
     region = profitable_region(items, first, last)
-    if item.is_open_ended:
+    if items.is_open_ended[0]:
+        objective = (ConstrainedObjective if limits_quantities(items)[0] else Objective)(model)
         with np.errstate(all="ignore"):
-            careful = ConstrainedObjective(Charges()) if limits_quantities(item) else Objective()
-            region = within_reach(items, region, careful)[0]
+            region = within_reach(items, region, objective)[0]
     return region.of_one()
-
-
-def builder_region(
-    item: Item, first: int = 1, last: int = MAX_CYCLES, prune: bool = True
-) -> Region[float]:
-    """The region of a model that is handed out: with `prune`, only where the item can pay."""
-    items = as_columns(item)
-    allowed = allowed_region(items, first, last).of_one()
-    region = region_of(item, first, last) if prune else allowed
-    if not item.is_open_ended:
-        return region
-    if not (prune or (item.min_cycle_length and item.max_cycle_length < np.inf)):
-        raise InputError(
-            "with an open horizon, prune=False leaves the cycle with no ends: give the item a"
-            " min_cycle_length and a max_cycle_length"
-        )
-    if region.first_cycles == allowed.first_cycles:
-        return region
-    # One model can be scaled for no wider a range.
-    return region._replace(first_cycles=max(region.first_cycles, region.last_cycles / _NEAR))
 
 
 def within_reach(
@@ -69,7 +51,7 @@ def within_reach(
 
     The second bound is on what waiting customers add to a cycle that has none.
     """
-    near = region._replace(first_cycles=np.maximum(region.first_cycles, region.last_cycles / _NEAR))
+    near = region._replace(first_cycles=np.maximum(region.first_cycles, region.last_cycles / NEAR))
     first, tail, waiting, _ = _cut(items, near, objective, _TRIED)
     rows = np.flatnonzero((first == near.first_cycles) & (first > region.first_cycles))
     if rows.size:
@@ -77,16 +59,16 @@ def within_reach(
         promising = best * first[rows] > 0.1
         for values, others in zip((first, tail, waiting), further, strict=True):
             values[rows[promising]] = others[promising]
-    tail = np.where(is_longest(items, first), 0.0, tail)
+    tail = np.where(is_longest(items, objective.model, first), 0.0, tail)
     return region._replace(first_cycles=first), tail, waiting
 
 
-def is_longest(items: Items, cycles: Array) -> Mask:
+def is_longest(items: Items, model: Model, cycles: Array) -> Mask:
     """Whether an item's limits allow no longer cycle than this."""
     allowed = allowed_region(items)
     ends: Mask = cycles <= allowed.first_cycles
     if "max_stock" in items.given:
-        stock = unit_cycle(items, allowed.stock_share / cycles, 0.0 * cycles).stock
+        stock = model(items, allowed.stock_share / cycles, 0.0 * cycles).stock
         ends |= stock * items.demand.rate(allowed.highest_price) > items.max_stock
     return ends
 
@@ -97,12 +79,10 @@ def _cut(
     """The fewest cycles worth trying, the two bounds there, and the length that did best."""
     lengths = np.geomspace(1 / region.last_cycles, 1 / region.first_cycles, _NODES)
     tail, waiting = _tails(items, lengths)
-    tried, profits = slice(None) if items.shapes.demand else tried, np.zeros(lengths.shape)
+    profits = np.zeros(lengths.shape)
     stockouts = stockout_at(region, lengths[tried], _POSITIONS)
     found = objective.at(items, region, 1 / lengths[tried], stockouts).profit
     profits[tried] = np.fmax(np.fmax.reduce(found), 0.0)
-    if items.shapes.demand:  # the bound does not know it, so the later profits must agree
-        tail = np.maximum(tail, 1.001 * np.maximum.accumulate(profits[::-1])[::-1])
     enough = tail <= np.maximum.accumulate(profits)
     at = np.where(enough.any(axis=0), enough.argmax(axis=0), _NODES - 1), np.arange(len(items))
     first = np.clip(1 / lengths[at], region.first_cycles, region.last_cycles)
@@ -114,16 +94,14 @@ def _tails(items: Items, lengths: Array) -> tuple[Array, Array]:
     """For each length, a bound on the profit rate of all longer cycles, and its waiting part."""
     decay, discount, cost = items.demand_decay, items.net_discount_rate, items.unit_cost
     prices, (give_up, waits) = allowed_region(items).prices, patience(items)
-    if items.is_shaped.any():  # those shapes are known only not to make matters better than this
-        give_up = give_up * ~items.is_hyperbolic
-    spoilage = items.deterioration_rate * ~items.is_weibull
+    spoilage = items.deterioration_rate
     starts = np.vstack([np.zeros((1, len(items))), lengths])  # of each step, and of what follows
     widths, inflation = np.diff(starts, axis=0), np.maximum(-discount, 0.0)
 
     def margin(takings: Array | float, costs: Array) -> Array:
         price = best_price(items, takings, costs, *prices)
         return np.asarray(
-            np.fmax(cashflows.margin(items.demand.rate(price), price, takings, costs), 0.0)
+            np.fmax(unit_cycle.margin(items.demand.rate(price), price, takings, costs), 0.0)
         )
 
     # What a customer at this time or later adds to a cycle, in the money of that time.

@@ -1,1 +1,1 @@
-"""The best policy of any program, and a proof of it by branch and bound on its graph."""
+"""A bound on any program, by branch and bound on its graph."""

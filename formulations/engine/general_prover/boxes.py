@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 from perishopt.formulations.engine.compilation import compiled_apart as compiled
 from perishopt.formulations.engine.compilation import inlined
 from perishopt.formulations.engine.general_prover import relaxation
-from perishopt.formulations.engine.graph import enclosures
-from perishopt.formulations.engine.graph.code import Code
-from perishopt.formulations.engine.graph.enclosures import Work
-from perishopt.formulations.engine.graph.lattice import NEAR
-from perishopt.formulations.engine.graph.taylor import CENTRE, CURVES, LINEAR, REMAINDER, SLOPES
+from perishopt.formulations.engine.kernels import enclosures
+from perishopt.formulations.engine.kernels.code import Code
+from perishopt.formulations.engine.kernels.enclosures import Work
+from perishopt.formulations.engine.kernels.taylor import CENTRE, CURVES, LINEAR, REMAINDER, SLOPES
+from perishopt.formulations.engine.lattice import NEAR
 
 FAR = 1e7
 """A box with no end is not split beyond this many times a variable's usual size."""

@@ -4,33 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.limits import FEASIBLE
-from perishopt.formulations.engine.graph import rescaling
-from perishopt.formulations.engine.graph.asymptotes import (
+from perishopt.formulations.engine.conditions import Condition
+from perishopt.formulations.engine.general_prover import rescaling
+from perishopt.formulations.engine.general_prover.asymptotes import (
     INVERSE,
     LINEAR,
     Expansion,
     Ray,
-    UnknownLimitError,
 )
 from perishopt.formulations.engine.graph.nodes import Node
+from perishopt.formulations.engine.local_search.multistart import Way
+from perishopt.formulations.engine.program import TIMES, Part, Program, Smooth
+from perishopt.formulations.fields.limits import FEASIBLE
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.tracing.assembly import Assembly
-from perishopt.formulations.tracing.conditions import Condition
-from perishopt.formulations.tracing.program import TIMES, Program, Smooth
 
 _CORNER = 1e-8  # of a usual cycle: the profit changes by far less than the prover's gap in there
-
-
-class Way(Enum):
-    LONGER = "longer cycles"
-    SHORTER = "shorter cycles"
-    HIGHER = "higher prices"
 
 
 class Limit(NamedTuple):
@@ -49,7 +41,6 @@ def limit_from(program: Program, point: Array, way: Way) -> Limit:
     limits, is_complete = [], True
     for ray in _rays(program, point, way):
         try:
-            _check_quadrature(program, program.regime_at(point), ray)
             if all(_holds(program, ray, each) for each in program.whole.conditions):
                 limits.append(_limit(program, ray))
             else:
@@ -65,29 +56,20 @@ def _rays(program: Program, point: Array, way: Way) -> Iterator[Ray]:
     columns = program.columns
     fixed = {column: Expansion.number(float(value)) for column, value in enumerate(point)}
     if way is Way.HIGHER:
-        yield Ray(fixed | {columns["price"]: Expansion.of([(LINEAR, 1.0)])})
+        yield Ray(program.graph, fixed | {columns["price"]: Expansion.of([(LINEAR, 1.0)])})
         return
     times = [columns[name] for name in TIMES if name in columns]
     shares = point[times] / point[times].sum()
     if way is Way.SHORTER:
         for weights in (shares, *np.eye(len(times))):
             pairs = zip(times, weights.tolist(), strict=True)
-            yield Ray(fixed | {k: Expansion.of([(INVERSE, weight)]) for k, weight in pairs})
+            yield Ray(
+                program.graph, fixed | {k: Expansion.of([(INVERSE, weight)]) for k, weight in pairs}
+            )
     else:
         pairs = zip(times, shares.tolist(), strict=True)
-        yield Ray(fixed | {k: Expansion.of([(LINEAR, share)]) for k, share in pairs})
-        yield Ray(fixed | {times[shares.argmax()]: Expansion.of([(LINEAR, 1.0)])})
-
-
-def _check_quadrature(program: Program, regime: Assembly, ray: Ray) -> None:
-    """It says nothing of a phase that has no end."""
-    item, path = regime.item, regime.path
-    for is_shaped, phase in (
-        (item.is_weibull, path.stockout_time),
-        (item.is_hyperbolic, path.wait),
-    ):
-        if item.shapes or (is_shaped and ray(program.graph.atom_of(phase)).limit == math.inf):
-            raise UnknownLimitError
+        yield Ray(program.graph, fixed | {k: Expansion.of([(LINEAR, share)]) for k, share in pairs})
+        yield Ray(program.graph, fixed | {times[shares.argmax()]: Expansion.of([(LINEAR, 1.0)])})
 
 
 def _holds(program: Program, ray: Ray, condition: Condition) -> bool:
@@ -107,7 +89,7 @@ def _limit(program: Program, ray: Ray) -> Limit:
 
 def has_inflation(program: Program) -> bool:
     """Whether it makes the flows of endless cycles grow without end."""
-    return _is_open(program) and any(_inflation(regime) for regime in program.regimes)
+    return _is_open(program) and any(map(_inflation, program.parts))
 
 
 def for_bounding(program: Program, smooth: Smooth, usual: Array, at_end: bool) -> list[Smooth]:
@@ -123,7 +105,8 @@ def for_bounding(program: Program, smooth: Smooth, usual: Array, at_end: bool) -
         length = _CORNER * usual[int(times[0].atom.constant)]
         beyond = Condition.of("", length, sum(times))
         smooth = smooth._replace(conditions=[*smooth.conditions, beyond])
-    if at_end and (rate := _inflation(program.regime_at(smooth.box[:, 0]))):
+    rate = _inflation(program.part_at(smooth.box[:, 0]))
+    if at_end and rate:
         for time in times:
             earned, duration = (rescaling.damped(term, time, -rate) for term in smooth[1:3])
             smooth = smooth._replace(earned=earned, duration=duration)
@@ -139,8 +122,8 @@ def _is_open(program: Program) -> bool:
     return program.horizon == math.inf and not program.by_length
 
 
-def _inflation(regime: Assembly) -> float:
-    discount = regime.item.net_discount_rate
+def _inflation(part: Part) -> float:
+    discount = part.item.net_discount_rate
     return 0.0 if isinstance(discount, Node) else max(-float(discount), 0.0)
 
 

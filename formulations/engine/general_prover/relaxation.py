@@ -10,9 +10,9 @@ import math
 from typing import Any
 
 from perishopt.formulations.engine.compilation import compiled_apart as compiled
-from perishopt.formulations.engine.graph import taylor
-from perishopt.formulations.engine.graph.intervals import ROUNDING
-from perishopt.formulations.engine.graph.taylor import CENTRE, CURVES, LINEAR, REMAINDER, SLOPES
+from perishopt.formulations.engine.kernels import taylor
+from perishopt.formulations.engine.kernels.intervals import ROUNDING
+from perishopt.formulations.engine.kernels.taylor import CENTRE, CURVES, LINEAR, REMAINDER, SLOPES
 
 SPARE_ROWS = 5
 """Beside one for each variable, in the table that these functions work in."""

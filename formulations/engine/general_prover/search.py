@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -10,13 +9,12 @@ import numpy as np
 
 from perishopt.formulations.engine.deadline import NEVER, Deadline, OutOfTimeError
 from perishopt.formulations.engine.general_prover.ends import for_bounding, has_inflation, phases
-from perishopt.formulations.engine.general_prover.peaks import Peak, sizes
-from perishopt.formulations.engine.general_prover.scout import Scout
-from perishopt.formulations.engine.general_prover.survey import ranked, survey
 from perishopt.formulations.engine.general_prover.tree import Tree
+from perishopt.formulations.engine.local_search.climbing import Peak, sizes
+from perishopt.formulations.engine.local_search.multistart import Multistart
+from perishopt.formulations.engine.local_search.sampling import ranked, survey
+from perishopt.formulations.engine.program import Program
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.tracing.program import Program
 
 GAP = 5e-7
 """A box is closed once nothing in it can beat the best policy by this much, relatively."""
@@ -38,7 +36,7 @@ class Finding(NamedTuple):
 
 
 def search(
-    scout: Scout,
+    multistart: Multistart,
     best: Peak | None,
     most_boxes: float,
     box: Array | None = None,
@@ -47,16 +45,16 @@ def search(
 ) -> Finding:
     """Starts from `best`, and improves on it where it can.
 
-    The bound is for `box`, if that is wider than the scout's. A better point out there ends it.
-    With `is_limit`, the profit of `best` is what endless cycles tend to.
+    The bound is for `box`, if that is wider than the multistart's. A better point out there ends
+    it. With `is_limit`, the profit of `best` is what endless cycles tend to.
     """
     # Valued at the cycle's end, a loss fades to 0, and so cannot be told from not stocking.
-    at_end = scout.pays(best)
-    found = _search(scout, best, most_boxes, box, deadline, at_end, is_limit)
-    if found.is_closed or found.boxes >= most_boxes or not has_inflation(scout.program):
+    at_end = multistart.pays(best)
+    found = _search(multistart, best, most_boxes, box, deadline, at_end, is_limit)
+    if found.is_closed or found.boxes >= most_boxes or not has_inflation(multistart.program):
         return found
     other = _search(
-        scout, found.best, most_boxes - found.boxes, box, deadline, not at_end, is_limit
+        multistart, found.best, most_boxes - found.boxes, box, deadline, not at_end, is_limit
     )
     if other.best is found.best and other.bound >= found.bound:
         return found
@@ -64,7 +62,7 @@ def search(
 
 
 def _search(
-    scout: Scout,
+    multistart: Multistart,
     best: Peak | None,
     most_boxes: float,
     box: Array | None,
@@ -72,11 +70,11 @@ def _search(
     at_end: bool,
     is_limit: bool,
 ) -> Finding:
-    program, used, portion = scout.program, 0, _FIRST_PORTION
+    program, used, portion = multistart.program, 0, _FIRST_PORTION
     most_boxes = np.ceil(most_boxes)
-    within = scout.box if box is None else box
+    within = multistart.box if box is None else box
     try:
-        pieces = list(program.pieces(within, enclosed=True))
+        pieces = list(program.pieces(within))
     except OutOfTimeError:
         return Finding(best, math.inf, 0, False, frozenset())
     if not pieces:
@@ -91,14 +89,14 @@ def _search(
             used += tree.grow(_target(program, best), int(min(portion, most_boxes - used)))
         if not len(points := _inside(program, trees, usual)):
             break
-        top = ranked(program, standing := program.judge(points))[0]
+        top = ranked(program, standing := program.evaluator(points))[0]
         is_better = standing.shortfall[top] == 0 and standing.profit[top] > _target(program, best)
-        if is_better and (points[top] < scout.box[:, 0]).any():
+        if is_better and (points[top] < multistart.box[:, 0]).any():
             is_better_outside = True
             break
         if is_better or portion > 4 * _FIRST_PORTION:
-            before, best = best, scout.from_point(points[top], best)
-            if best is not before and scout.rises_without_end(best):
+            before, best = best, multistart.from_point(points[top], best)
+            if best is not before and multistart.rises_without_end(best):
                 break
         if stuck := [found for tree in trees for found in tree.stuck_above(_target(program, best))]:
             most_boxes = min(most_boxes, used + _WITH_NO_PROOF)
@@ -111,14 +109,6 @@ def _search(
     bound = max(target, *(tree.bound for tree in trees))
     ends = frozenset(name for name, k in program.columns.items() if k in far)
     return Finding(best, bound, used, bound <= target, ends, is_better_outside)
-
-
-@functools.cache
-def load_kernels() -> None:
-    """Compiling them cannot be interrupted, so it comes before an item's time starts."""
-    item = Item(a=2, b=1, K=0.1, c=0, h=1, H=1)
-    program = Program(as_columns(item))
-    search(Scout(program, program.with_cycles(1, 1)), None, 1)
 
 
 def _target(program: Program, best: Peak | None) -> float:

@@ -9,12 +9,12 @@ import numpy as np
 
 from perishopt.formulations.engine.general_prover import boxes as kernel
 from perishopt.formulations.engine.general_prover.relaxation import SPARE_ROWS
-from perishopt.formulations.engine.graph.enclosures import workspace
-from perishopt.formulations.engine.graph.nodes import Node
-from perishopt.formulations.engine.graph.pieces import factored
-from perishopt.formulations.engine.graph.tape import Tape
+from perishopt.formulations.engine.graph.nodes import Node, Term
+from perishopt.formulations.engine.graph.substitution import factored
+from perishopt.formulations.engine.kernels.enclosures import workspace
+from perishopt.formulations.engine.program import Program, Smooth
+from perishopt.formulations.engine.tape import Tape
 from perishopt.formulations.fields.values import Array, Mask
-from perishopt.formulations.tracing.program import Program, Smooth
 
 # Far out, a box is seldom worth splitting, unless the best profits lie there.
 _THINNEST_FAR_OUT, _THINNEST_AT_A_LIMIT = 0.05, 1e-5
@@ -28,9 +28,9 @@ class Tree:
         margins = [each.margin for each in smooth.conditions]
         margins += [-each.margin for each in smooth.conditions if each.is_equality]
         excess = smooth.earned - program.surcharge - program.target * smooth.duration
-        along = 0.0
+        along: Term = 0.0
         for variable in endless:
-            slope, excess = factored(excess, variable)
+            slope, excess = factored(excess, variable, keeps_signs=True)
             along += variable * slope
         excess += along
         tape = Tape(program.graph, [excess, smooth.duration, *margins])

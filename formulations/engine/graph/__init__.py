@@ -1,1 +1,1 @@
-"""Expression graphs: how they are recorded, cut into smooth pieces, evaluated and enclosed."""
+"""Expression graphs, which hold formulas as data: recording, rewriting and evaluating them."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.engine.graph.derivatives import Jet
+from perishopt.formulations.engine.optimality.derivatives import Jet
 from perishopt.formulations.fields.values import Array, Mask
 
 # As shares of the objective, for a change of each variable by its own size.

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.engine.graph.derivatives import Derivatives, Jet
-from perishopt.formulations.engine.graph.nodes import Atom, Op, Term, atoms_below
+from perishopt.formulations.engine.conditions import Condition
+from perishopt.formulations.engine.graph.atoms import Atom, Op, atoms_below
+from perishopt.formulations.engine.graph.nodes import Term
+from perishopt.formulations.engine.integrals.fixed_rule import written_out
 from perishopt.formulations.engine.optimality.conditions import Examined, Finding, examine
+from perishopt.formulations.engine.optimality.derivatives import Derivatives, Jet
+from perishopt.formulations.engine.program import TIMES
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.values import Array
-from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.tracing.conditions import Condition
-from perishopt.formulations.tracing.program import TIMES, Program
+
+if TYPE_CHECKING:
+    from perishopt.formulations.problem.problem import Problem
 
 _TOUCHING = 1e-6
 _NEAR = 1e-4  # a search may stop this short of a limit, and still be within its tolerance
@@ -42,10 +46,10 @@ class Evidence(NamedTuple):
     are_dependent: bool
 
 
-def evidence_at(given: Items, policy: Policy[float]) -> Evidence:
-    """`given` holds one item."""
+def evidence_at(problem: Problem, policy: Policy[float]) -> Evidence:
+    """For one item."""
     with np.errstate(all="ignore"):
-        return _Surroundings(given, policy).evidence()
+        return _Surroundings(problem, policy).evidence()
 
 
 class _Side(NamedTuple):
@@ -55,19 +59,24 @@ class _Side(NamedTuple):
 
 
 class _Surroundings:
-    def __init__(self, given: Items, policy: Policy[float]) -> None:
-        self.given, self.policy = given, policy
-        self.program = program = Program(given, by_length=True)
-        self.point = program.points(policy.named())[0]
-        if program.hooks:  # which may have regimes to choose, and roots to find
-            self.point = program.in_best_regimes(self.point[None])[0][0]
-        self.regime = program.regime_at(self.point)
+    def __init__(self, problem: Problem, policy: Policy[float]) -> None:
+        self.given, self.policy = problem.items, policy
+        self.program = program = problem.program(by_length=True)
+        self.point = program.in_best_regimes(program.points(policy.named()))[0][0]
+        self.regime = program.part_at(self.point).regime
         self.held = dict(self._held())
         decisions = ("price", "stockout_time", "cycle_length", *self.regime.decisions)
         self.names = [name for name in decisions if name in program.columns]
         self.names = [n for n in self.names if n not in self.held and not self._is_set_by_n(n)]
-        self.profit = program.whole.earned / program.whole.duration
-        self.conditions = [*program.whole.conditions, *self._bounds()]
+        profit, conditions = program.whole.earned / program.whole.duration, program.whole.conditions
+        self.profit, *sides = written_out(
+            program.graph,
+            [profit, *(term for each in conditions for term in each[1:3])],
+            self.point,
+        )
+        pairs = zip(conditions, sides[::2], sides[1::2], strict=True)
+        self.conditions = [each._replace(margin=margin, size=size) for each, margin, size in pairs]
+        self.conditions += self._bounds()
         atoms = atoms_below(map(self._atom, [self.profit, *(c.margin for c in self.conditions)]))
         roots = {int(atom.args[0].constant) for atom in atoms if atom.op is Op.ROOT}
         self.columns = [*(program.columns[name] for name in self.names), *sorted(roots)]
@@ -117,8 +126,8 @@ class _Surroundings:
         if "price" in program.columns and self.given.price_step[0]:
             yield "price", policy.price
         yield from ((n, policy.own[n]) for n, own in self.regime.decisions.items() if own.step)
-        if regime := program.regime_at(self.point).name:
-            yield "regime", regime
+        if self.regime.name:
+            yield "regime", self.regime.name
 
     def _size(self, name: str) -> float:
         if own := self.program.decisions.get(name):
@@ -131,12 +140,8 @@ class _Surroundings:
         variable = self.program.graph.variable
         if "stockout_time" in self.names:
             yield Condition.of("t1 >= 0", 0.0, variable("stockout_time"))
-        for hooks in self.regime.hooks:
-            for name in (name for name in hooks.variant.decisions if name in self.names):
-                low, high, _ = self.regime.decisions[name]
-                first, last = (
-                    e if isinstance(e, str) else "" for e in hooks.variant.decisions[name]
-                )
+        for name, (low, high, _, (first, last)) in self.regime.decisions.items():
+            if name in self.names:
                 yield Condition.of(first or f"{name} >= {low:g}", low, variable(name))
                 yield Condition.of(last or f"{name} <= {high:g}", variable(name), high)
 
@@ -203,16 +208,19 @@ class _Surroundings:
 
     def _per_unit(self, k: int) -> float:
         """The room that a unit of the limit's field gives: T, for a share of the cycle."""
-        name, margin, _, sign = self.conditions[k]
+        name, _, _, sign = self.conditions[k]
         field, before = self.given.fields.get(name), self.program.whole.conditions
         if k >= len(before) or field is None or field.words:
             return 1.0
         value = float(self.given.column(name)[0])
-        nudged = Program(self.given.replace(**{name: value * (1 - _NUDGE)}), by_length=True)
+        problem = self.program.problem.replace(**{name: value * (1 - _NUDGE)})
+        nudged = problem.program(by_length=True)
         after = nudged.whole.conditions
         if not value or nudged.columns != self.program.columns or len(after) != len(before):
             return 1.0
-        at = Derivatives(self.point, [])
-        change = at(self._atom(margin)).value - at(nudged.graph.atom_of(after[k].margin)).value
+        margins = (
+            each.evaluator.raw(self.point[None].copy())[2] for each in (self.program, nudged)
+        )
+        change = np.subtract(*margins)[0, k]
         rate = change / (value * _NUDGE)
         return (rate if sign == "==" else abs(rate)) or 1.0

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from perishopt.formulations.economics.limits import Between
+from perishopt.formulations.fields import limits
+from perishopt.formulations.fields.limits import Between
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.plans.season.plan import Schedule, Season, starts_of
 
@@ -37,14 +38,14 @@ class NumericModel:
         # `_source` is the place in a point of each variable, and `_variable` the reverse.
         self._source, self._variable = np.unique(owner[self._free], return_inverse=True)
 
-        outcome = season.outcomes(start)
+        outcome = season.earnings(start)
         self._orders = outcome.orders
         # A cycle with no demand stays within its gap, or it would need an order.
         self._idle = np.flatnonzero(season.is_in_a_gap(start.start, length))
         middles = (start.start + length / 2)[self._idle]
         self._gaps = season.gaps[season.gaps[:, 0].searchsorted(middles) - 1]
         stakes = np.abs(outcome.profit).mean() + item.order_cost or 1.0
-        self._money = float(outcome.weight.mean() * item.order_cost + 1e-3 * stakes)
+        self._money = float(season.discount(start.start).mean() * item.order_cost + 1e-3 * stakes)
         self._scale = self._size.copy()
         self._scale[2] *= np.sqrt(self._money / (stakes * (count if season.one_price else 1)) / 10)
         self._shortest = np.maximum(item.min_cycle_length, _SHORTEST * length)
@@ -74,7 +75,7 @@ class NumericModel:
         moved = np.eye(4, dtype=bool)[..., None]
         points = np.vstack([[centre], np.where(moved, up, centre), np.where(moved, down, centre)])
         t1s, waits, prices, starts = points.swapaxes(0, 1)
-        outcome = self.season.outcomes(Schedule(t1s + waits, prices, t1s), starts, self._orders)
+        outcome = self.season.earnings(Schedule(t1s + waits, prices, t1s), starts, self._orders)
 
         def with_slopes(values: Array) -> tuple[Array, Array]:
             slopes = (values[1:5] - values[5:]) / np.where(up > down, up - down, 1.0)
@@ -99,7 +100,12 @@ class NumericModel:
             opens, closes = np.full((2, count), [[-item.horizon], [2 * item.horizon]])
             opens[self._idle], closes[self._idle] = self._gaps.T
             rooms += [(starts - opens) / unit, (closes - starts - lengths) / unit]
-        rooms += [room for limit in outcome.constraints.values() for room in _rooms(limit)]
+        sizes = limits.on(item, outcome.quantities)
+        least = sizes["min_order_quantity"]
+        sizes["min_order_quantity"] = least._replace(
+            value=np.where(self._orders, least.value, least.low)
+        )
+        rooms += [room for limit in sizes.values() for room in _rooms(limit)]
         values, jacobians = zip(*map(with_slopes, rooms or [np.ones_like(t1s)]), strict=True)
         return [
             total(-outcome.profit / self._money),

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import Cycle, unit_cycle
-from perishopt.formulations.economics.exponentials import convolve, exp
-from perishopt.formulations.economics.limits import FEASIBLE
-from perishopt.formulations.economics.phases import STEADY, Phases
-from perishopt.formulations.economics.region import SLACK, Region, allowed_region
+from perishopt.formulations.engine.exponentials import convolve, exp
 from perishopt.formulations.engine.fast_prover.pruning import margin_rate
 from perishopt.formulations.engine.fast_prover.reach import region_of
+from perishopt.formulations.engine.program import Program, Smooth
+from perishopt.formulations.engine.tape import EXACT, ROUGH
+from perishopt.formulations.engine.unit_cycle import UnitCycle
+from perishopt.formulations.fields.limits import FEASIBLE
+from perishopt.formulations.fields.region import SLACK, Region, allowed_region
 from perishopt.formulations.fields.values import Array, Mask, Value
 from perishopt.formulations.items.columns import CURVE_FIELDS, PRICE_FIELDS
 from perishopt.formulations.items.item import Item, as_columns
-from perishopt.formulations.plans.season.phases import ProfiledPhases
-from perishopt.formulations.plans.season.profile import Profile, profile_of
+from perishopt.formulations.plans.season.profile import OnTheCalendar, Profile, profile_of
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.problem import Outcome
+from perishopt.formulations.problem.problem import Problem
 
 MAX_SEASON_CYCLES = 2000
 
@@ -40,6 +40,16 @@ class Schedule(NamedTuple):
     @property
     def start(self) -> Array:
         return starts_of(self.length)
+
+
+class Earnings(NamedTuple):
+    """Of each cycle."""
+
+    profit: Array
+    """Valued at time 0."""
+    quantities: dict[str, Array]
+    orders: Mask
+    breaks_a_limit: Mask
 
 
 @dataclass(frozen=True)
@@ -72,12 +82,38 @@ class Season:
 
     @property
     def is_algebraic(self) -> bool:
-        """Whether its cycles are those of `solve`, whose models and pruning then apply."""
+        """Whether a solver polishes its plans."""
         return not (self.original.season_profile or self.minimises_cost)
 
     @cached_property
+    def problem(self) -> Problem:
+        """That of one cycle, with its `start` as a further decision."""
+        return Problem(
+            self.original.replace(season_profile=None, variants=[OnTheCalendar(self.profile)])
+        )
+
+    @cached_property
+    def program(self) -> Program:
+        program = self.problem.program(by_length=True)
+        program.is_compiled = False
+        return program
+
+    @cached_property
+    def pieces(self) -> list[Smooth]:
+        return list(self.program.pieces(self.program.box))
+
+    @cached_property
+    def steady(self) -> Problem:
+        """That of `item`. Where the fast prover knows its flows, its bounds guide the search."""
+        return Problem(self.item)
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.steady.is_known[0])
+
+    @cached_property
     def item(self) -> Item:
-        """The item as one cycle sees it: demand fades by lambda + mu from the cycle's start."""
+        """For the limits and bounds: a plain item, whose demand fades as in the first cycle."""
         item = self.original
         changes: dict[str, Any] = {"season_decay": None, "season_profile": None}
         if self.minimises_cost:  # the price is fixed, and serves only to earn interest on
@@ -95,44 +131,53 @@ class Season:
     def region(self) -> Region[float]:
         counts = self.cycles or 1, self.cycles or self.most_cycles
         region = allowed_region(as_columns(self.item), *counts).of_one()
-        if region.stock_share or self.item.min_order_quantity or not self.is_algebraic:
+        if region.stock_share or self.item.min_order_quantity:
             return region  # the limits may force a cycle that makes a loss
-        return region._replace(longest_stock=region_of(self.item).longest_stock)
+        if not (self.is_algebraic and self.is_known):
+            return region
+        return region._replace(longest_stock=region_of(self.steady).longest_stock)
 
     def demand_level(self, start: Value) -> Value:
-        return exp(-self.original.season_decay * start)
+        """What the `unit_cycle` at this start is to be multiplied by."""
+        return (
+            np.ones(np.shape(start)) if self.profile else exp(-self.original.season_decay * start)
+        )
 
     def discount(self, start: Value) -> Value:
         return exp(-self.item.net_discount_rate * start)
 
-    def phases(self, start: Value, rough: bool = False) -> Phases:
-        return ProfiledPhases(self.profile, start, rough) if self.profile else STEADY
+    def unit_cycle(
+        self, start: Value, t1: Array, wait: Array, rough: bool = False
+    ) -> UnitCycle[Array]:
+        """With no profile, the start only scales it, and that is left to `demand_level`."""
+        start, tolerance = start if self.profile else 0.0, ROUGH if rough else EXACT
+        return self.problem.unit_cycle(tolerance, start=start, stockout_time=t1, wait=wait)
 
-    def unit_cycle(self, start: Value, t1: Array, wait: Array, rough: bool = False) -> Cycle:
-        """Before `demand_level`. Only with a profile does the start matter."""
-        cycle = unit_cycle(self.item, t1, wait, phases=self.phases(start, rough))
-        return cycle._replace(revenue=0.0) if self.minimises_cost else cycle
-
-    def outcomes(
+    def earnings(
         self, schedule: Schedule, start: Array | None = None, orders: Mask | None = None
-    ) -> Outcome:
-        """Of each cycle, with money valued at time 0.
-
-        By default they follow one another, and each that needs any goods places an order.
-        """
-        (length, price, t1), start = schedule, schedule.start if start is None else start
-        rate = self.demand_level(start) * self.item.demand.rate(price)
-        cycle = self.unit_cycle(start, t1, length - t1)
-        rate = np.where(self.is_in_a_gap(start, length), 0.0, rate)  # whatever rounding left
-        orders = rate * cycle.order > 0 if orders is None else orders
-        return Outcome(self.item, Policy(*schedule), cycle, rate, self.discount(start), orders)
+    ) -> Earnings:
+        """By default the cycles follow one another, and each that needs goods places an order."""
+        start = schedule.start if start is None else start
+        outcome = self.problem.evaluate(Policy(*schedule, own={"start": start}))
+        is_idle = self.is_in_a_gap(start, schedule.length)  # whatever rounding left
+        quantities = {n: np.where(is_idle, 0.0, each) for n, each in outcome.quantities.items()}
+        orders = quantities["order_quantity"] > 0 if orders is None else orders
+        ordering = outcome.flows["ordering"]
+        sales = sum(flow for name, flow in outcome.flows.items() if name != "ordering")
+        earned = np.where(is_idle, 0.0, sales) + np.where(orders, ordering, 0.0)
+        broken = outcome.broken
+        broken["min_order_quantity"] = broken["min_order_quantity"] & orders
+        breaks = np.any(list(broken.values()), axis=0)
+        return Earnings(self.discount(start) * earned / outcome.annuity, quantities, orders, breaks)
 
     def profit(self, schedule: Schedule) -> float:
         """Minus infinity for a schedule that breaks a limit or does not fill the horizon."""
-        outcome = self.outcomes(schedule)
+        earnings = self.earnings(schedule)
         fills = abs(schedule.length.sum() / self.item.horizon - 1) <= FEASIBLE
-        feasible = fills and not any(cycles.any() for cycles in outcome.broken.values())
-        return float(outcome.profit.sum()) if feasible else -np.inf
+        total = float(earnings.profit.sum())
+        return (
+            total if fills and not (earnings.breaks_a_limit.any() or np.isnan(total)) else -np.inf
+        )
 
     @property
     def quantities_cross(self) -> bool:
@@ -151,9 +196,9 @@ class Season:
     def cannot_pay(self) -> bool:
         """Whether it is proven that the margin of the whole season is below one order's cost."""
         item, peak = self.item, self.profile.peak if self.profile else 1.0
-        if self.minimises_cost or peak == np.inf:
+        if self.minimises_cost or peak == np.inf or not self.is_known:
             return False
         # Sales are valued at their cycle's start, which only helps them if R is positive.
         rate = -self.original.season_decay - min(item.net_discount_rate, 0.0)
         margin = margin_rate(item, self.region, item.horizon) * convolve(item.horizon, rate, 0.0)
-        return bool(peak * margin <= item.order_cost) and not item.shapes
+        return bool(peak * margin <= item.order_cost)

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import Cycle
-from perishopt.formulations.economics.region import SLACK, Region
 from perishopt.formulations.engine.deadline import Deadline
 from perishopt.formulations.engine.fast_prover.boxes import stockout_at
 from perishopt.formulations.engine.fast_prover.prices import best_offer, limits_quantities
+from perishopt.formulations.engine.unit_cycle import UnitCycle
+from perishopt.formulations.fields.region import SLACK, Region
 from perishopt.formulations.fields.values import Array, Rows, Value
 from perishopt.formulations.plans.season.plan import MAX_SEASON_CYCLES, Schedule, Season, starts_of
 
@@ -63,7 +63,7 @@ class Choices:
 
     def best(self, level: Value, rows: Value = slice(None)) -> tuple[Array, Array, Array]:
         """The margin before the ordering cost (-inf if infeasible), the price and t1."""
-        cycle = Cycle._make(part[rows] if np.ndim(part) else part for part in self.cycle)
+        cycle: UnitCycle[Array] = UnitCycle._make(part[rows] for part in self.cycle)
         price, margin = best_offer(
             self.item, cycle, self.region.prices, np.asarray(level)[..., None]
         )

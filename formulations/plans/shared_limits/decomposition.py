@@ -15,16 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.region import Region
 from perishopt.formulations.engine.fast_prover.boxes import stockout_at
-from perishopt.formulations.engine.fast_prover.branch import Optimum, search
+from perishopt.formulations.engine.fast_prover.branch import Optimum
 from perishopt.formulations.engine.fast_prover.objective import Charges
-from perishopt.formulations.engine.fast_prover.pruning import profitable_region
+from perishopt.formulations.fields.region import Region
 from perishopt.formulations.fields.values import Array, Mask
-from perishopt.formulations.items.columns import Items
 from perishopt.formulations.plans.shared_limits.clearing import Clearing, clear
 from perishopt.formulations.plans.shared_limits.menu import Menu, Picks, Plan
+from perishopt.formulations.plans.shared_limits.responses import best_responses, region_for
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 
 _MOST_ROUNDS = 25
 _CLOSE = 3e-7
@@ -46,15 +46,16 @@ class Allocation(NamedTuple):
 
 
 def allocate(
-    items: Items,
+    problem: Problem,
     region: Region[Array],
     free: Optimum,
     limits: Array,
     search_at: Callable[[Charges], Optimum],
 ) -> Allocation:
     """`free` is each item's optimum on its own; `limits` is [capacity, budget], inf if none."""
+    items = problem.items
     found = [Picks.of(items, free.policy)]
-    menu = _menu(items, region, found)
+    menu = _menu(problem, region, found)
     if (menu.respond(np.zeros(2), menu.usable).total_use <= limits).all():
         return Allocation(free.policy, float(free.bound.sum()), Charges(), Charges())
 
@@ -72,7 +73,7 @@ def allocate(
         if proven < bound:
             bound, charges = proven, root.charges
         found.append(Picks.of(items, optimum.policy))
-        menu = _menu(items, region, found)
+        menu = _menu(problem, region, found)
         before, root = root.charges, clear_from(menu, menu.usable, root.charges)
         is_stuck = np.allclose(root.charges, before, rtol=1e-6, atol=0.0)
         if is_stuck or bound - root.value <= (_CLOSE if small else _CLOSE_WHEN_LARGE) * bound:
@@ -86,25 +87,25 @@ def allocate(
         """On ever finer grids, with the same items stocked and any whole N kept."""
         for width in (0.3, 0.03, 3e-3, 3e-4) if is_open else (0.05, 5e-3, 5e-4, 5e-5):
             if is_open:
-                menu = _menu_stretched(items, region, plan.policy, found[0], width)
+                menu = _menu_stretched(problem, region, plan.policy, found[0], width)
                 alike = (menu.cycles > 0) == (plan.policy.cycles > 0)
             else:
-                menu = _menu_around(items, region, plan.policy, width)
+                menu = _menu_around(problem, region, plan.policy, width)
                 alike = menu.cycles == plan.policy.cycles
             local = clear_from(menu, menu.usable & alike, charges)
             plan = max(menu.fill(plan, aim), menu.fill(local.within or plan, aim), key=_total)
         return plan, local
 
     if small:
-        wide = _wide_menu(items, region, found)
+        wide = _wide_menu(problem, region, found)
         plan, local = polished(_branch(wide, plan, charges, aim, clear_from))
-        if (refitted := _refitted(items, region, plan, aim)).total > plan.total * (1 + _CLOSE):
+        if (refitted := _refitted(problem, region, plan, aim)).total > plan.total * (1 + _CLOSE):
             plan, local = polished(refitted)
     if small and is_open:
         if plan.total < bound * (1 - _CLOSE_WHEN_LARGE):  # the dual price is then no slope
-            near = _menu_stretched(items, region, plan.policy, found[0], _LITTLE)
+            near = _menu_stretched(problem, region, plan.policy, found[0], _LITTLE)
             slopes = _measured_slopes(
-                lambda start, room: _refitted(items, region, near.fill(start, room), room),
+                lambda start, room: _refitted(problem, region, near.fill(start, room), room),
                 plan,
                 aim,
             )
@@ -114,7 +115,7 @@ def allocate(
         smooth = tight is not None and tight[local.charges > 0].all()
         slopes = local.charges
         if not (smooth and slopes.any()):
-            near = _menu_around(items, region, plan.policy, 1e-3)
+            near = _menu_around(problem, region, plan.policy, 1e-3)
             slopes = np.maximum(*(_measured_slopes(each.fill, plan, aim) for each in (near, wide)))
     elif menu.fill(plan, aim * (1 + _LITTLE)).total <= plan.total:
         slopes = np.zeros(2)
@@ -123,18 +124,23 @@ def allocate(
     return Allocation(policy, bound, Charges(*charges.tolist()), Charges(*slopes.tolist()))
 
 
-def _refitted(items: Items, region: Region[Array], plan: Plan, limits: Array) -> Plan:
+def _refitted(problem: Problem, region: Region[Array], plan: Plan, limits: Array) -> Plan:
     """The space left goes to the item that gains most from it, by a search and not from a menu.
 
     At a fixed price only the cycle can fit an order to the space, and a menu may lack that cycle.
     """
     if limits[0] == math.inf:
         return plan
+    items = problem.items
     with np.errstate(all="ignore"):
         room = (plan.use[0] + max(limits[0] - plan.total_use[0], 0.0)) / items.space_per_unit
-    capped = items.replace(max_stock=np.fmin(items.max_stock, np.maximum(room * (1 - 1e-9), 1e-30)))
-    within = profitable_region(capped, region.first_cycles, region.last_cycles)
-    return _menu(items, region, [Picks.of(items, search(capped, within).policy)]).fill(plan, limits)
+    capped = problem.replace(
+        max_stock=np.fmin(items.max_stock, np.maximum(room * (1 - 1e-9), 1e-30))
+    )
+    within = region_for(capped, region.first_cycles, region.last_cycles)
+    return _menu(problem, region, [Picks.of(items, best_responses(capped, within).policy)]).fill(
+        plan, limits
+    )
 
 
 def _measured_slopes(fill: Callable[[Plan, Array], Plan], plan: Plan, limits: Array) -> Array:
@@ -147,13 +153,14 @@ def _measured_slopes(fill: Callable[[Plan, Array], Plan], plan: Plan, limits: Ar
     return slopes
 
 
-def _menu(items: Items, region: Region[Array], policies: list[Picks]) -> Menu:
+def _menu(problem: Problem, region: Region[Array], policies: list[Picks]) -> Menu:
     cycles, _, stockouts = np.stack(policies, axis=1)
-    return Menu(items, region, cycles, stockouts)
+    return Menu(problem, region, cycles, stockouts)
 
 
-def _wide_menu(items: Items, region: Region[Array], policies: list[Picks]) -> Menu:
+def _wide_menu(problem: Problem, region: Region[Array], policies: list[Picks]) -> Menu:
     """The policies found, and a grid of t1 for a spread of N around theirs."""
+    items = problem.items
     cycles, _, stockouts = np.stack(policies, axis=1)
     last_stocked = len(cycles) - 1 - (cycles[::-1] > 0).argmax(axis=0)
     latest = cycles[last_stocked, np.arange(len(items))]
@@ -164,22 +171,22 @@ def _wide_menu(items: Items, region: Region[Array], policies: list[Picks]) -> Me
     positions = np.linspace(1, 0, 13 if (region.stock_share < 1).any() else 1)
     grid = stockout_at(region, items.span / nearby, positions[:, None, None])
     cycles = np.vstack([cycles, np.broadcast_to(nearby, grid.shape).reshape(-1, len(items))])
-    return Menu(items, region, cycles, np.vstack([stockouts, grid.reshape(-1, len(items))]))
+    return Menu(problem, region, cycles, np.vstack([stockouts, grid.reshape(-1, len(items))]))
 
 
-def _menu_around(items: Items, region: Region[Array], policy: Picks, width: float) -> Menu:
-    length = items.span / np.maximum(policy.cycles, 1)
+def _menu_around(problem: Problem, region: Region[Array], policy: Picks, width: float) -> Menu:
+    length = problem.items.span / np.maximum(policy.cycles, 1)
     stockouts = policy.stockout_time + width * length * np.linspace(-1, 1, 21)[:, None]
-    return Menu(items, region, np.broadcast_to(policy.cycles, stockouts.shape), stockouts)
+    return Menu(problem, region, np.broadcast_to(policy.cycles, stockouts.shape), stockouts)
 
 
 def _menu_stretched(
-    items: Items, region: Region[Array], policy: Picks, alone: Picks, width: float
+    problem: Problem, region: Region[Array], policy: Picks, alone: Picks, width: float
 ) -> Menu:
     """Around each policy in both T and t1, or around the item's own if it is dropped."""
     cycles, _, t1 = np.where(policy.cycles > 0, policy, alone)
     stretch, shift = np.exp(width * np.mgrid[-2:2:15j, -2:2:15j]).reshape(2, -1, 1)
-    return Menu(items, region, cycles / stretch, t1 * stretch * shift)
+    return Menu(problem, region, cycles / stretch, t1 * stretch * shift)
 
 
 def _branch(

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.cashflows import annuity, margin, unit_cycle
-from perishopt.formulations.economics.limits import onto_price_steps
-from perishopt.formulations.economics.region import SLACK, Region
+from perishopt.formulations.engine.discounting import annuity
 from perishopt.formulations.engine.fast_prover.prices import best_price, usable_prices
+from perishopt.formulations.engine.unit_cycle import margin
+from perishopt.formulations.fields.limits import onto_price_steps
+from perishopt.formulations.fields.region import SLACK, Region
 from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 
 # Each item sees slightly different charges, so that identical items do not all switch at once.
 _TIE_BREAK = 3e-4
@@ -57,15 +59,16 @@ class Plan(NamedTuple):
 class Menu:
     """Arrays are [choice, item]. The first choice is always to drop the item."""
 
-    def __init__(self, items: Items, region: Region[Array], cycles: Array, t1: Array) -> None:
-        self.items = items
+    def __init__(self, problem: Problem, region: Region[Array], cycles: Array, t1: Array) -> None:
+        self.items = items = problem.items
         self.work = 0
         nothing = np.zeros((1, len(items)))
         self.cycles, t1 = np.vstack([nothing, cycles]), np.vstack([nothing, t1])
         stocked = self.cycles > 0
         length = items.span / np.where(stocked, self.cycles, 1)
         self.stockout = np.where(stocked, np.clip(t1, *region.stockout_range(length)), 0.0)
-        cycle = unit_cycle(items, self.stockout, np.where(stocked, length - self.stockout, 0.0))
+        wait = np.where(stocked, length - self.stockout, 0.0)
+        cycle = problem.unit_cycle(stockout_time=self.stockout, wait=wait)
         weight = annuity(items, length) * stocked
         self.takings, self.costs = weight * cycle.takings, weight * cycle.costs
         self.ordering = weight * items.order_cost

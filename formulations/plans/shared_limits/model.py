@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.building.blocks import Model, money_scale, require_own_cycle
-from perishopt.formulations.economics.region import MAX_CYCLES
-from perishopt.formulations.engine.fast_prover.reach import builder_region
+from perishopt.formulations.building.blocks import add_item, require_own_cycle
+from perishopt.formulations.building.handed_out import guide_for
+from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.region import MAX_CYCLES
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
-from perishopt.formulations.minlp import add_policy
+from perishopt.formulations.problem.problem import Problem
 
 
 def build_shared_model(
@@ -33,22 +34,28 @@ def build_shared_model(
         names = ", ".join(type(variant).__name__ for variant in as_columns(item).active)
         raise InputError(f"a shared model takes no variants, and item {item.name!r} has {names}")
     check_same_kind_of_horizon([item.horizon for item in items])
-    regions = {k: builder_region(item, min_cycles, max_cycles) for k, item in enumerate(items)}
-    kept = [k for k, region in regions.items() if region.holds_any]
+    guides = [guide_for(Problem(item).program(), (min_cycles, max_cycles)) for item in items]
+    windows = [guide.handed_out(prune=True) for guide in guides]
+    starts = {
+        k: guide.start_in(guide.program.whole, window)
+        for k, (guide, window) in enumerate(zip(guides, windows, strict=True))
+        if not window.is_empty
+    }
+    kept = {k: start for k, start in starts.items() if start is not None}
     if not kept:
         raise InputError("no item has a policy that meets its limits and can pay")
     model = pyo.ConcreteModel(name="perishopt")
-    model.carried = pyo.Var(kept, within=pyo.Binary, initialize=1)
-    model.policy = pyo.Block(kept)
+    model.carried = pyo.Var(list(kept), within=pyo.Binary, initialize=1)
+    model.policy = pyo.Block(list(kept))
     profit = space = spend = scale = 0.0
-    for k in kept:
+    for k, start in kept.items():
         item, block, carried = items[k], model.policy[k], model.carried[k]
         require_own_cycle(item)
-        add_policy(block, item, regions[k])
+        program = guides[k].program
+        scale += add_item(block, program, program.with_equations, windows[k], start)
         profit += carried * block.profit
         space += carried * item.space_per_unit * block.peak_stock
         spend += carried * item.unit_cost * block.order_quantity * block.cycles
-        scale += money_scale(item, regions[k], pyo.value(block.cycle_length))
     model.profit = pyo.Expression(expr=profit, doc="present value [money]")
     model.space = pyo.Expression(expr=space, doc="just after delivery [space]")
     model.spend = pyo.Expression(expr=spend, doc="purchases over the horizon [money]")

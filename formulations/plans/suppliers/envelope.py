@@ -14,23 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.exponentials import convolve
-from perishopt.formulations.economics.region import SLACK
+from perishopt.formulations.engine.conditions import Condition
+from perishopt.formulations.engine.discounting import worth
+from perishopt.formulations.engine.exponentials import convolve
 from perishopt.formulations.engine.general_prover.ends import for_bounding
-from perishopt.formulations.engine.general_prover.peaks import (
+from perishopt.formulations.engine.general_prover.tree import Tree
+from perishopt.formulations.engine.local_search.climbing import (
     TOUCHING,
     Peak,
     on_steps,
     settled,
     sizes,
 )
-from perishopt.formulations.engine.general_prover.scout import Scout
-from perishopt.formulations.engine.general_prover.tree import Tree
+from perishopt.formulations.engine.local_search.multistart import Multistart
+from perishopt.formulations.engine.program import Part, Program
+from perishopt.formulations.fields.region import SLACK
 from perishopt.formulations.fields.values import Array, Value
 from perishopt.formulations.items.columns import Items
-from perishopt.formulations.tracing.assembly import Assembly
-from perishopt.formulations.tracing.conditions import Condition
-from perishopt.formulations.tracing.program import Program
+from perishopt.formulations.problem.problem import Problem
 
 _FIRST_RATIO, _FAR = 3.0, 16.0
 _BOXES = 1500  # for one line
@@ -62,12 +63,13 @@ def weight(discount: float, length: Value) -> Value:
 class Envelope:
     def __init__(self, item: Items, lines: Sequence[Line], shortest: float, usual: float) -> None:
         """`lines` hold at every length. The cells begin at `shortest`."""
-        self.program = program = Program(item, by_length=True)
+        self.program = program = Problem(item).program(by_length=True, compiled=True)
+        self._worth = float(np.ravel(worth(item))[0])
         self._discount, self._column = (
             float(item.net_discount_rate[0]),
             program.columns["cycle_length"],
         )
-        self._scout = Scout(program, program.box)
+        self._multistart = Multistart(program, program.box)
         self._peaks: dict[float, Peak | None] = {}
         self._trees: list[Tree] = []
         low, high = program.box[self._column]
@@ -91,13 +93,13 @@ class Envelope:
         program, known = self.program, [peak for peak in self._peaks.values() if peak]
         box, best = self._within(program.box, length, length), self._peaks.get(length)
         if thoroughly or not known:
-            found = [Scout(program, box).best]
+            found = [Multistart(program, box).best]
         else:
             near = program.values(
                 min(known, key=lambda p: abs(math.log(p.point[self._column] / length))).point
             )
             t1 = near["stockout_time"] * length / near["cycle_length"]
-            start = program.points(near | {"cycle_length": length, "stockout_time": t1})[0]
+            start = program.point(near | {"cycle_length": length, "stockout_time": t1})
             found = [settled(program, point, box) for point in self._uphill(start, length)]
         self._peaks[length] = max(
             filter(None, [best, *found]), key=lambda p: p.profit, default=None
@@ -115,14 +117,14 @@ class Envelope:
         if 0 < low < high < math.inf and math.log(high / low) ** 2 < 3 * width:
             step = known[high] - known[low]
             point = known[low] + step * (length - low) / (high - low)
-            standing = self.program.judge(point[None])
+            standing = self.program.evaluator(point[None])
             if standing.shortfall[0] == 0 and not self.program.lattice.steps[step != 0].any():
                 return Peak(float(standing.profit[0]), point)
         return self.best_at(length)
 
     def _uphill(self, start: Array, length: float) -> Iterator[Array]:
         """In the regime that is nearest, and then in each other one that the climb reaches."""
-        parts = {c: self._within(c.smooth.box, length, length) for c in self._scout.climbers}
+        parts = {c: self._within(c.smooth.box, length, length) for c in self._multistart.climbers}
         parts = {c: part for c, part in parts.items() if (part[:, 0] <= part[:, 1]).all()}
         reached = start
         while parts:
@@ -184,21 +186,20 @@ class Envelope:
     def _tail(self) -> tuple[Program, list[Tree]]:
         """For all cycles beyond "a time", which need a variable for each phase to be bounded."""
 
-        def beyond(cycle: Assembly) -> list[Condition]:
-            length = cycle.path.stockout_time + cycle.path.wait
-            return [Condition.of("", cycle.graph.variable("a time"), length)]
+        def beyond(part: Part) -> list[Condition]:
+            return [Condition.of("", part.graph.variable("a time"), part.cycle_length)]
 
-        program = Program(self.program.given, restriction=beyond)
+        program = self.program.problem.program(restriction=beyond, compiled=True)
         values = self.program.values(self._sample)
-        usual = sizes(program, program.points(values)[0]) / 2
-        pieces = program.pieces(program.box, enclosed=True)
+        usual = sizes(program, program.point(values)) / 2
+        pieces = program.pieces(program.box)
         parts = (part for each in pieces for part in for_bounding(program, each, usual, True))
         return program, [Tree(program, part, usual) for part in parts]
 
     @property
     def _sample(self) -> Array:
         known = next(filter(None, self._peaks.values()), None)
-        return known.point if known else self._scout.samples[0]
+        return known.point if known else self._multistart.samples[0]
 
     def _bounds(self, cell: Cell, line: Line) -> list[float]:
         if cell.high == math.inf:
@@ -211,11 +212,11 @@ class Envelope:
             return [tree.bound for tree in trees]
         program = self.program
         if not self._trees:
-            pieces, usual = program.pieces(program.box, enclosed=True), sizes(program, self._sample)
+            pieces, usual = program.pieces(program.box), sizes(program, self._sample)
             self._trees = [Tree(program, smooth, usual / 2) for smooth in pieces]
         for tree in self._trees:
             box = self._within(tree.whole, cell.low, cell.high)
-            box[program.columns["a surcharge"]] = line.slope
+            box[program.columns["a surcharge"]] = line.slope / self._worth
             tree.restart(box)
             tree.grow(line.level, _BOXES)
         return [tree.bound for tree in self._trees]

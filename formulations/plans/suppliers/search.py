@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishopt.formulations.engine.deadline import Deadline
-from perishopt.formulations.engine.general_prover.peaks import Peak
+from perishopt.formulations.engine.local_search.climbing import Peak
 from perishopt.formulations.fields.values import Array, Rows
 from perishopt.formulations.plans.suppliers.envelope import Envelope, weight
 

@@ -7,12 +7,13 @@ time. Today's order goes into the last slot, and every night all move down by on
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.exponentials import convolve
-from perishopt.formulations.economics.phases import decay_shape
+from perishopt.formulations.cycle import Cycle
+from perishopt.formulations.engine.exponentials import convolve
+from perishopt.formulations.fields.shapes import on_arrays_too
 from perishopt.formulations.fields.table import WEEKDAY_FIELDS
 from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.formulations.items.columns import Items
@@ -217,6 +218,10 @@ def _spoilage(items: Items, row: int, life: float, days: float) -> Array:
     if life == math.inf:  # ages matter only while the chance of spoiling still changes
         life = math.ceil(fresh * (item.deterioration_rate[0] > 0)) + 2
         life = min(life + 60 * item.is_weibull[0], _LONG_LIFE)
-    ages = np.maximum(np.arange(life + 1) - fresh, 0.0) / days
-    chances: Array = -np.expm1(-np.diff(decay_shape(item)(ages)))
+    times: Any = np.arange(life + 1) / days
+    if items.shapes.decay:
+        decay = on_arrays_too(items.shapes.decay)(np.maximum(times - fresh / days, 0.0))
+    else:
+        decay = Cycle(item, rate=1.0, stockout_time=0.0, wait=0.0).decay_until(times)
+    chances: Array = -np.expm1(-np.diff(decay))
     return np.nan_to_num(chances, nan=1.0)[::-1].copy()

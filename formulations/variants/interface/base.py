@@ -8,8 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 from typing import Any, ClassVar
 
-from perishopt.formulations.economics.paths import StockPath
 from perishopt.formulations.fields.shapes import Shapes
+from perishopt.formulations.variants.interface.path import StockPath
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import functools
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.limits import onto_price_steps
-from perishopt.formulations.economics.region import allowed_region
 from perishopt.formulations.engine.fast_prover.prices import best_price
+from perishopt.formulations.fields.limits import onto_price_steps
+from perishopt.formulations.fields.region import allowed_region
 from perishopt.formulations.fields.table import CORE_FIELDS
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.columns import Items

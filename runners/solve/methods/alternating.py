@@ -2,63 +2,89 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from perishopt.formulations.alternating import Step, runs
-from perishopt.formulations.engine.fast_prover.pruning import cycles_bound
-from perishopt.runners.solve.methods.tally import Tally
+from perishopt.formulations.alternating import Alternation
+from perishopt.runners.solve.methods.run import Run
+
+_MOST_IN_TURN = 24  # where no bound rules any out
 
 
-def repaired(tally: Tally) -> list[Step]:
-    return as_printed(tally, repaired=True)
+def repaired(run: Run) -> list[dict[str, Any]]:
+    return as_printed(run, repaired=True)
 
 
-def as_printed(tally: Tally, repaired: bool = False) -> list[Step]:
-    """Returns every step that was taken."""
-    item, region, trace = tally.item, tally.region, list[Step]()
+def as_printed(run: Run, repaired: bool = False) -> list[dict[str, Any]]:
+    """Returns every step that was taken. The paper tries only credit case 1."""
+    program, guide, trace = run.program, run.guide, list[dict[str, Any]]()
+    pieces = [piece for piece in guide.pieces if repaired or program.credit_case(piece) == 1]
+    alternations = [
+        Alternation(program, piece) for piece in sorted(pieces, key=program.credit_case)
+    ]
 
+    @functools.cache
     def alternate(cycles: float) -> float:
-        best = -math.inf
-        for steps in runs(item, region, cycles, repaired):
-            trace.extend(steps)
-            tally.count(len(steps))
-            best = max(best, steps[-1].profit)
-            if steps[-1].profit > tally.profit:
-                tally.offer(cycles, steps[-1].price, steps[-1].stockout_time)
+        best, window = -math.inf, guide.with_counts(cycles, cycles)
+        for alternation in alternations:
+            part = window.within(program, alternation.piece.box)
+            if not part.holds_a_policy(program) or run.must_stop():
+                continue
+            peaks = list(alternation.rounds(part))
+            run.count(len(peaks))
+            labels = {"cycles": cycles, "credit_case": program.credit_case(alternation.piece)}
+            for iteration, (profit, point) in enumerate(peaks, 1):
+                decisions = program.policy(point).named()
+                trace.append(labels | {"iteration": iteration} | decisions | {"profit": profit})
+            if peaks and peaks[-1].profit > run.profit:
+                run.offer(peaks[-1].point)
+            best = max(best, peaks[-1].profit if peaks else best)
         return best
 
-    if item.is_open_ended:
-        over_lengths(tally, alternate, region.first_cycles, region.last_cycles)
-    for cycles in (
-        () if item.is_open_ended else range(int(region.first_cycles), int(region.last_cycles) + 1)
-    ):
-        too_short = not repaired and item.credit_period > item.horizon / cycles
-        if too_short or tally.rules_out(cycles) or tally.must_stop():
-            break
-        if not (tally.policy and cycles_bound(item, region, float(cycles)) <= tally.to_beat):
-            alternate(cycles)
-    if not trace:
-        tally.note("the paper's algorithm needs M <= t1, which no number of cycles allows here")
+    first, last = guide.counts
+    if not program.counts_cycles:
+        _over_lengths(run, alternate, first, last)
+    elif guide.bound_from(last) == math.inf and last - first > _MOST_IN_TURN:
+        _over_lengths(run, lambda cycles: alternate(round(cycles)), first, last)
+    else:
+        shortest = min(
+            (piece.box[program.stockout_column, 0] for piece in pieces), default=math.inf
+        )
+        _in_turn(
+            run,
+            alternate,
+            int(first),
+            int(min(last, program.horizon / shortest + 1 if shortest else last)),
+        )
+    if not trace and not repaired and not any(len(each.rules) for each in alternations):
+        run.note("the paper's algorithm needs M <= t1, which no number of cycles allows here")
+    elif not trace:
+        needs = "" if repaired else " and has M <= t1, as the paper's algorithm needs"
+        run.note(f"one decision at a time, no policy was found that meets the limits{needs}")
     return trace
 
 
-def over_lengths(
-    tally: Tally, alternate: Callable[[float], float], first: float, last: float
-) -> None:
+def _in_turn(run: Run, alternate: Callable[[float], float], first: int, last: int) -> None:
+    """Less those that are proven to be no better than the best so far."""
+    for cycles in range(first, last + 1):
+        if run.must_stop() or (run.peak and run.guide.bound_from(cycles) <= run.to_beat):
+            return
+        if not (run.peak and run.guide.bound_at(float(cycles)) <= run.to_beat):
+            alternate(cycles)
+
+
+def _over_lengths(run: Run, alternate: Callable[[float], float], first: float, last: float) -> None:
     """A free T has no whole numbers to go through: try a grid, and close in on its peaks."""
     grid = np.geomspace(first, last, 3 + int(3 * math.log(last / first))).tolist()
-    profits = [
-        -math.inf,
-        *(-math.inf if tally.must_stop() else alternate(n) for n in grid),
-        -math.inf,
-    ]
+    profits = [-math.inf, *map(alternate, grid), -math.inf]
     for k, cycles in enumerate(grid):
         best, ratio = profits[k + 1], grid[1] / grid[0]
-        is_peak = best >= max(profits[k], profits[k + 2], tally.profit - 0.1 * abs(tally.profit))
-        while is_peak and ratio > 1 + 1e-5 and not tally.must_stop():
+        is_peak = best >= max(profits[k], profits[k + 2], run.profit - 0.1 * abs(run.profit))
+        while is_peak and ratio > 1 + 1e-5 and not run.must_stop():
             ratio = math.sqrt(ratio)
             sides = (min(max(n, first), last) for n in (cycles / ratio, cycles * ratio))
             best, cycles = max((best, cycles), *((alternate(n), n) for n in sides))

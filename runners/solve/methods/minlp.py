@@ -1,61 +1,32 @@
-"""The minlp method: the disjunctive model, solved on successive ranges of N."""
+"""The minlp method: the disjunctive model, solved on one range of cycles after another."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import pyomo.environ as pyo
 
-from perishopt.formulations.building.blocks import Model
-from perishopt.formulations.economics.regimes import regimes_of
+from perishopt.formulations.building.blocks import new_model
+from perishopt.formulations.building.guides import Span
+from perishopt.formulations.building.variables import move, point_in
+from perishopt.formulations.building.windows import Window
 from perishopt.formulations.engine.deadline import Deadline
-from perishopt.formulations.minlp import model_over, start_in, start_plainly
-from perishopt.runners.solve.methods.ranges import ranges_of, subject_of
-from perishopt.runners.solve.methods.tally import Tally
-from perishopt.runners.solvers.base import Solver
+from perishopt.formulations.engine.local_search.climbing import Peak
+from perishopt.formulations.engine.translation.expressions import Model
+from perishopt.runners.solve.methods.run import Run
 
-_MISSED = 5e-7
-
-
-def solve_by_minlp(tally: Tally) -> None:
-    item, whole, (best_cycles, best_profit) = tally.item, not tally.item.is_open_ended, tally.hint
-    models = [model_over(item, region) for region in ranges_of(tally.region, whole)]
-    if not tally.request.cold:
-        models.sort(key=lambda model: -pyo.value(model.profit))
-    for model in models:
-        first, last = model.region.first_cycles, model.region.last_cycles
-        if not tally.rules_out(first):
-            # One hard range must leave time for the others.
-            _solve_range(tally, model, 1 if model is models[-1] else 0.5)
-        missed = first <= best_cycles <= last and tally.to_beat < best_profit * (1 - _MISSED)
-        if missed and not tally.request.cold:
-            before, own_bound = tally.policy, tally.solver_bound
-            given = model_over(
-                item, tally.region._replace(first_cycles=best_cycles, last_cycles=best_cycles)
-            )
-            _solve_range(tally, given, 0.5)
-            tally.solver_bound = own_bound
-            if tally.policy and not (before and before.cycle_length == tally.policy.cycle_length):
-                hint = f"N = {best_cycles:.0f}" if whole else f"T = {1 / best_cycles:.4g}"
-                tally.remark = f"the solver found this only when it was given {hint}"
+_MISSED = 3e-7
+_SHARE_OF_TIME = 0.5  # one hard range must leave time for the others
 
 
-def _solve_range(tally: Tally, model: Model, time_share: float) -> None:
-    solver = tally.solver
-    assert solver
-    if solver.is_global and tally.to_beat:
-        # Showing that a range cannot win is far quicker than finding its own optimum.
-        least = tally.to_beat / model.money_scale
-        model.beats_best = pyo.Constraint(expr=model.objective.expr >= least)
-    if not solver.takes_disjunctions:
-        reformulate(model, tally.options.reformulation)
-    for start in _starts(tally, model, solver):
-        if tally.must_stop():
-            return
-        request = replace(tally.request, deadline=Deadline(time_share * tally.deadline.left))
-        if tally.solve(model, solver.load(model, request), subject_of(model) + start):
-            tally.offer_model(model)
+def solve_by_minlp(run: Run) -> None:
+    known = None if run.request.cold else run.guide.best
+    for span in run.guide.spans(run, run.request.cold):
+        _solve_span(run, span)
+        length = run.program.values(known.point)["cycle_length"] if known else 0.0
+        if known and span.window.shortest <= length <= span.window.longest:
+            _help_to(run, known, span.window)
+            known = None
 
 
 def reformulate(model: Model, reformulation: str | None) -> None:
@@ -63,13 +34,51 @@ def reformulate(model: Model, reformulation: str | None) -> None:
     pyo.TransformationFactory(f"gdp.{reformulation or 'bigm'}").apply_to(model)
 
 
-def _starts(tally: Tally, model: Model, solver: Solver) -> Iterator[str]:
-    """Profit can peak on each side of t1 = M, so a local solver is started in each regime."""
-    if tally.request.cold:
-        start_plainly(model, tally.item)
-    if tally.request.cold or solver.is_global or solver.takes_disjunctions:
-        yield ""
+def _solve_span(run: Run, span: Span) -> None:
+    program, solver, starts = run.program, run.solver, list(span.starts.items())
+    assert solver
+    if run.must_stop():
         return
-    for regime in regimes_of(tally.item):
-        if start_in(model, tally.item, [regime]):
-            yield f", starting in {regime}"
+    model = new_model(program, program.with_equations, span.window, starts[0][1])
+    if solver.is_global and run.peak and run.to_beat:
+        # Showing that a range cannot win is far quicker than finding its own optimum.
+        least = run.to_beat / model.money_scale.value
+        model.beats_best = pyo.Constraint(expr=model.objective.expr >= least)
+    if not solver.takes_disjunctions:
+        reformulate(model, run.options.reformulation)
+    subject = f"{span.window.describe(program)}, case 1 or 2"
+    for label, start in starts[:1] if solver.is_global or solver.takes_disjunctions else starts:
+        if run.must_stop():
+            return
+        if start is not starts[0][1]:
+            move(model, program, start)
+        request = replace(run.request, deadline=Deadline(_SHARE_OF_TIME * run.deadline.left))
+        if run.solve(model, solver.load(model, request), ", ".join(filter(None, [subject, label]))):
+            run.offer(point_in(model, program))
+
+
+def _help_to(run: Run, known: Peak, window: Window) -> None:
+    """A solver that missed the best policy is given its cycle, and then started at it."""
+    program, own_bound, length = (
+        run.program,
+        run.solver_bound,
+        run.program.values(known.point)["cycle_length"],
+    )
+    wanted, given = (
+        known.profit - _MISSED * abs(known.profit),
+        window.between(program, length, length),
+    )
+    if run.profit < wanted:
+        before, start = run.peak, run.guide.start_in(program.whole, given)
+        if start is not None:
+            _solve_span(run, Span(given, {"": start}))
+        has_moved = not before or program.values(before.point)["cycle_length"] != length
+        if run.peak is not before and has_moved:
+            run.remark = f"the solver found this only when it was given {given.describe(program)}"
+    if run.profit < wanted:
+        before, box, stepped = run.peak, given.box.copy(), program.lattice.steps != 0
+        box[stepped] = known.point[stepped, None]
+        _solve_span(run, Span(given._replace(box=box), {"": known.point}))
+        if run.peak is not before:
+            run.remark = "the solver found this only when it was started there"
+    run.solver_bound = own_bound

@@ -13,21 +13,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.economics.cashflows import worth
-from perishopt.formulations.engine.fast_prover.branch import knows
+from perishopt.formulations.engine.discounting import worth
 from perishopt.formulations.engine.fast_prover.conflicts import conflicts
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.fields.shapes import Shape
 from perishopt.formulations.fields.table import Fields
-from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.plans.season.plan import MAX_SEASON_CYCLES, Schedule, Season
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.inputs.faults import SKIP_ADVICE
 from perishopt.runners.inputs.passing_on import with_extras
 from perishopt.runners.inputs.settings import option_value
 from perishopt.runners.outputs.statuses import ANSWERED, Facts, joined, verdict
+from perishopt.runners.solve.fast_proof import FastProver, describe_conflict, is_past_the_cap
 from perishopt.runners.solve.methods.run import solver_for
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.planner import (
@@ -35,7 +35,6 @@ from perishopt.runners.solve.planner import (
     refuse_variants,
     reject_unbounded,
 )
-from perishopt.runners.solve.proof import describe_conflict, is_past_the_cap, prove
 from perishopt.runners.solve.season import slsqp
 from perishopt.runners.solve.season.polishing import Candidate, Planner
 from perishopt.runners.solvers.base import Options
@@ -166,7 +165,7 @@ def _with_profile(catalogue: Catalogue, profile: str | Shape | None) -> Catalogu
         code = option_value(profile, Fields.season_profile, "season_profile", catalogue.options)
     items = catalogue.items.replace(season_profile=code)
     shapes = replace(items.shapes, season=function)
-    return replace(catalogue, items=Items(items.given, len(items), shapes, items.variants))
+    return replace(catalogue, items=items.with_shapes(shapes))
 
 
 def _conflict(season: Season, options: SolveOptions) -> list[str] | None:
@@ -176,7 +175,7 @@ def _conflict(season: Season, options: SolveOptions) -> list[str] | None:
         if season.quantities_cross:
             return sizes
         items = items.replace(**dict.fromkeys(sizes, np.nan))
-    return conflicts(items, *options.cycle_range).get(0)
+    return conflicts(Problem(items), *options.cycle_range).get(0)
 
 
 def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -213,7 +212,7 @@ def _plan_item(season: Season, options: SolveOptions) -> tuple[dict[str, Any], d
         return summary | nothing, {}
     rate = best.profit / worth(season.item)
     summary |= {"cycles": best.cycles, "profit": best.profit, "profit_rate": rate}
-    summary["orders"] = int(season.outcomes(best.schedule).orders.sum())
+    summary["orders"] = int(season.earnings(best.schedule).orders.sum())
     if idle := best.cycles - summary["orders"]:
         note = f"nothing is ordered, or paid for an order, in {idle} of the cycles"
         summary["message"] = joined(summary["message"], note)
@@ -230,12 +229,9 @@ def _floor(season: Season) -> float:
 
 def _facts(season: Season, best: Candidate, planner: Planner, options: SolveOptions) -> Facts:
     facts = Facts(profit=max(best.profit, _floor(season)), must_stock=season.minimises_cost)
-    items, is_steady = (
-        as_columns(season.item),
-        season.is_algebraic and not season.original.season_decay,
-    )
-    if season.equal_cycles and is_steady and knows(items)[0]:
-        facts = replace(facts, bound=prove(items, options).bound[0])  # it is the model of `solve`
+    is_steady = season.is_algebraic and not season.original.season_decay
+    if season.equal_cycles and is_steady and season.is_known:  # it is the model of `solve`
+        facts = replace(facts, bound=FastProver(season.steady, options).certificate.bound[0])
     if facts.is_proven:
         return facts
     if best.profit <= _floor(season):
@@ -258,7 +254,7 @@ def _cycle_columns(season: Season, schedule: Schedule) -> dict[str, Any]:
         "stockout_time": schedule.stockout_time,
         "price": schedule.price if has_price else np.nan,
         "credit_case": 1 + (schedule.stockout_time < season.item.credit_period),
-        "profit": (outcome := season.outcomes(schedule)).profit,
+        "profit": (outcome := season.earnings(schedule)).profit,
         **outcome.quantities,
     }
 

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishopt.formulations.economics.limits import onto_price_steps
 from perishopt.formulations.engine.deadline import Deadline
 from perishopt.formulations.engine.fast_prover.branch import search
-from perishopt.formulations.engine.fast_prover.prices import limits_quantities, snap
+from perishopt.formulations.engine.fast_prover.prices import limits_quantities
 from perishopt.formulations.engine.fast_prover.pruning import profitable_region
+from perishopt.formulations.fields.limits import onto_price_steps
 from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.plans.season.model import build_season_model, read_schedule
-from perishopt.formulations.plans.season.plan import Schedule, Season, starts_of
+from perishopt.formulations.plans.season.plan import Schedule, Season
+from perishopt.formulations.plans.season.snapping import snapped
 from perishopt.formulations.plans.season.starts import (
     best_by_count,
     best_equal,
@@ -61,9 +62,9 @@ class Planner:
         """The best plan found, and the best with equal cycles. A profit of -inf means none."""
         season, items = self.season, as_columns(self.season.item)
         steady = None
-        if season.is_algebraic:
+        if season.is_algebraic and season.is_known:
             counts = season.cycles or 1, season.cycles or season.most_cycles
-            steady = search(items, profitable_region(items, *counts)).policy
+            steady = search(season.steady, profitable_region(items, *counts)).policy
             typical = int(max(steady.cycles(items)[0], season.region.first_cycles))
         else:
             typical = typical_count(season)
@@ -145,7 +146,7 @@ class Planner:
         if season.is_algebraic:
             model = build_season_model(season, start)
             outcome = without_solver(model) or self.solver.load(model, self.request)()
-            schedule = _snapped(season, read_schedule(model)) if outcome.has_point else None
+            schedule = snapped(season, read_schedule(model)) if outcome.has_point else None
         else:
             outcome, schedule = slsqp.polish(season, start, self.deadline)
         if self.request.logged:
@@ -188,29 +189,12 @@ def _vertex(profits: dict[int, float]) -> int | None:
     return centre + round(float(np.clip(shift, -0.2 * centre, 0.2 * centre)))
 
 
-def _snapped(season: Season, schedule: Schedule) -> Schedule | None:
-    if not (np.isfinite(schedule).all() and (schedule.length > 0).all()):
-        return None
-    length = schedule.length * (season.item.horizon / schedule.length.sum())
-    if season.equal_cycles:
-        length = np.full(len(length), season.item.horizon / len(length))
-    levels = season.demand_level(starts_of(length))
-    cycles = zip(length, schedule.price, schedule.stockout_time, levels, strict=True)
-    points = [snap(season.item, season.region, *cycle) for cycle in cycles]
-    if None in points:
-        return None
-    price, t1 = np.array(points).T
-    if season.one_price:  # snapping may have parted the prices in their last digits
-        price[:] = price[np.abs(price - schedule.price).argmax()]
-    return Schedule(length, price, t1)
-
-
 def _other_choices(season: Season, schedule: Schedule) -> Schedule | None:
     """The schedule with the discrete choices that now look better, if there are any."""
     credit, (length, price, t1) = season.item.credit_period, schedule
     fresh = schedule_for(season, length, float(price[0]) if season.one_price else None)
-    profit = season.outcomes(schedule).profit
-    better = season.outcomes(fresh).profit - profit > 1e-9 * np.abs(profit)
+    profit = season.earnings(schedule).profit
+    better = season.earnings(fresh).profit - profit > 1e-9 * np.abs(profit)
     # The kink at t1 = M is convex, so a cycle that has come to rest there gains by crossing.
     stuck = (np.abs(t1 - credit) < 1e-6 * length) & (credit > 0)
     # So does one at the end of the fresh period, which only its model could not pass.

@@ -8,18 +8,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from perishopt.formulations.building.blocks import Model
+from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.minlp import build_minlp
 from perishopt.formulations.plans.shared_limits.model import build_shared_model
 from perishopt.formulations.plans.suppliers.model import build_supplier_model
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.outputs.targets import atomic, check_target
+from perishopt.runners.solve.fast_proof import FastProver
 from perishopt.runners.solve.methods.minlp import reformulate
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.planner import admit, admit_with_suppliers, refuse_variants
-from perishopt.runners.solve.proof import prove
 from perishopt.runners.solvers.routes.executable import NL_SETTINGS
 
 log = logging.getLogger("perishopt")
@@ -81,10 +82,11 @@ def _model(
     if not is_alone:
         refuse_variants(catalogue, "a model of several items or shared limits")
     admit(catalogue, options)
-    if catalogue.items.is_varied.any():
-        log.info("with variants, the model holds the cycles within a factor of 8 of the good ones")
+    problem = Problem(catalogue.items)
+    if not problem.is_known.all():
+        log.info("the model holds the cycles within a factor of 8 of the good ones")
     elif "open" in catalogue.items.traits:
-        proof = prove(catalogue.items, options)
+        proof = FastProver(problem, options).certificate
         for name, reason in zip(catalogue.names, proof.endless + proof.failure, strict=True):
             if reason:
                 log.warning("%s: the model cuts the cycle short, but %s", name, reason)

@@ -13,20 +13,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishopt.formulations.engine.fast_prover.branch import Optimum, search
+from perishopt.formulations.engine.fast_prover.branch import Optimum
 from perishopt.formulations.engine.fast_prover.conflicts import binding
 from perishopt.formulations.engine.fast_prover.objective import Charges
-from perishopt.formulations.engine.fast_prover.pruning import profitable_region
 from perishopt.formulations.errors import InputError, PerishoptError
 from perishopt.formulations.fields.values import Array, Rows
 from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.validation import check_same_kind_of_horizon, check_shared_limits
 from perishopt.formulations.plans.shared_limits.menu import Picks
+from perishopt.formulations.plans.shared_limits.responses import best_responses, region_for
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.inputs.passing_on import indexed_like
 from perishopt.runners.outputs.columns import Columns, name_lists
 from perishopt.runners.outputs.statuses import PROVEN, Facts, verdict
+from perishopt.runners.solve.fast_proof import bounded_optimum
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.outcomes import policy_columns, policy_in
 from perishopt.runners.solve.planner import (
@@ -37,7 +39,6 @@ from perishopt.runners.solve.planner import (
     solve,
     solve_rows,
 )
-from perishopt.runners.solve.proof import bounded_optimum
 from perishopt.runners.solvers.workers.batches import Progress, run_tasks
 
 _FOR_A_SOLVER = (
@@ -113,11 +114,13 @@ def solve_shared(
 
     started = time.perf_counter()
     rows = np.flatnonzero(columns["profit"] > 0)
-    paying = catalogue.items.select(rows)
-    # With no proof for an item's shapes, its profit must stand in for its bound until the end.
-    bounds = np.where(catalogue.items.is_shaped, columns["profit"], columns["upper_bound"])
+    problem = Problem(catalogue.items.select(rows))
+    paying = problem.items
     free = Optimum(
-        policy_in(columns).each(lambda x: x[rows]), columns["profit"][rows], bounds[rows], rows < 0
+        policy_in(columns).select(rows),
+        columns["profit"][rows],
+        _most(columns, rows, problem),
+        rows < 0,
     )
     limits = np.array([capacity or np.inf, budget or np.inf], float)
     rounds = itertools.count(1)
@@ -133,18 +136,20 @@ def solve_shared(
 
     bound, shadow = 0.0, Charges()
     if rows.size:
-        region = profitable_region(paying, *options.cycle_range)
-        policy, bound, charges, shadow = allocate(paying, region, free, limits, search_at)
-        uncapped = profitable_region(paying, 1, np.inf).last_cycles
-        if paying.is_shaped.any():
+        region = region_for(problem, *options.cycle_range)
+        policy, bound, charges, shadow = allocate(problem, region, free, limits, search_at)
+        uncapped = region_for(problem, 1, np.inf).last_cycles
+        if not problem.is_known.all():
             bound = float(columns["upper_bound"][rows].sum())
         elif any(charges) and not cycles and (uncapped > region.last_cycles).any():
             owed = sum(
                 charge * limit for charge, limit in zip(charges, limits, strict=True) if charge
             )
-            bound = min(bounded_optimum(paying, options, charges)[1].sum() + owed, free.bound.sum())
+            bound = min(
+                bounded_optimum(problem, options, charges)[1].sum() + owed, free.bound.sum()
+            )
         if policy is not free.policy:
-            _adopt(columns, rows, paying, policy, charges, options)
+            _adopt(columns, rows, problem, policy, charges, options)
             columns["seconds"][rows] += (time.perf_counter() - started) / rows.size
 
     # An item for which no paying policy was found may have one all the same.
@@ -190,26 +195,30 @@ def solve_catalogue(
 
 def _search_block(items: Items, options: SolveOptions, charges: Charges, alone: Array) -> Array:
     """`alone` is each item's profit with no charges."""
-    region = profitable_region(items, *options.cycle_range)
-    optimum = search(items, region, charges, gap=1e-7, slack=2e-8 * alone)
-    bound = np.where(items.is_shaped, optimum.profit, optimum.bound)
-    return np.vstack([*Picks.of(items, optimum.policy), optimum.profit, bound])
+    problem = Problem(items)
+    region = region_for(problem, *options.cycle_range)
+    optimum = best_responses(problem, region, charges, gap=1e-7, slack=2e-8 * alone)
+    return np.vstack([*Picks.of(items, optimum.policy), optimum.profit, optimum.bound])
+
+
+def _most(columns: Columns, rows: Rows, problem: Problem) -> Array:
+    """What each item can earn alone. As in `best_responses`, that is not always a bound."""
+    return np.where(problem.is_known, columns["upper_bound"][rows], columns["profit"][rows])
 
 
 def _adopt(
     columns: Columns,
     rows: Rows,
-    items: Items,
+    problem: Problem,
     policy: Policy[Array],
     charges: Charges,
     options: SolveOptions,
 ) -> None:
     """Put the plan's policies in place of those that the items would choose alone."""
-    figures, broken = policy_columns(items, policy)
+    items, (figures, broken) = problem.items, policy_columns(problem, policy)
     if any(flags.any() for flags in broken.values()):
         raise PerishoptError("the shared plan breaks an item's limits: please report this")
-    possible = np.where(items.is_shaped, columns["profit"][rows], columns["upper_bound"][rows])
-    held_back = figures["profit"] < possible * (1 - PROVEN)
+    held_back = figures["profit"] < _most(columns, rows, problem) * (1 - PROVEN)
     for name, values in figures.items():
         columns[name][rows] = values
     columns["price_gain"][rows[held_back]] = np.nan
@@ -217,7 +226,7 @@ def _adopt(
     notes = np.where(policy.stocked, "held back by the shared limits", dropped)
     for name, texts in verdict(Facts(profit=figures["profit"], notes=notes)).items():
         columns[name][rows[held_back]] = texts[held_back]
-    binds = binding(items, policy, options.cycle_range, charges=charges)
+    binds = binding(problem, policy, options.cycle_range, charges=charges)
     binds["capacity"] = held_back & (charges.space * items.space_per_unit > 0)
     binds["budget"] = held_back & (charges.spend * items.unit_cost > 0)
     columns["binding_limits"][rows] = name_lists(binds, len(rows))

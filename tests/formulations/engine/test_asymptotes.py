@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from perishopt.formulations.economics.exponentials import convolve
-from perishopt.formulations.engine.graph import rescaling
-from perishopt.formulations.engine.graph.asymptotes import (
+from perishopt import StockPath
+from perishopt.formulations.engine.general_prover import rescaling
+from perishopt.formulations.engine.general_prover.asymptotes import (
     INVERSE,
     LINEAR,
     Expansion,
@@ -15,13 +15,15 @@ from perishopt.formulations.engine.graph.asymptotes import (
     UnknownLimitError,
 )
 from perishopt.formulations.engine.graph.nodes import Graph
-from perishopt.formulations.engine.graph.tape import Tape
+from perishopt.formulations.engine.tape import Tape
+
+convolve = StockPath.convolve
 
 
 def limit(formula, order=LINEAR):
     graph = Graph()
     atom = graph.atom_of(formula(graph.variable("x")))
-    return Ray({0: Expansion.of([(order, 1.0)])})(atom).limit
+    return Ray(graph, {0: Expansion.of([(order, 1.0)])})(atom).limit
 
 
 @pytest.mark.parametrize(

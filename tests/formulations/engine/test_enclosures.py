@@ -9,12 +9,13 @@ import pytest
 from hypothesis import given, settings
 
 from perishopt.formulations.engine.general_prover import relaxation
-from perishopt.formulations.engine.graph import enclosures, nodes, taylor
-from perishopt.formulations.engine.graph.differences import MOST_RATES, difference
+from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.engine.graph.nodes import Graph, Node
-from perishopt.formulations.engine.graph.tape import Tape
+from perishopt.formulations.engine.kernels import enclosures, taylor
+from perishopt.formulations.engine.kernels.differences import MOST_RATES, difference
+from perishopt.formulations.engine.tape import Tape
 
-from support import seeds
+from support import polynomial, seeds
 
 
 def exact_difference(points):
@@ -52,7 +53,7 @@ def convolved(length, *rates):
 
 
 def size(value, power):
-    return nodes.magnitude(value, power)
+    return nodes.magnitude(value) ** power
 
 
 OPERATIONS = {
@@ -117,12 +118,6 @@ def test_ranges_models_and_lines_hold_the_values(name):
             assert not ((values < below) | (values > above)).any(), box
         checked += len(values)
     assert checked > 150
-
-
-def polynomial(model, x):
-    count = x.shape[1]
-    squares = [x[:, i] * x[:, j] for i in range(count) for j in range(i, count)]
-    return model[taylor.CENTRE] + np.column_stack([x, *squares]) @ model[taylor.LINEAR :]
 
 
 def test_the_remainder_shrinks_with_the_cube_of_the_width():

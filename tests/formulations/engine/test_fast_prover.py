@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from perishopt.formulations.economics.cashflows import annuity, cash_flows, unit_cycle
-from perishopt.formulations.economics.region import allowed_region
+from perishopt import cash_flows
+from perishopt.formulations.engine.discounting import annuity
 from perishopt.formulations.engine.fast_prover.branch import has_feasible_policy, search
 from perishopt.formulations.engine.fast_prover.curvature import Patch
 from perishopt.formulations.engine.fast_prover.objective import Charges
@@ -13,6 +13,8 @@ from perishopt.formulations.engine.fast_prover.pruning import (
     tail_bound,
 )
 from perishopt.formulations.engine.fast_prover.reach import region_of
+from perishopt.formulations.fields.region import allowed_region
+from perishopt.formulations.problem.problem import Problem
 
 import oracle
 from support import EXAMPLE_2, columns_of, random_item, seeds, with_random_limits
@@ -20,7 +22,11 @@ from support import EXAMPLE_2, columns_of, random_item, seeds, with_random_limit
 
 def optimum_of(*items, charges=None):
     columns = columns_of(*items)
-    return search(columns, profitable_region(columns), charges)
+    return search(Problem(columns), profitable_region(columns), charges)
+
+
+def unit_cycle(item, t1, wait):
+    return Problem(item).unit_cycle(stockout_time=t1, wait=wait)
 
 
 def first_policy(item, best):
@@ -69,7 +75,7 @@ def test_no_feasible_policy_beats_the_bound(seed):
     profits = sampled_profits(item, np.random.default_rng(seed), near, charges or Charges())
     assert profits.max(initial=0) <= best.bound[0] <= best.profit[0] * (1 + 1e-6)
     if profits.size:
-        assert has_feasible_policy(columns_of(item), allowed_region(columns_of(item)))[0]
+        assert has_feasible_policy(Problem(item), allowed_region(columns_of(item)))[0]
 
 
 @pytest.mark.slow
@@ -100,10 +106,10 @@ def test_tail_bound_covers_every_later_number_of_cycles(seed):
     item = item.replace(theta=min(item.deterioration_rate, 8))  # keeps the unpruned search quick
     first = np.array([1, 2, 5, 20, 100])
     columns = columns_of(*[item] * len(first))
-    best = search(columns, allowed_region(columns, first, 5000))
-    assert np.all(best.profit <= np.maximum(tail_bound(item, region_of(item), first), 0))
-    exactly = search(columns, allowed_region(columns, first, first)).profit
-    assert np.all(exactly <= np.maximum(cycles_bound(item, region_of(item), first), 0))
+    best = search(Problem(columns), allowed_region(columns, first, 5000))
+    assert np.all(best.profit <= np.maximum(tail_bound(item, region_of(Problem(item)), first), 0))
+    exactly = search(Problem(columns), allowed_region(columns, first, first)).profit
+    assert np.all(exactly <= np.maximum(cycles_bound(item, region_of(Problem(item)), first), 0))
     assert best.profit[0] == pytest.approx(optimum_of(item).profit[0], rel=1e-7)
 
 

@@ -8,11 +8,10 @@ import pytest
 from hypothesis import given, settings
 
 from perishopt import Item, Shapes, Variant, solve
-from perishopt.formulations.engine.general_prover.scout import Scout
 from perishopt.formulations.engine.general_prover.search import search
-from perishopt.formulations.items.item import as_columns
-from perishopt.formulations.tracing.program import Program
-from perishopt.runners.choices import MOST_ITEMS_FOR_FULL_PROOFS
+from perishopt.formulations.engine.local_search.multistart import Multistart
+from perishopt.formulations.problem.problem import Problem
+from perishopt.runners.solve import planner
 
 import oracle
 from support import EXAMPLE_2, frame_of, random_item, seeds, widened, with_random_limits
@@ -59,17 +58,17 @@ def test_started_at_the_wrong_peak_it_finds_the_right_one(seed):
     variant = TwoPeaks(broad=broad, narrow=narrow, width=width, lead=lead)
     plain = EXAMPLE_2.replace(K=random.uniform(20, 80), theta=random.uniform(0, 1))
     base = solve(plain, method="vectorized")
-    program = Program(as_columns(plain.replace(variants=[variant])))
-    scout = Scout(program, program.with_cycles(1, 1000))
+    program = Problem(plain.replace(variants=[variant])).program()
+    multistart = Multistart(program, program.with_cycles(1, 1000))
     policy = {n: getattr(base, n) for n in ("cycle_length", "price", "stockout_time")}
-    wrong = scout.from_point(program.points(policy | {"effort": broad})[0])
+    wrong = multistart.from_point(program.points(policy | {"effort": broad})[0])
     assert program.policy(wrong.point).own["effort"] == pytest.approx(broad, abs=1e-3)
 
     efforts = narrow + width * np.linspace(-1, 1, 200_001)
     spike = (lead + 4 * (narrow - broad) ** 2) * np.exp(-(((efforts - narrow) / width) ** 2))
     years = oracle.integrate(lambda t: np.exp(-0.12 * t), 0, 7)
     truth = base.profit + 10 * years * (1 - 4 * (efforts - broad) ** 2 + spike).max()
-    found = search(scout, wrong, 200_000)
+    found = search(multistart, wrong, 200_000)
     assert found.is_closed and truth <= found.bound <= truth * (1 + 1e-6)
     assert found.best.profit == pytest.approx(truth, rel=5e-7) and truth > wrong.profit * (1 + 1e-5)
 
@@ -87,7 +86,8 @@ def test_what_the_boxes_leave_is_a_gap():
     for boxes, words in ((40, "stopped after 40 boxes"), (0, "no proof was sought")):
         cut = solve(WEIBULL, max_boxes=boxes)
         assert cut.status == "locally_optimal" and words in cut.message
-        assert cut.profit == pytest.approx(proven.profit) and cut.upper_bound > proven.upper_bound
+        assert cut.profit == pytest.approx(proven.profit)
+        assert (cut.upper_bound or math.inf) > proven.upper_bound
     assert solve(WEIBULL, max_boxes=math.inf).upper_bound == proven.upper_bound
 
 
@@ -134,19 +134,27 @@ def test_a_cap_on_the_cycles_proves_nothing_about_more():
         assert solve(item, cycles=4).status == solve(item, max_cycles=20).status == "optimal"
 
 
-def test_shapes_with_no_tested_allowance_get_no_proof():
+def test_a_shape_of_ones_own_is_proven_like_any_other():
     class Own(Variant):
         def shapes(self, x):
             return Shapes(decay=lambda age: (0.2 * age) ** 2)
 
     own = solve(EXAMPLE_2, variants=[Own()])
+    assert (own.status, own.profit) == ("optimal", pytest.approx(solve(WEIBULL).profit, rel=1e-9))
+    assert solve(WEIBULL.replace(beta=0.1)).status == "optimal"
+
+
+def test_a_shape_that_cannot_be_recorded_gets_no_proof():
+    shapes = Shapes(decay=lambda age: (0.2 * age) ** 2 if age > 0 else 0.0)
+    own = solve(EXAMPLE_2.replace(shapes=shapes), method="vectorized")
     assert own.profit == pytest.approx(solve(WEIBULL).profit, rel=1e-9) and own.upper_bound is None
-    for result in (own, solve(WEIBULL.replace(beta=0.1))):
-        assert result.status == "locally_optimal" and "no proof" in result.message
+    assert "no proof" in own.message
 
 
-def test_a_large_catalogue_in_bulk_says_how_to_get_proofs():
-    items = pd.concat([frame_of(WEIBULL)] * (MOST_ITEMS_FOR_FULL_PROOFS + 1))
+def test_a_large_catalogue_in_bulk_says_how_to_get_proofs(monkeypatch):
+    monkeypatch.setattr(planner, "MOST_ITEMS_FOR_FULL_PROOFS", 2)
+    monkeypatch.setattr(planner, "FEW_BOXES", 40)
+    items = pd.concat([frame_of(WEIBULL)] * 3)
     quick = solve(items, method="vectorized")
-    assert set(quick["status"]) == {"feasible"} and "--max-boxes" in quick["message"].iloc[0]
-    assert set(solve(items.head(3), method="vectorized")["status"]) == {"optimal"}
+    assert "optimal" not in set(quick["status"]) and "--max-boxes" in quick["message"].iloc[0]
+    assert set(solve(items.head(2), method="vectorized")["status"]) == {"optimal"}

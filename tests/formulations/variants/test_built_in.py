@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 
 from perishopt import InputError, Item, evaluate, solve
-from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.solve.outcomes import policy_columns
 
 import oracle
@@ -98,7 +98,7 @@ def test_at_its_neutral_value_each_is_the_base_model(name, seed):
         varied = item.replace(**fields(hair))
         assert varied.is_varied or not hair
         policy = Policy(length, price, t1, own={"preservation": hair})
-        figures, _ = policy_columns(as_columns(varied), policy.each(np.atleast_1d))
+        figures, _ = policy_columns(Problem(varied), policy.each(np.atleast_1d))
         assert figures["profit"][0] == pytest.approx(oracle.net(flows), abs=1e-8 * flows.sum())
 
 

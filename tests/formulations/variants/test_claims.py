@@ -11,7 +11,7 @@ from pytest import approx
 
 from perishopt import InputError, Item, Variant, second_order, solve
 from perishopt.formulations.items.item import as_columns
-from perishopt.formulations.tracing.program import Program
+from perishopt.formulations.problem.problem import Problem
 
 from support import EXAMPLE_2, FAULTS, frame_of, seeds, variant
 
@@ -150,7 +150,7 @@ def check_regimes(item, changes, fees):
 def test_the_settings_cover_every_field_that_a_variant_may_set():
     def may_set(name):
         try:
-            Program(as_columns(BASE.replace(variants=[variant(fields=lambda *_: {name: 0.5})])))
+            Problem(BASE.replace(variants=[variant(fields=lambda *_: {name: 0.5})])).program()
         except InputError as error:
             return "cannot be replaced" not in str(error) and "is not used" not in str(error)
         return True
@@ -198,7 +198,7 @@ def test_only_the_possible_sides_of_kinks_are_listed(excess):
     def flows(_, x):
         return {"tariff": -sum(0.01 * np.maximum(excess(x, k), 0) for k in range(1, 15))}
 
-    program = Program(as_columns(BASE.replace(variants=[variant(flows=flows)])))
+    program = Problem(BASE.replace(variants=[variant(flows=flows)])).program()
     assert len(list(program.pieces(program.box))) == 15
 
 
@@ -402,3 +402,11 @@ def test_an_answer_survives_a_time_limit_that_ends_while_it_is_graded():
     for limit in (0.2, 0.3, 0.4):
         result = solve(item, variants=[Slow()], time_limit=limit, method="vectorized")
         assert result.profit or "time limit" in result.message
+
+
+def test_rounding_at_the_top_price_earns_nothing():
+    """There a - b s comes out as -5e-13, and a long cycle multiplies that by 1e258."""
+    item = Item(a=2866.2, b=29.774, c=25.71, K=397.61, h=4.9171, theta=0.32508, H=math.inf)
+    program = Problem(item).program(compiled=True)
+    point = program.points({"cycle_length": 1500, "stockout_time": 1500, "price": 2866.2 / 29.774})
+    assert program.evaluator(point).profit[0] < 0

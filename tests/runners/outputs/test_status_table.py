@@ -5,7 +5,7 @@ import pytest
 
 from perishopt import Status, plan_season, solve
 from perishopt.runners.outputs.statuses import Facts, verdict
-from perishopt.runners.solve.season import planner
+from perishopt.runners.solve import fast_proof
 
 from support import EXAMPLE_2
 
@@ -49,7 +49,9 @@ def test_a_status_is_still_its_text():
 
 
 def test_a_season_above_its_bound_is_not_optimal(monkeypatch):
-    prove = planner.prove
-    monkeypatch.setattr(planner, "prove", lambda *on: prove(*on)._replace(bound=np.array([800.0])))
+    search = fast_proof.bounded_optimum
+    monkeypatch.setattr(
+        fast_proof, "bounded_optimum", lambda *on: (search(*on)[0], np.array([800.0]))
+    )
     row = plan_season(EXAMPLE_2, equal_cycles=True).summary.iloc[0]
     assert row["status"] == "failed" and "exceeds its own bound" in row["message"]

@@ -39,7 +39,7 @@ def heights(axes):
 def areas(axes, label):
     """The times and levels along the curved edge of each filled area."""
     outlines = [a.get_paths()[0].vertices for a in axes.collections if a.get_label() == label]
-    return [outline[1 : len(outline) // 2].T for outline in outlines]
+    return [outline[-2 : len(outline) // 2 : -1].T for outline in outlines]
 
 
 def assert_draws_cycles(axes, item, cycles, factor):

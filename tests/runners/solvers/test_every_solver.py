@@ -9,7 +9,6 @@ import pytest
 
 from perishopt.formulations import build_minlp, build_nlp
 from perishopt.formulations.engine.deadline import Deadline
-from perishopt.formulations.nlp import set_cycles
 from perishopt.runners import SolverError, example, list_solvers, solve, solve_model
 from perishopt.runners.solvers.base import Request, Stop
 from perishopt.runners.solvers.registry import find_solver
@@ -31,7 +30,7 @@ def test_a_model_is_solved_again_with_new_parameters(solver, capfd, tmp_path, mo
     model = build_nlp(EXAMPLE_2, 10)
     session = find_solver(real(solver)).load(model, Request(Deadline(100)))
     for cycles, printed in ((10, 824.26), (12, 821.01)):
-        set_cycles(model, cycles)
+        model.cycles = cycles
         assert session().stop is Stop.CONVERGED
         assert pyo.value(model.profit) == pytest.approx(printed, abs=0.015)
     assert capfd.readouterr().out == ""

@@ -191,12 +191,12 @@ def test_a_loss_is_no_answer(install):
     assert "worse than not stocking" in result.message
 
 
-@pytest.mark.parametrize(("least", "believed"), [("-0.524215", True), ("-0.4", False)])
-def test_couennes_bound_is_read_from_its_log_and_checked(install, least, believed):
-    install("couenne", f"echo 'Lower bound:     {least}'")
+@pytest.mark.parametrize(("bound", "believed"), [(825.0, True), (600.0, False)])
+def test_couennes_bound_is_read_from_its_log_and_checked(install, bound, believed):
+    scales = [build_nlp(EXAMPLE_2, 11, case).money_scale.value for case in (1, 2)]
+    install("couenne", f"echo 'Lower bound:     {-bound / max(scales)}'")
     result = solve(EXAMPLE_2, solver="couenne", cycles=11)
-    scale = build_nlp(EXAMPLE_2, 11).money_scale.value
-    assert result.solver_bound == (pytest.approx(0.5242155 * scale) if believed else None)
+    assert result.solver_bound == (pytest.approx(bound) if believed else None)
     assert ("bound is wrong" in result.message) != believed
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from perishopt import InputError, Item, Variant, evaluate, solve
-from perishopt.formulations.engine.graph.derivatives import Jet
 from perishopt.formulations.engine.optimality.conditions import Finding, examine
+from perishopt.formulations.engine.optimality.derivatives import Jet
 from perishopt.runners.studies.second_order import second_order
 
 import oracle

@@ -1,1 +1,0 @@
-"""What a policy earns, and which policies are allowed or can pay."""

@@ -1,0 +1,1 @@
+"""Good policies of any program, by climbing from seeded starts. This proves nothing."""

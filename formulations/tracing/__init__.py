@@ -1,1 +1,0 @@
-"""An item and its variants as one expression graph, which methods, models and the prover share."""
