@@ -17,12 +17,13 @@ _VIOLATION = 1e-6
 def without_solver(model: Any) -> Outcome | None:
     """The outcome if the bounds leave one point or none, which many solvers take for an error."""
     variables = [x for x in model.component_data_objects(pyo.Var) if not x.fixed]
-    if any(x.has_lb() and x.has_ub() and x.lb > x.ub for x in variables):
+    bounds = [x.bounds for x in variables]  # each may be a formula, which is slow to work out
+    if any(low is not None and high is not None and low > high for low, high in bounds):
         log = "A variable's bounds cross, so the solver was not called."
         return Outcome(Stop.INFEASIBLE, bound=-math.inf, log=log)
-    if any(x.lb is None or x.lb != x.ub for x in variables):
+    if any(low is None or low != high for low, high in bounds):
         return None
-    set_values(variables, [variable.lb for variable in variables])
+    set_values(variables, [low for low, _ in bounds])
     log = "Every variable is fixed, so the solver was not called."
     if broken_constraints(model):
         return Outcome(Stop.INFEASIBLE, bound=-math.inf, log=log)

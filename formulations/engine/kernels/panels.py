@@ -136,12 +136,18 @@ def _allowed(mesh: Mesh, running: int, tolerance: float) -> float:
 
 @compiled
 def _nodes_needed(code: Code, row: int, mesh: Mesh, width: float, tolerance: float) -> int:
-    """Gauss's rule has twice the degree at a panel's end that it has at the nodes inside."""
+    """Gauss's rule has twice the degree at a panel's end that it has at the nodes inside.
+
+    What the panel seems to add counts towards the size that errors are measured against.
+    """
     needed, last = 1.0, code.starts[row + 1] - 1
     for k in range(inner_start(code, row), last + 1):
         inner = code.args[k]
         if code.ops[inner] == Op.RUNNING:
-            worst = error(mesh, code.args[code.starts[inner]], width, 0)
+            integrand = code.args[code.starts[inner]]
+            seen = width * max(mesh.ranges[integrand, 0], -mesh.ranges[integrand, 1])
+            mesh.facts[inner, SIZE] = max(mesh.facts[inner, SIZE], min(seen, VAST))
+            worst = error(mesh, integrand, width, 0)
             if not worst < math.inf:
                 return MOST_NODES + 1
             excess = worst / _allowed(mesh, inner, tolerance)

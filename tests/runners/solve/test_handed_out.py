@@ -181,3 +181,18 @@ def test_a_number_of_cycles_that_a_limit_rules_out_is_infeasible():
     model = build_nlp(Item(a=500, b=150, K=50, c=0.3, h=0.4, H=7, shelf_life=1), 11)
     model.cycles = 5
     assert solve_model(model, solver="ipopt-embedded").status == "infeasible"
+
+
+def test_a_model_without_one_of_the_builders_names_is_refused():
+    model = build_nlp(EXAMPLE_2, 11)
+    scaled = pyo.TransformationFactory("core.scale_model")
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    with pytest.raises(InputError, match="keep the builder's names"):
+        solve_model(scaled.create_using(model))
+
+
+def test_cycles_too_short_for_the_fresh_period_name_the_case_that_fits():
+    model = build_nlp(EXAMPLE_2.replace(fresh_period=0.3), 11)
+    model.cycles = 40
+    with pytest.raises(InputError, match="spoils=False"):
+        solve_model(model)
