@@ -146,7 +146,7 @@ def test_a_shape_of_ones_own_is_proven_like_any_other():
 
 def test_a_shape_that_cannot_be_recorded_gets_no_proof():
     shapes = Shapes(decay=lambda age: (0.2 * age) ** 2 if age > 0 else 0.0)
-    own = solve(EXAMPLE_2.replace(shapes=shapes), method="vectorized")
+    own = solve(EXAMPLE_2.replace(theta=None, shapes=shapes), method="vectorized")
     assert own.profit == pytest.approx(solve(WEIBULL).profit, rel=1e-9) and own.upper_bound is None
     assert "no proof" in own.message
 

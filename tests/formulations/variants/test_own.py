@@ -187,7 +187,7 @@ def test_a_shape_that_depends_on_a_decision():
 
     result = solve(item, variants=[Cooling()])
     assert result.profit == pytest.approx(brute_force(profit, (3, 4), (0, 3))[0], rel=1e-6)
-    assert result.status == "locally_optimal"
+    assert result.status == "optimal"
     assert solve(item.replace(variants=[Cooling()], coldest=0.01)).cold == pytest.approx(0.01)
 
 
