@@ -2,6 +2,7 @@
 
 import math
 import os
+import runpy
 import statistics
 import subprocess
 import sys
@@ -47,6 +48,30 @@ def variants() -> Iterator[Finding]:
     proven = sum(pair[1][1].status == "optimal" for pair in pairs)
     detail = f"{median:.3f} s, {base:.3f} s; {proven} proven"
     yield "The median of 110 items with variants / plain Example 2", detail, median / base, 0, 5
+
+
+def _with_rates() -> dict[str, Item]:
+    own, items = runpy.run_path(str(_TESTS / "rate_variants.py")), {}
+    for _, row in pd.read_csv(_TESTS / "rate_optima.csv").filter(regex="^(?!best_)").iterrows():
+        fields = row.dropna().to_dict()
+        variants = [own[name]() for name in fields.pop("variant", "").split()]
+        items[row["name"]] = Item(**fields, variants=variants)
+    return items
+
+
+def rates() -> Iterator[Finding]:
+    plain, items = partial(solve, _example_2(), method="nlp"), _with_rates()
+    solve(items["patience"])
+    pairs = [race(plain, partial(solve, item), rounds=1) for item in items.values()]
+    base, median = (statistics.median(pair[k][0] for pair in pairs) for k in (0, 1))
+    proven = sum(pair[1][1].status == "optimal" for pair in pairs)
+    detail = f"{median:.3f} s, {base:.3f} s; {proven} proven"
+    yield "The median of 30 items with rates / plain Example 2", detail, median / base, 0, 5
+    for name in ("ramp_backlog", "expiry", "patience"):
+        ((ours, result),) = race(partial(solve, items[name], method="vectorized"))
+        theirs = _global_time(items[name], "maingo", result.profit)
+        detail = f"{theirs:.3g} s, {ours:.3f} s"
+        yield f"`{name}`: MAiNGO / the general prover", detail, theirs / ours, 0, math.inf
 
 
 def global_solvers() -> Iterator[Finding]:

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 from baselines import MOST_CYCLES, plain_pyomo, scalar_search
 from daily import forecasting, ordering, simulator
-from proofs import global_solvers, proofs, variants
+from proofs import global_solvers, proofs, rates, variants
 from release import release
 from suppliers import suppliers
 from timing import Finding, command, race
@@ -207,7 +207,7 @@ def startup() -> Iterator[Finding]:
 
 def main() -> int:
     every = startup, pyomo, vectorized, forms, scale, reading, formats, shared, season
-    every += variants, proofs, global_solvers, suppliers, release
+    every += variants, rates, proofs, global_solvers, suppliers, release
     known = {measure.__name__: measure for measure in (*every, simulator, ordering, forecasting)}
     missed = False
     print("| Ratio | Measured | Value | Target | |\n|---|---|---|---|---|")

@@ -12,3 +12,4 @@ from .plans.suppliers.model import build_supplier_model as build_supplier_model
 from .variants.interface.base import Parameter as Parameter
 from .variants.interface.base import Variant as Variant
 from .variants.interface.path import StockPath as StockPath
+from .variants.interface.rates import integral as integral

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from perishopt.formulations.engine.graph.nodes import Term, exp, is_same, maximum, minimum
@@ -116,28 +117,41 @@ class Cycle:
         """v(t), what 1 at the time t is worth at the delivery."""
         return exp(-self.item.net_discount_rate * t)
 
+    def price_at(self, t: Term, price: Term) -> Term:
+        """s(t), while there is stock. The paper keeps one price."""
+        return price
+
+    def holding_at(self, t: Term, terms: Any) -> Term:
+        """h(t), the cost of holding a unit for a unit of time."""
+        cost: Term = terms.holding_cost
+        return cost
+
     def discounted_time(self, length: Term) -> Term:
         """G. Over a horizon H, what each cycle earns counts G(H) / G(T) times."""
         return integral(self.discount_at, 0.0, length)
 
     def cash_flows_at(self, s: Term, terms: Any, Q: Term) -> CashFlows:
         """At the price s and with the order Q. `terms` has the fields of money and credit."""
-        K, c, h = terms.order_cost, terms.unit_cost, terms.holding_cost
-        c2, c0 = terms.backorder_cost, terms.lost_sale_cost
+        K, c, c2, c0 = terms.order_cost, terms.unit_cost, terms.backorder_cost, terms.lost_sale_cost
         M, Ie, Ic = terms.credit_period, terms.interest_earned, terms.interest_charged
-        D, S, W = self.demand_at, self.sales_at, self.waiting_at
+        D, W = self.demand_at, self.waiting_at
         I, L, v = self.stock_at, self.backlog_at, self.discount_at
         t1, T = self.stockout_time, self.stockout_time + self.wait
+        h = partial(self.holding_at, terms=terms)
+
+        def takings(t: Term) -> Term:
+            return self.price_at(t, s) * self.sales_at(t)
 
         m = minimum(M, t1)  # M in credit case 1, and t1 in case 2
         late = self.late_sales(terms.net_discount_rate)
-        banked = integral(lambda t: t * S(t) * v(t), 0, m) + (M - m) * v(t1) * integral(S, 0, t1)
+        banked = integral(lambda t: t * takings(t) * v(t), 0, m)
+        banked += (M - m) * v(t1) * integral(takings, 0, t1)
         return CashFlows(
-            revenue=s * (integral(lambda t: S(t) * v(t), 0, t1) + late),
-            interest_earned=s * Ie * banked,
+            revenue=integral(lambda t: takings(t) * v(t), 0, t1) + s * late,
+            interest_earned=Ie * banked,
             ordering=K,
             purchase=c * Q,
-            holding=h * integral(lambda t: I(t) * v(t), 0, t1),
+            holding=integral(lambda t: h(t) * I(t) * v(t), 0, t1),
             backorders=c2 * integral(lambda t: L(t) * v(t), t1, T),
             lost_sales=c0 * integral(lambda t: (D(t) - W(t)) * v(t), t1, T),
             interest_charged=c * Ic * integral(lambda t: I(t) * v(t), m, t1),

@@ -107,6 +107,7 @@ def add_item(
 
 def ready_for_a_solver(program: Program, smooth: Smooth, start: Array) -> Smooth:
     """With its quadratures written out."""
+    smooth = smooth._replace(conditions=[each for each in smooth.conditions if each.is_smooth])
     earned, duration, *rest = written_out(program.graph, terms_of(smooth), start)
     margins, shown = rest[: len(smooth.conditions)], rest[len(smooth.conditions) :]
     return smooth._replace(
@@ -141,7 +142,7 @@ def add_outcome(
 def _add_limit(
     block: Model, translated: Translation, name: str, conditions: Sequence[Condition]
 ) -> None:
-    for place, (_, margin, _, sign) in enumerate(conditions):
+    for place, (_, margin, _, sign, _) in enumerate(conditions):
         is_named = name in _NAMED_LIMITS and len(conditions) == 1
         rule = translated.require(margin, sign, abs(addends(margin)[0]) if is_named else None)
         if rule is not None and is_named:

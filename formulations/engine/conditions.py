@@ -29,6 +29,8 @@ class Condition(NamedTuple):
     """What the margin is measured against."""
     sign: str = "<="
     """Or "==", or "<" until `weakened` has been through it."""
+    is_smooth: bool = True
+    """One that is not is kept from solvers. Their answers are still checked against it."""
 
     @staticmethod
     def of(name: str, smaller: Term, larger: Term, sign: str = "<=") -> Condition:
@@ -54,7 +56,7 @@ def size_of(term: Term) -> Term:
 
 def weakened(condition: Condition, box: Array, lattice: Lattice) -> Condition:
     """A strict inequality as a weak one with room to spare, since a solver knows no other."""
-    name, margin, size, sign = condition
+    name, margin, size, sign, _ = condition
     if sign != "<":
         return condition
     if not isinstance(margin, Node):

@@ -183,8 +183,8 @@ class Program:
 
     @property
     def own_conditions(self) -> list[str]:
-        """The names of the variants' constraints."""
-        return list(dict.fromkeys(rule.name for part in self.parts for rule in part.regime.rules))
+        """The names of those that variants and rates bring."""
+        return list(dict.fromkeys(c.name for part in self.parts for c in part.regime.conditions))
 
     def merit(self, profit: Array, earned: Array) -> Array:
         """What a search raises. A loss counts by the cycle, or endless ones would look best."""
@@ -382,7 +382,7 @@ class Program:
             options = [found.get(regime, met) for regime in range(len(by_regime))]
             margin = case(self._counter, [each.margin for each in options])
             size = case(self._counter, [each.size for each in options])
-            merged.append(Condition(name, margin, size, sign))
+            merged.append(Condition(name, margin, size, sign, all(c.is_smooth for c in options)))
         return merged
 
     def _factored(self, earned: Term, regime: Regime, box: Array) -> Term:

@@ -37,7 +37,13 @@ class Regime:
     decisions: Mapping[str, Decision]
     rules: tuple[Condition, ...]
     """The constraints of variants."""
+    signs: tuple[Condition, ...]
+    """What keeps the rates from being negative."""
     has_own_demand: bool
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return self.rules + self.signs
 
     @property
     def name(self) -> str:
@@ -48,6 +54,9 @@ class Regime:
 
         def each_of(terms: Mapping[str, Term]) -> dict[str, Term]:
             return {name: change(term) for name, term in terms.items()}
+
+        def changed(condition: Condition) -> Condition:
+            return condition._replace(margin=change(condition.margin), size=change(condition.size))
 
         return replace(
             self,
@@ -61,10 +70,8 @@ class Regime:
                 name: own._replace(low=change(own.low), high=change(own.high))
                 for name, own in self.decisions.items()
             },
-            rules=tuple(
-                rule._replace(margin=change(rule.margin), size=change(rule.size))
-                for rule in self.rules
-            ),
+            rules=tuple(map(changed, self.rules)),
+            signs=tuple(map(changed, self.signs)),
         )
 
     @property

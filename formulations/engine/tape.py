@@ -36,6 +36,7 @@ class Tape:
         """Of the variables that it reads."""
         self.roots = [int(atom.args[0].constant) for atom in self.atoms if atom.op is Op.ROOT]
         """The columns, among those, that an equation defines."""
+        self.has_quadrature = any(atom.op is Op.QUADRATURE for atom in self.atoms)
         self._formulas = None if compiled or not is_elementary(outputs) else Formulas(outputs)
 
     @cached_property

@@ -194,8 +194,8 @@ class Fields(Generic[V]):
         "H", Unit.TIME, "Length of the plan, or inf for no end", range=POSITIVE,
         aliases=("planning_horizon",), infinite=True, plain="Length of the plan")
     demand_decay = _Row(
-        "lambda", Unit.RATE, "How fast demand fades after each delivery", 0.0,
-        aliases=("λ", "lambda_"), plain="Fading of demand")
+        "lambda", Unit.RATE, "How fast demand fades after each delivery; below 0 it grows", 0.0,
+        ANY, aliases=("λ", "lambda_"), plain="Fading of demand")
     deterioration_rate = _Row(
         "theta", Unit.RATE, "How fast stock spoils", 0.0,
         aliases=("θ", "spoilage_rate", "deterioration"), plain="Spoilage rate")
@@ -368,5 +368,5 @@ CORE_FIELDS: dict[str, Field] = {
 """Those that belong to no variant."""
 DAILY_FIELDS = tuple(name for name, field in CORE_FIELDS.items() if field.group is Group.DAILY)
 WEEKDAY_FIELDS = tuple(f"demand_{name[:3].lower()}" for name in DAY_NAMES)
-SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost")
+SHORTAGE_FIELDS = ("backlog_decay", "backorder_cost", "lost_sale_cost", "backlog_share")
 AGREED_BY_A_SUPPLIER = ("delivery_cost", "net_discount_rate", "horizon", "objective")

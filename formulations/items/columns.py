@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from perishopt.formulations.fields.demand import FIXED, KINDS
 from perishopt.formulations.fields.shapes import Shapes
-from perishopt.formulations.fields.table import CORE_FIELDS, SHORTAGE_FIELDS, Field, Fields, V
+from perishopt.formulations.fields.table import CORE_FIELDS, Field, Fields, V
 from perishopt.formulations.fields.values import Array, Mask, Rows
 from perishopt.formulations.fields.words import TEXTS
 from perishopt.formulations.variants.combination import BUILT_IN, Variants
-from perishopt.formulations.variants.interface.base import Variant
+from perishopt.formulations.variants.interface.base import Variant, defines
 
 CURVE_FIELDS = ("demand_intercept", "price_sensitivity")
 PRICE_FIELDS = ("elasticity", "min_price", "max_price", "price_step", "max_price_change")
@@ -66,7 +66,8 @@ class Items(Fields[Array]):
         """The items to which a variant applies."""
         rows = np.full(self.size, not variant.switches)
         for name in self.given.keys() & variant.switches:
-            rows |= self.has(name) & (self.given[name] != (self.fields[name].default or 0.0))
+            differs = self.given[name] != (self.fields[name].default or 0.0)
+            rows |= differs & (self.given[name] >= variant._least_switch)
         return rows
 
     @cached_property
@@ -99,13 +100,17 @@ class Items(Fields[Array]):
     def is_spared(self, name: str) -> Mask:
         return self._under_any(lambda variant: name in variant.spares)
 
+    def defines(self, method: str) -> Mask:
+        """Which items have a variant that gives this method."""
+        return self._under_any(lambda variant: defines(variant, method))
+
     def _under_any(self, counts: Callable[[Variant], bool]) -> Mask:
         found = (rows for variant, rows in self.active.items() if counts(variant))
         return np.asarray(np.any([np.zeros(self.size, bool), *found], axis=0))
 
     @property
     def allows_shortages(self) -> Mask:
-        given = np.any([self.has(name) for name in SHORTAGE_FIELDS], axis=0)
+        given = np.any([self.has(name) for name in self.variants.shortage_fields], axis=0)
         return np.asarray(given | bool(self.shapes.waiting))
 
     @property
@@ -201,9 +206,9 @@ class Items(Fields[Array]):
             and not self.shapes.waiting
         ):
             # A cost for losing customers, and none for keeping them waiting: so nobody waits.
-            default = np.where(
-                self.has("lost_sale_cost") & ~self.has("backorder_cost"), np.inf, 0.0
-            )
+            others = {*self.variants.shortage_fields} - {"lost_sale_cost", "backlog_decay"}
+            some_wait = np.any([self.has(name) for name in others], axis=0)
+            default = np.where(self.has("lost_sale_cost") & ~some_wait, np.inf, 0.0)
         if field.name in CURVE_FIELDS and "current_demand" in self.given:
             today = self.current_price, self.current_demand, np.abs(self.elasticity)
             with np.errstate(all="ignore"):

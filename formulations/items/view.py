@@ -19,6 +19,7 @@ class Source(Protocol):
     def column(self, name: str) -> Any: ...
     def has(self, name: str) -> Any: ...
     def is_set(self, name: str) -> Any: ...
+    def defines(self, method: str) -> Any: ...
 
 
 class View:
@@ -47,6 +48,8 @@ class View:
         if name in fields:
             self._read.add(name)
             return self._source.column(name)
+        if name == "defines":
+            return self._source.defines
         if name in self._later:
             raise UnknownNameError(
                 f"x.{name} is not known yet: it can be used from {self._later[name]} on"

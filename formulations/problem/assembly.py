@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -26,6 +27,7 @@ from perishopt.formulations.items.columns import Items
 from perishopt.formulations.items.validation import Breach, field_rules, variant_rules
 from perishopt.formulations.items.view import View, fields_read
 from perishopt.formulations.problem.hooks import Hooks
+from perishopt.formulations.problem.rates import RateTracer, signs_of
 from perishopt.formulations.problem.traced_item import Changes, TracedItem
 from perishopt.formulations.variants.combination import QUANTITIES, RESERVED
 from perishopt.formulations.variants.interface.base import Variant
@@ -37,6 +39,7 @@ from perishopt.formulations.variants.interface.mistakes import (
     mistake,
 )
 from perishopt.formulations.variants.interface.path import StockPath, flows_of
+from perishopt.formulations.variants.interface.rates import RATES
 
 MOST_REGIMES = 256
 POLICY = ("price", "stockout_time", "wait")
@@ -44,7 +47,7 @@ POLICY = ("price", "stockout_time", "wait")
 
 _FIXED_FIELDS = (
     *("horizon", "price_step", "current_price", "max_price_change"),
-    *("space_per_unit", "season_decay", "delivery_cost"),
+    *("space_per_unit", "season_decay", "delivery_cost", "markdowns"),
 )
 _TERMS = (
     *("price", "unit_cost", "order_cost", "holding_cost", "backorder_cost", "lost_sale_cost"),
@@ -71,11 +74,11 @@ class Assembly:
             has_own_demand = not is_same(self.known["demand"], self._curve())
             self.top_price: Term = self.item.demand.top_price
             self._find_shapes()
-            self.path = self._find_path(StockPath(self.item, rate, t1, wait))
+            self.path = self._find_path(self._with_rates(StockPath(self.item, rate, t1, wait)))
             duration = self.path.discounted_time(t1 + wait)
             quantities = self._find_quantities(duration)
             flows = self._find_flows()
-            rules = tuple(self._rules())
+            rules, signs = tuple(self._rules()), tuple(signs_of(self.path))
             if not self.item.is_open_ended:
                 duration /= self.path.discounted_time(self.item.horizon)
         self.regime = Regime(
@@ -88,12 +91,19 @@ class Assembly:
             quantities=quantities,
             decisions=self.decisions,
             rules=rules,
+            signs=signs,
             has_own_demand=has_own_demand,
         )
 
-    def _view(self, hooks: Hooks | None = None) -> View:
-        regime = hooks.regime if hooks else None
-        return View(self.item, {"regime": regime, "shapes": self.item.shapes} | self.known, _LATER)
+    def _view(
+        self,
+        hooks: Hooks | None = None,
+        item: TracedItem | None = None,
+        replaced: Mapping[str, Any] | None = None,
+    ) -> View:
+        item, regime = item or self.item, hooks.regime if hooks else None
+        known = {"regime": regime, "shapes": item.shapes, **self.known, **(replaced or {})}
+        return View(item, known, _LATER)
 
     def _with(self, part: str) -> list[Hooks]:
         found = [hooks for hooks in self.hooks if hooks.defines(part)]
@@ -224,6 +234,22 @@ class Assembly:
             self.known["demand"] = hooks.demand(self._view(hooks))
         return not_negative(self.known["demand"])
 
+    def _with_rates(self, plain: StockPath) -> StockPath:
+        hooks, item = {method: self._with(method) for method in RATES}, self.item
+        hooks["waiting_share"].sort(key=lambda each: each.variant in self._variants.built_in)
+        known = dict(self.known)  # as it is now, although some rates are run later
+
+        def view(own: Hooks, item: TracedItem, replaced: Mapping[str, Any]) -> View:
+            return self._view(own, item, {**known, **replaced})
+
+        def curve(price: Term) -> Term:
+            rate: Term = item.demand.rate(price)
+            for own in self._with("demand"):
+                rate = own.variant.demand(view(own, item, {"price": price, "demand": rate}))
+            return rate
+
+        return replace(plain, rates=RateTracer(plain, known["price"], hooks, view, curve).rates())
+
     def _find_shapes(self) -> None:
         for hooks in self._with("shapes"):
             self.item = self.item.shaped(hooks.shapes(self._view(hooks), self.item.shapes))
@@ -235,6 +261,9 @@ class Assembly:
             path = self.known["path"] = hooks.variant.path(self._view(hooks))
             if not isinstance(path, StockPath):
                 raise mistake(hooks.variant, "path", "return", "return a StockPath")
+            if any(path.rates) and any(map(path._overrides, ("held", "sales", "shortage"))):
+                text = "its totals would ignore the rates: override stock_at and backlog_at instead"
+                raise mistake(hooks.variant, "path", "return", text)
         return path
 
     def _find_quantities(self, duration: Term) -> dict[str, Term]:

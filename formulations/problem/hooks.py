@@ -14,7 +14,7 @@ from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.engine.graph.nodes import Comparison, Node, Term
 from perishopt.formulations.fields.shapes import Shapes
 from perishopt.formulations.items.view import View
-from perishopt.formulations.variants.interface.base import Variant
+from perishopt.formulations.variants.interface.base import Variant, defines
 from perishopt.formulations.variants.interface.mistakes import NotFiniteError, mistake
 
 
@@ -34,7 +34,7 @@ class Hooks:
         """Each expression that it returned, after the names of the method and of the value."""
 
     def defines(self, part: str) -> bool:
-        return getattr(type(self.variant), part) is not getattr(Variant, part)
+        return defines(self.variant, part)
 
     def values(self, part: str, x: View, check: Callable[[str], None]) -> dict[str, Term]:
         """`check` raises for a name that this method may not return."""
@@ -46,6 +46,11 @@ class Hooks:
 
     def demand(self, x: View) -> Term:
         return self._result("demand", "demand", self.variant.demand(x))
+
+    def rate(self, part: str, x: View, time: Node) -> Term:
+        value = getattr(self.variant, part)(x, time)
+        is_single = isinstance(value, np.ndarray) and not value.ndim  # as numpy.where gives
+        return self._number(part, part, value.item() if is_single else value)
 
     def shapes(self, x: View, before: Shapes) -> Shapes:
         if not isinstance(shapes := self.variant.shapes(x), Shapes):

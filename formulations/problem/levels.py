@@ -1,10 +1,12 @@
-"""The stock and the backlog over a cycle, for pictures."""
+"""The stock, the backlog and the price over a cycle, for pictures."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from perishopt.formulations.engine.graph.nodes import Graph, within
+from perishopt.formulations.engine.graph.nodes import Graph, Node, Term, within
 from perishopt.formulations.engine.integrals.recording import recording
 from perishopt.formulations.engine.tape import Tape
 from perishopt.formulations.fields.values import Array, Value
@@ -13,6 +15,7 @@ from perishopt.formulations.problem.binding import Binding
 from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.problem.structure import Structure
 from perishopt.formulations.variants.interface.mistakes import blaming_users_code
+from perishopt.formulations.variants.interface.path import StockPath
 
 
 def levels(
@@ -22,16 +25,37 @@ def levels(
 
     The policy may hold arrays that broadcast with the times, if all are in one regime.
     """
+
+    def curves(path: StockPath, time: Node) -> dict[str, Term]:
+        t1 = path.stockout_time
+        if in_stock:
+            return path.stores(within(time, 0.0, t1))
+        return {"Backlog": -path.backlog(within(time, t1, t1 + path.wait))}
+
+    return _over_time(problem, policy, times, curves)
+
+
+def prices(problem: Problem, policy: Policy[Value], times: Array) -> Array:
+    """Likewise, the price while there is stock."""
+
+    def curves(path: StockPath, time: Node) -> dict[str, Term]:
+        return {"price": path.price_at(time, time.graph.variable("price"))}
+
+    return _over_time(problem, policy, times, curves)["price"]
+
+
+def _over_time(
+    problem: Problem,
+    policy: Policy[Value],
+    times: Array,
+    curves: Callable[[StockPath, Node], dict[str, Term]],
+) -> dict[str, Array]:
     # More of a variant's code runs for this, so it gets a structure that no other item shares.
     structure = Structure(problem.items, is_pinned=True)
     name = np.ravel(problem.evaluate(policy).regime)[0]
     path = next(each.path for each in structure.assemblies if each.regime.name == name)
-    time, t1 = structure.graph.variable("a time", is_nonnegative=True), path.stockout_time
     with recording(structure.graph), blaming_users_code():
-        if in_stock:
-            terms = path.stores(within(time, 0.0, t1))
-        else:
-            terms = {"Backlog": -path.backlog(within(time, t1, t1 + path.wait))}
+        terms = curves(path, structure.graph.variable("a time", is_nonnegative=True))
     graph = Graph()
     tape = Tape(
         graph, list(map(Binding(structure, problem.items, graph, {}), terms.values())), False

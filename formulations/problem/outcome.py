@@ -61,7 +61,7 @@ def outcome_in(regime: Regime, item: ChangedItem, policy: Mapping[str, Value]) -
         slacks["price_step"] = step_slack(item, policy["price"])
     for name, (low, high, step, _) in regime.decisions.items():
         slacks[f"the range of {name}"] = _room_in_range(policy[name], low, high, step)
-    for rule in regime.rules:
+    for rule in regime.conditions:
         slacks[rule.name] = np.minimum(slacks.get(rule.name, np.inf), _slack(rule))
     return Outcome(
         profit=weight * sum(regime.flows.values()),

@@ -36,7 +36,7 @@ def parts_of(
             raise mistake(owner, "demand", "", text, NotFiniteError)
         for name, own in regime.decisions.items():  # also those that no formula reads
             graph.variable(name, is_nonnegative=bool(own.low >= 0))
-        conditions = [*_limits(regime, item, policy), *regime.rules]
+        conditions = [*_limits(regime, item, policy), *regime.conditions]
         kept = [condition for condition in conditions if condition.name not in ignoring]
         parts.append(Part(graph, regime, item, kept, t1, length))
     steps = {part.item.price_step for part in parts}

@@ -59,7 +59,7 @@ def _agree(one: Structure, other: Structure, item: Items) -> bool:
 
 def _outline(structure: Structure) -> list[object]:
     return [
-        (r.names, *map(list, (r.changes, r.flows, r.quantities, r.decisions)), len(r.rules))
+        (r.names, *map(list, (r.changes, r.flows, r.quantities, r.decisions)), len(r.conditions))
         for r in structure.regimes
     ]
 

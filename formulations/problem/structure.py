@@ -75,7 +75,7 @@ class Structure:
         self.is_elementary = is_elementary(terms)
         self.unit_cycle: UnitCycle[Term] | None = unit_cycle_of(graph, self.regimes)
         """None unless the flows are proportional to demand, and the price can be taken out."""
-        self.is_known = has_known_flows(graph, self.written)
+        self.is_known = has_known_flows(graph, self.written) and not item.demand_decay < 0
         """Whether the fast prover's bounds were derived for these very flows."""
         self.has_values = not sample.variants or _has_finite_numbers(graph, terms)
         self.formulas: dict[str, Formulas] = {}

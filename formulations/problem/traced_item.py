@@ -82,6 +82,9 @@ class TracedItem(Fields[Any]):
     def is_set(self, name: str) -> bool:
         return bool(self.ask(("is set", name), lambda items: items.is_set(name)))
 
+    def defines(self, method: str) -> bool:
+        return bool(self.ask(("defines", method), lambda items: items.defines(method)))
+
     def column(self, name: str) -> Any:
         """For a variant. A 0 is a plain number, so that whatever it multiplies is gone."""
         value = self._value_of(self.fields[name])

@@ -1,5 +1,7 @@
 """The built-in variants, in the order in which they apply."""
 
+from perishopt.formulations.variants.ageing import DemandProfile, ValueDecay
+from perishopt.formulations.variants.backlog_share import BacklogShare
 from perishopt.formulations.variants.carbon import Carbon
 from perishopt.formulations.variants.credit_threshold import CreditThreshold
 from perishopt.formulations.variants.customer_credit import CustomerCredit
@@ -7,6 +9,7 @@ from perishopt.formulations.variants.defects import Defects
 from perishopt.formulations.variants.holding import GrowingHolding, HoldingRate
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.formulations.variants.least_cost import LeastCost
+from perishopt.formulations.variants.markdowns import MARKDOWNS
 from perishopt.formulations.variants.prepayment import Prepayment
 from perishopt.formulations.variants.preservation import Preservation
 from perishopt.formulations.variants.price_breaks import PriceBreaks
@@ -16,6 +19,10 @@ from perishopt.formulations.variants.stock_effect import StockEffect
 from perishopt.formulations.variants.two_warehouses import TwoWarehouses
 
 IN_ORDER: tuple[Variant, ...] = (
+    *MARKDOWNS,
+    ValueDecay(),
+    DemandProfile(),
+    BacklogShare(),
     SpoilageCost(),
     HoldingRate(),
     GrowingHolding(),

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from perishopt.formulations.fields.table import CORE_FIELDS, Field, Group
+from perishopt.formulations.fields.table import CORE_FIELDS, SHORTAGE_FIELDS, Field, Group
 from perishopt.formulations.pickling import pickled
 from perishopt.formulations.variants import built_in
 from perishopt.formulations.variants.interface.base import Variant
@@ -35,6 +35,7 @@ RESERVED = (
     *("field", "value", "change", "profit_change", "kept_profit", "regret", "kept_breaks"),
 )
 
+_OF_THE_RATES = {"demand_profile", "backlog_share", "value_decay", "markdowns"}
 _BUILT_IN = {variant: list(fields_of(variant)) for variant in built_in.IN_ORDER}
 
 
@@ -47,9 +48,14 @@ class Variants:
         declared = self._own_fields()
         names = {*declared, *(name for variant in self.own for name in variant.decisions)}
         names |= {spelling for field in declared.values() for spelling in field.spellings}
-        self.built_in = tuple(v for v in _BUILT_IN if declared.keys().isdisjoint(v.parameters))
+        # A program from before these fields may have decisions of their names.
+        displaced = (names - declared.keys()) & _OF_THE_RATES
+        taken = declared.keys() | displaced
+        self.built_in = tuple(v for v in _BUILT_IN if taken.isdisjoint(v.parameters))
         others = (_without(names, field) for fields in _BUILT_IN.values() for field in fields)
-        self.fields = CORE_FIELDS | {field.name: field for field in others} | declared
+        kept = {field.name: field for field in others if field.name not in displaced}
+        self.fields = CORE_FIELDS | kept | declared
+        self.shortage_fields = [name for name in SHORTAGE_FIELDS if name not in taken]
         self.spellings = {s: field for field in self.fields.values() for s in field.spellings}
         for variant in self.own:
             check_references(variant, self.fields)

@@ -43,14 +43,15 @@ class CustomerCredit(Variant):
             path.sooner(t, x.stockout_time) for t in (spare, x.credit_period)
         )
         late = path.late_sales(discount)
-        earning = ahead(paid_in_time) + late * spare
+        earning = lead * path.takings(x.price, paid_in_time, discount) + x.price * late * spare
+        earning -= path.takings(x.price, paid_in_time, discount, timed=True)
         sold_after = path.sales(x.stockout_time, discount) - path.sales(sold_in_time, discount)
         owed = (
             ahead(paid_in_time) - ahead(sold_in_time) + delay * sold_after + late * (spare - lead)
         )
         financed = path.held(sold_in_time, discount) + owed
         return {
-            "interest_earned": x.price * x.interest_earned * earning,
+            "interest_earned": x.interest_earned * earning,
             "interest_charged": -x.unit_cost * x.interest_charged * financed,
         }
 

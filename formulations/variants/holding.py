@@ -24,6 +24,8 @@ class HoldingRate(Variant):
     spares = {"holding_cost": 0.0}
 
     def revised_flows(self, x: Any) -> dict[str, Any]:
+        if x.defines("holding_at"):
+            return {}
         return {"holding": x.flows["holding"] - x.holding_rate * x.unit_cost * x.stock_time}
 
 
@@ -42,5 +44,7 @@ class GrowingHolding(Variant):
     switches = ("holding_cost_growth",)
 
     def revised_flows(self, x: Any) -> dict[str, Any]:
+        if x.defines("holding_at"):
+            return {}
         aged_stock = x.path.held(0.0, x.net_discount_rate, timed=True)
         return {"holding": x.flows["holding"] - x.holding_cost_growth * aged_stock}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from perishopt.formulations import Parameter, Shapes, Variant
+from perishopt.formulations import Parameter, Shapes, StockPath, Variant
 
 
 class Preservation(Variant):
@@ -30,6 +31,8 @@ class Preservation(Variant):
     switches = tuple(parameters)
 
     def fields(self, x: Any) -> dict[str, Any]:
+        if x.defines("decay_at"):  # which may read these rates, and is slowed as a whole
+            return {}
         slowing = np.exp(-x.preservation_effect * x.preservation / x.deterioration_shape)
         rates = ["deterioration_rate"]
         if x.has("rented_deterioration_rate"):
@@ -39,6 +42,10 @@ class Preservation(Variant):
     def shapes(self, x: Any) -> Shapes:
         decay, share = x.shapes.decay, np.exp(-x.preservation_effect * x.preservation)
         return Shapes(decay=lambda age: share * decay(age)) if decay else Shapes()
+
+    def path(self, x: Any) -> StockPath:
+        path: StockPath = replace(x.path, slowing=np.exp(-x.preservation_effect * x.preservation))
+        return path
 
     def flows(self, x: Any) -> dict[str, Any]:
         return {"preservation": -x.preservation * x.discounted_time}

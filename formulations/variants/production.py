@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from perishopt.formulations import Parameter, StockPath, Variant
-from perishopt.formulations.engine.integrals.integral import integral
+from perishopt.formulations import Parameter, StockPath, Variant, integral
 
 _NOT_WITH = (
     "credit_period",
@@ -46,6 +45,9 @@ class Production(Variant):
         others = {name: x.is_set(name) for name in (*_NOT_WITH, "fresh_period")}
         others["deterioration_shape"] = x.is_set("deterioration_shape")
         others["shapes of your own"] = bool(x.shapes)
+        others["a demand_decay below 0"] = x.demand_decay < 0
+        for method in ("price_at", "demand_at", "decay_at", "waiting_share"):
+            others[f"a variant that changes {method}"] = x.defines(method)
         for name, rows in others.items():
             yield "production_rate", rows, f"is not defined together with {name}: leave one out"
         yield (

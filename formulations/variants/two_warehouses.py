@@ -49,8 +49,10 @@ class TwoWarehouses(Variant):
     def faults(self, x: Any) -> Iterator[tuple[str, Any, str]]:
         undefined = "is not defined together with {}: leave one out"
         yield "own_capacity", x.is_set("stock_effect"), undefined.format("stock_effect")
-        own_decay = x.has("rented_deterioration_rate") & bool(x.shapes.decay)
-        yield "rented_deterioration_rate", own_decay, undefined.format("a decay shape of your own")
+        own_decay = x.has("rented_deterioration_rate") & (
+            x.defines("decay_at") | bool(x.shapes.decay)
+        )
+        yield "rented_deterioration_rate", own_decay, undefined.format("a decay of your own")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from perishopt.formulations.fields.table import SHORTAGE_FIELDS, Field, Unit
 from perishopt.formulations.items.columns import CURVE_FIELDS, Items
 from perishopt.formulations.items.item import Item, as_columns
 from perishopt.formulations.variants.combination import FIELDS, LATER_FIELDS
+from perishopt.formulations.variants.markdowns import MARKDOWNS
 from perishopt.formulations.variants.production import Production
 from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.outputs.columns import (
@@ -136,7 +137,7 @@ def flows_of(result: Result) -> list[tuple[str, float]]:
 
 def own_names(added: Iterable[str]) -> list[str]:
     """Of the columns that variants add: the decisions, the quantities and the regime."""
-    apart = (*COST_COLUMNS, *SUPPLIER_COLUMNS)
+    apart = (*COST_COLUMNS, *SUPPLIER_COLUMNS, *(name for m in MARKDOWNS for name in m.decisions))
     names = (name for name in added if name not in apart and not name.startswith("pv_"))
     return sorted(names, key=lambda name: name == "regime")
 
@@ -157,22 +158,39 @@ def variants_named(items: Items) -> list[str]:
     """A sentence, if any apply."""
     names = []
     for variant, rows in items.active.items():
+        if variant in MARKDOWNS[1:]:
+            continue
         name = type(variant).__name__
         if variant not in items.variants.own:
             name = re.sub("(?<=.)(?=[A-Z])", " ", name).lower()
         names.append(name + f" ({rows.sum():,} of {len(items):,} items)" * (not rows.all()))
-    return [f"Variants: {', '.join(names)}."] * bool(names)
+    return [f"Variants: {', '.join(names)}."] if names else []
 
 
 def _own_advice(result: Result, time_unit: str, item: Item | None) -> list[str]:
     cells = {n: text + f" a {time_unit}" * (n in _RATES) for n, text in own_cells(result).items()}
     if result.method == "joint":
         cells = {name: text for name, text in cells.items() if name not in ("multiple", "supplier")}
+    markdowns = _markdown_advice(result, time_unit) if "markdown_gain" in cells else []
+    cells = {name: text for name, text in cells.items() if not (markdowns and "markdown_" in name)}
     regime, decisions = cells.pop("regime", ""), as_columns(item).own_decisions if item else []
     chosen = [f"{name} to {text}" for name, text in cells.items() if name in decisions]
     others = [f"{name} of {text}" for name, text in cells.items() if name not in decisions]
     parts = {"Set": " and ".join(chosen), "The plan has": " and ".join(others), "Regime:": regime}
-    return [f"{start} {text}." for start, text in parts.items() if text]
+    return markdowns + [f"{start} {text}." for start, text in parts.items() if text]
+
+
+def _markdown_advice(result: Result, time_unit: str) -> list[str]:
+    cuts = [(result.extras.get(each.time), result.extras.get(each.price)) for each in MARKDOWNS]
+    steps = [
+        f"to {price(lower)} after {duration(time, time_unit)}"
+        for time, lower in cuts
+        if pd.notna(time)
+    ]
+    if not steps:
+        return ["No markdown pays: keep one price."]
+    gain = amount(result.extras["markdown_gain"]) + (f" a {time_unit}" if is_rate(result) else "")
+    return [f"Cut the price {', and '.join(steps)}. That earns {gain} more than one price."]
 
 
 def advice(result: Result, time_unit: str, item: Item | None = None) -> list[str]:

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from perishopt.formulations.fields.values import Array
 from perishopt.formulations.items.item import Item
 from perishopt.formulations.policy import Policy
-from perishopt.formulations.problem.levels import levels
+from perishopt.formulations.problem.levels import levels, prices
 from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.outputs.columns import Result
@@ -59,11 +59,26 @@ def plot_cycle(
     factor, unit = time_scale(shown * length, time_unit)
     figure, axes = one_plot(f"Time ({unit})", "Stock, or backlog (units)", "Stock and backlog")
     draw_cycles(axes, problem, policy, np.arange(shown, dtype=np.float64) * length, factor)
+    if problem.items.defines("price_at")[0]:
+        _draw_prices(axes.twinx(), problem, policy, shown, factor)
     due = problem.evaluate(policy).credit_period
     if 0 < due < shown * length:
         axes.axvline(due * factor, color=GREY, linestyle=":", label="First payment due (M)")
     legend_below(figure)
     return figure
+
+
+def _draw_prices(
+    axes: Any, problem: Problem, policy: Policy[float], cycles: int, factor: float
+) -> None:
+    """After the stock-out the price is the first again."""
+    t1, length = policy.stockout_time, policy.cycle_length
+    in_stock = np.linspace(0, t1, 400, endpoint=False, dtype=np.float64)
+    price = np.append(prices(problem, policy, in_stock), [policy.price] * 2)
+    times = np.add.outer(length * np.arange(cycles), np.append(in_stock, [t1, length]))
+    axes.plot(times.ravel() * factor, np.tile(price, cycles), color=PINK, label="Price")
+    axes.set_ylabel("Price (money per unit)")
+    axes.grid(False)
 
 
 def draw_cycles(

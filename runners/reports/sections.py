@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from perishopt.formulations.items.item import Item, as_columns
+from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.inputs.checking import from_items
 from perishopt.runners.outputs import wording
@@ -79,8 +80,9 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     alone = as_columns(item)
     variants = alone.variants.own
     # The studies claim no proof, and with variants one for each scenario would be slow.
-    options: dict[str, Any] = cycle_options | ({"max_boxes": 0} if item.is_varied else {})
-    changes = (-0.2, 0.0, 0.2) if item.is_varied else (-0.2, -0.1, 0.0, 0.1, 0.2)
+    is_quick = Problem(item).is_known[0]
+    options: dict[str, Any] = cycle_options | ({} if is_quick else {"max_boxes": 0})
+    changes = (-0.2, -0.1, 0.0, 0.1, 0.2) if is_quick else (-0.2, 0.0, 0.2)
     study = sensitivity(from_items(alone, unit), changes=changes, method="vectorized", **options)
     section.tornado = pictures(study_plots.plot_tornado(study, variants=variants))
     fields = study[study["field"] != "base"].groupby("field", sort=False)

@@ -76,7 +76,8 @@ class GeneralProver(Prover):
     def binding_limits(self, policy: Policy[Array]) -> dict[str, Mask]:
         """Those that are met exactly, or without which a better policy is near.
 
-        The second test is needed because whole numbers cannot close in on a limit.
+        The second test is needed because whole numbers cannot close in on a limit, and a rate may
+        jump past 0.
         """
         if not self._is_an_answer(policy):
             return {}
@@ -86,10 +87,12 @@ class GeneralProver(Prover):
         pairs = zip(program.whole.conditions, standing.slacks[0], strict=True)
         tight = {each.name for each, slack in pairs if slack <= _TOUCHING and not each.is_equality}
         has_steps = np.delete(program.lattice.steps, program.counter).any()
+        regime = program.part_at(point).regime
         answer = Peak(float(standing.profit[0]), point)
 
         def holds_back(name: str) -> bool:
-            if program.deadline.passed or not has_steps or name in self._rules_of_regimes:
+            may_be_apart = has_steps or name in {each.name for each in regime.signs}
+            if program.deadline.passed or not may_be_apart or name in self._rules_of_regimes:
                 return False
             freed = self._without([name])
             start = freed.program.point(program.values(point))

@@ -17,6 +17,7 @@ from perishopt.runners.outputs.columns import Columns, blank_columns, name_lists
 from perishopt.runners.outputs.statuses import ANSWERED, Facts, Texts, joined, verdict
 from perishopt.runners.solve.certificates import Prover
 from perishopt.runners.solve.fast_proof import FastProver
+from perishopt.runners.solve.markdowns import Markdowns
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.outcomes import policy_columns
 from perishopt.runners.solvers.logs import Entry
@@ -125,7 +126,10 @@ def grade(prover: Prover, runs: dict[int, Run], options: SolveOptions) -> Column
         for row in np.flatnonzero(is_provers & policy.stocked).tolist():
             remark = _FROM_THE_PROVER if row in runs else _NOT_RUN
             columns["message"][row] = joined(columns["message"][row], remark)
+    markdowns = Markdowns(problem, options)
+    policy = markdowns.fewest(policy)
     figures, broken = policy_columns(problem, policy)
+    markdowns.add_to(figures)
     gain = figures["profit"] - prover.best_at_todays_price()
     is_todays = (np.abs(figures["price_change"]) < 1e-12) & ~problem.items.minimises_cost
     columns |= figures | {

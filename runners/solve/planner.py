@@ -186,6 +186,8 @@ def refuse_variants(catalogue: Catalogue, what: str, but: tuple[str, ...] = ()) 
     items = catalogue.items
     if items.variants:
         raise InputError(f"{what} cannot take the variant {items.variants.names}: use solve")
+    reason = f"is below 0, and {what} cannot take a growing demand: use solve"
+    catalogue.reject("demand_decay", items.demand_decay < 0, reason)
     for variant, rows in items.active.items():
         for name in (name for name in variant.switches if name not in but):
             reason = f"makes a variant, which {what} cannot take: leave it out, or use solve"

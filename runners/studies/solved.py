@@ -36,7 +36,7 @@ def as_solved(
     has = {*outcome.decisions, *outcome.quantities, *(f"pv_{name}" for name in outcome.flows)}
     has |= {"regime"} if outcome.regime else set()
     has |= {"cost"} if as_columns(item).minimises_cost[0] else set()
-    has |= {*SUPPLIER_COLUMNS, "supplier", "multiple", "pv_delivery"}
+    has |= {*SUPPLIER_COLUMNS, "supplier", "multiple", "pv_delivery", "markdown_gain"}
     added = result.extras | {"cost": result.cost}
     found = [name for name, value in added.items() if value not in (None, "")]
     if lacking := ", ".join(name for name in found if name not in has):

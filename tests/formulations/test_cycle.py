@@ -16,7 +16,7 @@ from perishopt.formulations.problem.problem import Problem
 import oracle
 from support import EXAMPLE_2, ROOT, random_item, seeds, widened
 
-HOLDING = "holding=h * integral(lambda t: I(t) * v(t), 0, t1)"
+HOLDING = "holding=integral(lambda t: h(t) * I(t) * v(t), 0, t1)"
 
 EVERYTHING = """
 import json, sys

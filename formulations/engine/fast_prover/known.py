@@ -14,21 +14,21 @@ from perishopt.formulations.engine.graph.nodes import Graph
 from perishopt.formulations.engine.regime import Regime
 
 KNOWN = {
-    "94fdb9bcfc638567": "the paper's model",
-    "2c416da3e63fd76a": "nobody waits",
-    "58d27c8570de9d8a": "a fresh period",
-    "6b12009c3574cf1a": "a fresh period, and nobody waits",
-    "ddd7912d015fdd68": "an open horizon",
-    "491d9d63e9f9d2a6": "an open horizon, and nobody waits",
-    "4687dcf1ebbff2f6": "an open horizon and a fresh period",
-    "25054c4712fdc392": "an open horizon and a fresh period, and nobody waits",
+    "bc7069dab4bdcaf0": "the paper's model",
+    "9f94479a424671d0": "nobody waits",
+    "f3e2fcc042ace794": "a fresh period",
+    "9f3ab489423358b5": "a fresh period, and nobody waits",
+    "f6a23f94b0fa78d8": "an open horizon",
+    "62325e602468181a": "an open horizon, and nobody waits",
+    "a77c7724ad8d2521": "an open horizon and a fresh period",
+    "46dff2f6ad7181db": "an open horizon and a fresh period, and nobody waits",
 }
 """Add a digest only once docs/proofs.md and the modules beside this one hold for its flows."""
 
 
 def has_known_flows(graph: Graph, regimes: Sequence[Regime]) -> bool:
     regime = regimes[0]
-    if len(regimes) > 1 or regime.changes or regime.decisions or regime.rules:
+    if len(regimes) > 1 or regime.changes or regime.decisions or regime.conditions:
         return False
     return not regime.has_own_demand and digest(graph, regime) in KNOWN
 

@@ -215,7 +215,7 @@ class Ray:
 
     def _quadrature(self, atom: Atom) -> Expansion:
         """It is known only if nothing that it reads moves along the ray."""
-        read = {each: self(each) for each in (atom.args[0], *integrand_atoms(atom.args[1])[0])}
+        read = {each: self(each) for each in (*atom.args[::2], *integrand_atoms(atom.args[1])[0])}
         if not all(value.is_constant for value in read.values()):
             raise UnknownLimitError
         graph = self._graph

@@ -33,6 +33,8 @@ class Axes(NamedTuple):
     """A size, below which differences count absolutely and above which they count relatively."""
     spans: Any
     """The width of its whole range."""
+    urgency: Any
+    """A factor on the case for splitting it, while there is no Taylor model to go by."""
     thinnest_far_out: float
     """For all of them, in a box that starts that far out."""
 
@@ -172,7 +174,8 @@ def _axis_to_split(code: Code, work: Work, axes: Axes, box: Any) -> int:
         score = (high - low) / min(max(abs(low), abs(high)) + usual, axes.spans[k])
         if high == math.inf:
             score = 1.0 if low < FAR * usual else 0.0
-        if score < thinnest or score <= most:
+        urgency = 1.0 if is_modelled else axes.urgency[k]
+        if score < thinnest or urgency * score <= most:
             continue
         if is_modelled:
             score *= math.sqrt(1e-3 + _share_of_curvature(models, total, size, k))
@@ -181,7 +184,7 @@ def _axis_to_split(code: Code, work: Work, axes: Axes, box: Any) -> int:
             box[k, 1] = high if high == math.inf else box[k, 0]
             left = _rough_excess(code, work, box)
             box[k, 0], box[k, 1] = low, high
-            score *= 1 - 0.9 * left / excess if left < excess else 0.1
+            score *= urgency * (1 - 0.9 * left / excess if left < excess else 0.1)
         if score > most:
             best, most = k, score
     return best

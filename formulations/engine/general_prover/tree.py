@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from perishopt.formulations.engine.general_prover import boxes as kernel
+from perishopt.formulations.engine.general_prover.anchoring import Anchored
 from perishopt.formulations.engine.general_prover.relaxation import SPARE_ROWS
+from perishopt.formulations.engine.graph.atoms import Op, atoms_below
 from perishopt.formulations.engine.graph.nodes import Node, Term
 from perishopt.formulations.engine.graph.substitution import factored
 from perishopt.formulations.engine.kernels.enclosures import workspace
@@ -18,6 +20,8 @@ from perishopt.formulations.fields.values import Array, Mask
 
 # Far out, a box is seldom worth splitting, unless the best profits lie there.
 _THINNEST_FAR_OUT, _THINNEST_AT_A_LIMIT = 0.05, 1e-5
+# Only thin ranges of its ends tell whether an integral holds a rush.
+_AT_A_FEATURE = 20.0
 
 
 class Tree:
@@ -34,6 +38,11 @@ class Tree:
             along += variable * slope
         excess += along
         tape = Tape(program.graph, [excess, smooth.duration, *margins])
+        if tape.has_quadrature:
+            terms = map(Anchored(program.graph), [excess, smooth.duration, *margins])
+            tape = Tape(program.graph, list(terms))
+        ends = atoms_below(atom for atom in tape.atoms if atom.op is Op.ANCHOR)
+        anchored = [int(atom.constant) for atom in ends if atom.op is Op.VARIABLE]
         target, self.whole = int(program.target.atom.constant), smooth.box
         wide = [k for k in sorted(tape.columns) if smooth.box[k, 0] < smooth.box[k, 1]]
         self._columns = [*wide, *(set(tape.columns) - {*wide, target}), target]
@@ -43,6 +52,7 @@ class Tree:
             steps=program.lattice.steps[wide],
             usual=usual[wide],
             spans=np.ptp(program.box, axis=1)[wide],
+            urgency=np.where(np.isin(wide, anchored), _AT_A_FEATURE, 1.0),
             thinnest_far_out=_THINNEST_AT_A_LIMIT if endless else _THINNEST_FAR_OUT,
         )
         self._work = workspace(self._code, len(wide))

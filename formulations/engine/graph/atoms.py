@@ -45,7 +45,7 @@ class Op(IntEnum):
 
     # An integral that has no closed form is rewritten in these, over a share from 0 to 1.
     QUADRATURE = auto()
-    """The final value of a RUNNING, which is its second argument. The first is the length."""
+    """The final value of a RUNNING. Its arguments are the length, that one, and the start."""
     RUNNING = auto()
     """The integral of its argument so far. That has a factor which fades at the constant's rate."""
     SINCE = auto()
@@ -54,6 +54,9 @@ class Op(IntEnum):
     """The time until its end."""
     PACE = auto()
     """The time that passes for each unit of the share."""
+
+    ANCHOR = auto()
+    """On a box, the least value of its argument, or with a constant of 1 the largest."""
 
 
 class Extreme(IntEnum):
@@ -128,7 +131,7 @@ def _is_nonnegative(atom: Atom) -> bool:
             return all(signs)
         case Op.POWER:
             return signs[0] or atom.constant % 2 != 1
-        case Op.RAISED | Op.TIME | Op.INTEGRAL | Op.RUNNING:
+        case Op.ANCHOR | Op.RAISED | Op.TIME | Op.INTEGRAL | Op.RUNNING:
             return signs[0]
         case Op.WITHIN | Op.QUADRATURE:
             return signs[1]

@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import math
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
@@ -222,6 +224,9 @@ class Node:
             raise NotANumberError(ufunc.__name__)
         return function(ufunc.__name__, *terms)
 
+    def __array_function__(self, func: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+        return _array_function(func, arguments, keywords)
+
     def __bool__(self) -> bool:
         if not can_be_asked(self):
             raise NotDecidedError
@@ -247,11 +252,55 @@ class Node:
         return repr(float(self)) if can_be_asked(self) else "an expression"
 
 
+class Switch(ABC):
+    """What `numpy.where` chooses by. It may also be multiplied, as 1 where it holds and else 0."""
+
+    __array_ufunc__ = None
+
+    @abstractmethod
+    def chosen(self, if_so: Term, if_not: Term) -> Term: ...
+
+    def __and__(self, other: Switch | bool) -> Switch:
+        return _Joined(lambda a, b: self.chosen(where(other, a, b), b))
+
+    def __or__(self, other: Switch | bool) -> Switch:
+        return _Joined(lambda a, b: self.chosen(a, where(other, a, b)))
+
+    def __invert__(self) -> Switch:
+        return _Joined(lambda a, b: self.chosen(b, a))
+
+    def __mul__(self, factor: Term | Switch) -> Term:
+        return self.chosen(1.0 * factor, 0.0)
+
+    __rand__, __ror__, __rmul__ = __and__, __or__, __mul__
+
+    def __array_function__(self, func: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+        return _array_function(func, arguments, keywords)
+
+    def __bool__(self) -> bool:
+        raise NotDecidedError
+
+
+class _Joined(Switch):
+    def __init__(self, choose: Callable[[Term, Term], Term]) -> None:
+        self._choose = choose
+
+    def chosen(self, if_so: Term, if_not: Term) -> Term:
+        return self._choose(if_so, if_not)
+
+
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Switch):
     smaller: Term
     larger: Term
     sign: str
+
+    def chosen(self, if_so: Term, if_not: Term) -> Term:
+        """Only time may switch: a jump in the decisions would need regimes."""
+        gap = self.smaller - self.larger
+        if self.sign == "==" or not (isinstance(gap, Node) and gap.atom.times):
+            raise NotDecidedError
+        return either(gap, if_so, if_not)
 
     def answer(self) -> bool:
         """For the sample. Only which way it came out becomes a guard, and not the values."""
@@ -278,6 +327,39 @@ def function(name: str, *terms: Term) -> Any:
     if all(map(can_be_asked, terms)):
         return getattr(np, name)(*map(float, terms))
     raise NotANumberError(name)
+
+
+def _array_function(func: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    """Any other sees a node as an object, with which it may do arithmetic."""
+    own = _ARRAY_FUNCTIONS.get(func.__name__, func.__wrapped__)
+    return own(*arguments, **keywords)
+
+
+def where(test: Switch | bool, if_so: Term, if_not: Term) -> Term:
+    if_so, if_not = 1.0 * if_so, 1.0 * if_not
+    if isinstance(test, Switch):
+        return test.chosen(if_so, if_not)
+    return if_so if test else if_not
+
+
+def _select(condlist: Sequence[Switch], choicelist: Sequence[Term], default: Term = 0.0) -> Term:
+    for test, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = where(test, choice, default)
+    return default
+
+
+def _clip(a: Term, a_min: Term | None = None, a_max: Term | None = None) -> Term:
+    a = a if a_min is None else maximum(a, a_min)
+    return a if a_max is None else minimum(a, a_max)
+
+
+def _interp(x: Term, xp: Sequence[Term], fp: Sequence[Term]) -> Term:
+    """Linear between the points, and level before the first and after the last."""
+    found = 1.0 * fp[-1]
+    for (start, first), (end, last) in reversed(list(pairwise(zip(xp, fp, strict=True)))):
+        found = either(x - end, first + (last - first) / (end - start) * (x - start), found)
+    found = either(x - xp[0], 1.0 * fp[0], found)
+    return not_negative(found) if all(map(is_nonnegative, fp)) else found
 
 
 def graph_of(*terms: Any) -> Graph | None:
@@ -339,6 +421,10 @@ def exp(term: Term) -> Term:
     return term.exp() if isinstance(term, Node) else np.exp(term)
 
 
+def log(term: Term) -> Term:
+    return term.log() if isinstance(term, Node) else float(np.log(term))
+
+
 def power(base: Term, exponent: Term) -> Term:
     if isinstance(exponent, Node):
         if exponent.atom.stage is Stage.ITEM:
@@ -350,6 +436,9 @@ def power(base: Term, exponent: Term) -> Term:
         return base if exponent else 1.0
     if base.scale < 0:
         return base.graph.apply(Op.POWER, [base], exponent)
+    if base.atom.op is Op.POWER and base.atom.args[0].is_nonnegative:
+        inner = Node(base.graph, base.atom.args[0])
+        return power(inner, base.atom.constant * exponent) * float(np.power(base.scale, exponent))
     return base.graph.node(Op.POWER, (base.atom,), exponent) * float(np.power(base.scale, exponent))
 
 
@@ -446,8 +535,17 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": Node.exp,
     "log": Node.log,
     "log10": lambda a: a.log() / math.log(10),
+    "log1p": lambda a: (1 + a).log(),
+    "expm1": lambda a: a.exp() - 1,
+    "tanh": lambda a: 2 / (1 + exp(-2 * a)) - 1,
     "sqrt": lambda a: a**0.5,
     "square": lambda a: a**2,
     "minimum": minimum,
     "maximum": maximum,
+}
+_ARRAY_FUNCTIONS: dict[str, Callable[..., Term]] = {
+    "where": where,
+    "select": _select,
+    "clip": _clip,
+    "interp": _interp,
 }

@@ -6,8 +6,6 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
-import numpy as np
-
 from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.engine.graph.atoms import Atom, Extreme, Op
 from perishopt.formulations.engine.graph.nodes import Graph, Node, Term
@@ -117,7 +115,7 @@ def rebuilt(graph: Graph, atom: Atom, args: list[Term]) -> Term:
         case Op.MAGNITUDE:
             return nodes.magnitude(*args)
         case Op.LOG:
-            return args[0].log() if isinstance(args[0], Node) else float(np.log(args[0]))
+            return nodes.log(*args)
         case Op.EXP if len(args) == 1:
             return nodes.exp(*args)
         case Op.CONVOLUTION:
@@ -130,7 +128,7 @@ def rebuilt(graph: Graph, atom: Atom, args: list[Term]) -> Term:
             return nodes.not_negative(*args)
         case Op.WITHIN:
             return nodes.within(*args)
-        case Op.RUNNING | Op.QUADRATURE if any(map(nodes.is_zero, args)):
+        case Op.RUNNING | Op.QUADRATURE if any(map(nodes.is_zero, args[:2])):
             return 0.0
     return graph.apply(atom.op, args, atom.constant)
 

@@ -6,7 +6,7 @@ convolutions, a product of two is a sum of others, and
     the integral from a to b of C(t - a; P) C(b - t; Q) is C(b - a; P and Q together).
 
 So an integrand is cut at its kinks and multiplied out, and each term is brought into that form.
-A term that cannot be is left standing, for quadrature.
+A term that cannot be, and is no mere power of time, is left standing for quadrature.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from perishopt.formulations.engine.integrals.order import (
     is_surely_nonnegative,
     later,
 )
+from perishopt.formulations.engine.integrals.powers import by_power_rule
 from perishopt.formulations.engine.integrals.recording import time_between
 
 Rates: TypeAlias = tuple[Term, ...]
@@ -69,16 +70,33 @@ def at_time(term: Term, time: Node, value: Term, sides: dict[Atom, int] | None =
     return substitution(term)
 
 
+def first_kink(body: Term, time: Node) -> tuple[Atom, Term] | None:
+    """The innermost selector that is linear in the time, and its slope."""
+    if not (moves_with(body, time) and body.atom.has_case):
+        return None
+    for selector in (atom.args[0] for atom in atoms_below([body.atom]) if atom.op is Op.CASE):
+        if {time.atom} <= selector.times <= body.atom.times:
+            slope = slope_of(time.graph.term_of(selector), time)
+            if slope is not None:
+                return selector, slope
+    return None
+
+
+def time_of_kink(selector: Atom, time: Node, slope: Term) -> Term:
+    """Where it passes 0, or else the nearer end of the time's range."""
+    start, end = map(time.graph.term_of, time.atom.args)
+    kink = -at_time(time.graph.term_of(selector), time, 0.0) / slope
+    return earlier(later(kink, start), end)
+
+
 class _Integral:
     def __init__(self, time: Node, start: Term, end: Term) -> None:
         self.graph, self.time, self.start, self.end = time.graph, time, start, end
         self.length = end - start
 
     def of(self, body: Term) -> Term:
-        for selector in self._selectors(body):
-            slope = slope_of(self.graph.term_of(selector), self.time)
-            if slope is not None:
-                return self._cut(body, selector, slope)
+        if kink := first_kink(body, self.time):
+            return self._cut(body, *kink)
         convolutions, total = _Convolutions(self.graph, self.length), list[Term]()
         for monomial in monomials(body, self.time):
             splits = self._splits(monomial)
@@ -89,17 +107,8 @@ class _Integral:
         total += convolutions.terms()
         return self.graph.total([1.0] * len(total), total)
 
-    def _selectors(self, body: Term) -> list[Atom]:
-        """Of the kinks in time, the innermost first."""
-        if not (moves_with(body, self.time) and body.atom.has_case):
-            return []
-        selectors = (atom.args[0] for atom in atoms_below([body.atom]) if atom.op is Op.CASE)
-        return [each for each in selectors if {self.time.atom} <= each.times <= body.atom.times]
-
     def _cut(self, body: Term, selector: Atom, slope: Term) -> Term:
-        """At the time at which the selector passes 0."""
-        kink = -at_time(self.graph.term_of(selector), self.time, 0.0) / slope
-        cut = earlier(later(kink, self.start), self.end)
+        cut = time_of_kink(selector, self.time, slope)
 
         def part(option: int, start: Term, end: Term) -> Term:
             def on_that_side(time: Node) -> Term:
@@ -168,10 +177,12 @@ class _Integral:
         still, moving = self._parted(monomial.exponent)
         outside = monomial.coefficient(self.graph) * nodes.exp(still)
         inside = Monomial(exponent=moving, factors=monomial.factors)
-        swapped = self._with_order_swapped(inside)
-        if swapped is None:
-            return outside * self.graph.apply(Op.INTEGRAL, [inside.term(self.graph), self.time])
-        return outside * swapped
+        if terms := by_power_rule(inside, self.time):
+            return sum(outside * term for term in terms)
+        found = self._with_order_swapped(inside)
+        if found is None:
+            found = self.graph.apply(Op.INTEGRAL, [inside.term(self.graph), self.time])
+        return outside * found
 
     def _parted(self, exponent: Term) -> tuple[Term, Term]:
         """Its still and its moving terms. The time of an outer integral is kept out of those."""
@@ -233,7 +244,8 @@ class _Convolutions:
         self._weights: dict[tuple[Atom, ...], dict[tuple[Atom, ...], float]] = defaultdict(dict)
         """By the exponent and the other factors, and then by the rates."""
         ends = [atom for atom, weight in nodes.addends(length)[1].items() if weight == 1]
-        self._end = Node(graph, ends[-1]) if ends else None
+        # Rates that joined the time up to a kink could overflow, where their effect is nil.
+        self._end = Node(graph, ends[-1]) if ends and not ends[-1].has_case else None
 
     def add(self, monomial: Monomial, split: Split) -> None:
         exponent, rates = split.exponent, split.forward + split.backward

@@ -56,7 +56,7 @@ def _of_atom(atom: Atom, time: Node) -> list[Monomial]:
     parts = [graph.term_of(arg) for arg in atom.args]
     whole = [Monomial(factors=(atom,)) if moves else Monomial(constants=(atom,))]
     if atom.op is Op.EXP and len(parts) == 1:
-        return [Monomial(exponent=parts[0])]
+        return _exponential(parts[0], time) or whole
     if atom.op is Op.PRODUCT:
         return _multiplied([monomials(part, time) for part in parts]) or whole
     if not moves:
@@ -65,10 +65,25 @@ def _of_atom(atom: Atom, time: Node) -> list[Monomial]:
         return monomials(parts[0], time)
     if atom.op is Op.POWER and atom.constant in range(_HIGHEST_POWER + 1):
         return _multiplied([monomials(parts[0], time)] * int(atom.constant)) or whole
+    if atom.op is Op.POWER and time.atom.is_nonnegative and atom.args[0] is not time.atom:
+        slope, rest = factored(parts[0], time)
+        if nodes.is_zero(rest) and not moves_with(slope, time):  # as in (t / T)^p
+            powers = (monomials(nodes.power(part, atom.constant), time) for part in (slope, time))
+            return _multiplied(list(powers))
     if atom.op is Op.SUM and slope_of(Node(graph, atom), time) is None:
         weighted = (weight * part for weight, part in zip(atom.weights, parts, strict=True))
         return [each for part in (atom.constant, *weighted) for each in monomials(part, time)]
     return whole
+
+
+def _exponential(exponent: Term, time: Node) -> list[Monomial]:
+    """exp(p log x) is the power x^p."""
+    powers = []
+    for atom, weight in nodes.addends(exponent)[1].items():
+        if atom.op is Op.LOG:
+            exponent -= Node(time.graph, atom, weight)
+            powers.append(monomials(nodes.power(time.graph.term_of(atom.args[0]), weight), time))
+    return _multiplied([[Monomial(exponent=exponent)], *powers])
 
 
 def _multiplied(sums: list[list[Monomial]]) -> list[Monomial]:

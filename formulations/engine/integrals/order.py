@@ -69,3 +69,11 @@ def options_of_minimum(time: Term) -> list[tuple[Term, Term]]:
 
 def _is_extreme(atom: Atom) -> bool:
     return atom.op is Op.CASE and atom.constant != Extreme.NEITHER
+
+
+def start_if_not_empty(start: Term, end: Term) -> Term:
+    """An integral from min(td, t1) to t1 starts at td, or has no length."""
+    for kept, spare in options_of_minimum(start):
+        if is_before(end, spare):
+            return kept
+    return start

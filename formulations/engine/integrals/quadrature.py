@@ -7,11 +7,13 @@ same nodes, so nesting costs no more nodes.
 from __future__ import annotations
 
 from perishopt.formulations.engine.graph import nodes
-from perishopt.formulations.engine.graph.atoms import Atom, Op
+from perishopt.formulations.engine.graph.atoms import Atom, Op, atoms_below
 from perishopt.formulations.engine.graph.nodes import Graph, Node, Term, is_same, moves_with
 from perishopt.formulations.engine.graph.substitution import Substitution
 from perishopt.formulations.engine.integrals.closed_forms import at_time, closed_form
-from perishopt.formulations.engine.integrals.order import is_before, options_of_minimum
+from perishopt.formulations.engine.integrals.order import start_if_not_empty
+from perishopt.formulations.engine.integrals.powers import Base, steepest_pole, with_powers_joined
+from perishopt.formulations.errors import InputError
 
 
 class ForQuadrature(Substitution):
@@ -24,31 +26,53 @@ class ForQuadrature(Substitution):
         if atom.op is Op.WITHIN:
             return args[0]
         if atom.op is Op.INTEGRAL:
-            return _Walk(self, Node(self.graph, atom.args[1])).total(atom.args[0])
+            return _Walk(self, atom).total(atom.args[0])
         return super()._rebuilt(atom, args)
 
 
 class _Walk(Substitution):
-    """Writes what moves with a time in terms of the time since its start and until its end."""
+    """Writes what moves with a time in terms of the time since its start and until its end.
 
-    def __init__(self, outside: ForQuadrature, time: Node) -> None:
-        graph = time.graph
-        self._outside, self._time = outside, time
+    Where there is a pole t^p, it walks through u = t^(1 + p) instead, in which that pole is gone.
+    """
+
+    def __init__(self, outside: ForQuadrature, integral: Atom) -> None:
+        graph = outside.graph
+        time = self._time = Node(graph, integral.args[1])
+        self._outside = outside
         self._start, self._end = map(graph.term_of, time.atom.args)
-        self._length = outside(self._end - self._start)
-        self._since, self._until, self._pace = (
+        self._since, self._until, pace = (
             graph.node(op, ()) for op in (Op.SINCE, Op.UNTIL, Op.PACE)
         )
-        now = outside(_start_if_not_empty(self._start, self._end)) + self._since
+        self._length, self._pace = outside(self._end - self._start), pace * 1.0
+        self._clock: Term = 0.0
+        self._first = outside(start_if_not_empty(self._start, self._end))
+        now = self._first + self._since
+        if pole := self._pole_in(integral):
+            root, (slope, origin, *ends) = 1 + pole[0], pole[1]
+            first, last = (nodes.power(outside(end / slope), root) for end in ends)
+            self._first, self._length, self._clock = first, last - first, first + self._since
+            self._pace = pace * nodes.power(self._clock, 1 / root - 1) / root
+            now = outside(origin) + nodes.power(self._clock, 1 / root)
         super().__init__(graph, {time.atom: now}, only=lambda atom: time.atom in atom.times)
+
+    def _pole_in(self, integral: Atom) -> tuple[float, Base] | None:
+        """The integrands of its running totals count too."""
+        graph, bodies = self._time.graph, []
+        for atom in atoms_below([integral]):
+            if atom is integral or (atom.op is Op.INTEGRAL and self._time.atom in atom.times):
+                body, time = graph.term_of(atom.args[0]), Node(graph, atom.args[1])
+                bodies.append(at_time(body, time, self._time))
+        return steepest_pole((each for body in bodies for each in nodes.factors(body)), self._time)
 
     def total(self, body: Atom) -> Term:
         length = self._length
         length = length if nodes.is_nonnegative(length) else nodes.not_negative(length)
-        return self.graph.apply(Op.QUADRATURE, [length, self._running(self.graph.term_of(body))])
+        running = self._running(self.graph.term_of(body))
+        return self.graph.apply(Op.QUADRATURE, [length, running, self._first])
 
     def _running(self, integrand: Term) -> Node:
-        term = self._pace * self(integrand)
+        term = with_powers_joined(self._pace * self(integrand), self._clock)
         return self.graph.apply(Op.RUNNING, [term], self._fading(term))
 
     def _fading(self, term: Term) -> float:
@@ -85,7 +109,11 @@ class _Walk(Substitution):
                 return between(low, self._start) + running
             if is_same(low, time) and not moves_with(high, time):
                 return between(self._start, high) - running
-        raise NotImplementedError("an inner integral whose integrand moves with the outer time")
+        raise InputError(
+            "an integral within an integral must end at the outer time, and its integrand must be"
+            " a sum of products, each of a function of its own time and one of the outer time:"
+            " rewrite yours in that form"
+        )
 
     def _from_both_ends(self, total: Term) -> Term:
         """Where a sum holds the length, that becomes since + until.
@@ -93,16 +121,8 @@ class _Walk(Substitution):
         So T - t is just the time until T, and stays bounded however long the cycle is.
         """
         weights = nodes.addends(total)[1]
-        if self._since.atom in weights:
+        if self._since.atom in weights and nodes.is_zero(self._clock):
             for atom, weight in nodes.addends(self._length)[1].items():
                 if weight == 1 and atom in weights:
                     return total + weights[atom] * (self._since + self._until - self._length)
         return total
-
-
-def _start_if_not_empty(start: Term, end: Term) -> Term:
-    """An integral from min(td, t1) to t1 starts at td, or has no length."""
-    for kept, spare in options_of_minimum(start):
-        if is_before(end, spare):
-            return kept
-    return start

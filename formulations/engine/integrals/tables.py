@@ -42,7 +42,10 @@ class Table(NamedTuple):
         if place is None:
             place = len(tables)
             tables.append(numbers)
-        return time.graph.apply(Op.TABLE, [time], place)
+        found = time.graph.apply(Op.TABLE, [time], place)
+        values = polynomial.polyval(_PROBES, self.coefficients.T)
+        found.atom.is_nonnegative = not (values < -1e-9 * abs(values).max(axis=1)[:, None]).any()
+        return found
 
 
 def tabulated(function: Callable[[Array], Array], edges: Array, size: float = 0.0) -> Table:

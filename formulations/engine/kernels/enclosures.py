@@ -41,8 +41,11 @@ def workspace(code: Code, size: int) -> Work:
 def run(code: Code, box: Any, work: Work, with_models: bool) -> None:
     ranges, models, lines, nodes = work
     size, is_endless, scratch = len(lines) - 1, False, nodes.mesh.scratch
+    thinnest = 1.0
     for k in range(size):
         is_endless = is_endless or box[k, 1] == math.inf
+        if box[k, 0] < box[k, 1] < math.inf:
+            thinnest = min(thinnest, (box[k, 1] - box[k, 0]) / max(box[k, 1], -box[k, 0]))
     for row in range(len(ranges)):
         if code.is_inner[row]:
             continue
@@ -56,7 +59,8 @@ def run(code: Code, box: Any, work: Work, with_models: bool) -> None:
                 models[row, LINEAR + k] = (high - low) / 2
                 lines[1 + k, row, 0] = lines[1 + k, row, 1] = high == math.inf
         elif code.ops[row] == Op.QUADRATURE:
-            integrals.enclose(code, row, ranges, models, lines, nodes, with_models)
+            width = thinnest if with_models else math.inf
+            integrals.enclose(code, row, ranges, models, lines, nodes, width)
         else:
             ranges[row, 0], ranges[row, 1] = range_of(code, row, ranges, scratch)
             if is_endless:

@@ -12,7 +12,7 @@ from typing import Any
 
 from perishopt.formulations.engine.compilation import compiled_apart as compiled
 from perishopt.formulations.engine.graph.atoms import Op
-from perishopt.formulations.engine.kernels.code import Code
+from perishopt.formulations.engine.kernels.code import Code, option_at
 from perishopt.formulations.engine.kernels.differences import (
     convolution,
     largest_convolution,
@@ -67,6 +67,13 @@ def follow(code: Code, row: int, lines: Any, ranges: Any, scratch: Any) -> None:
             ranges[row, 0], ranges[row, 1] = low, high
             if high - low < math.inf:
                 level(lines, row, low, high)
+    elif op == Op.CASE:
+        first, count = code.starts[row], code.starts[row + 1] - code.starts[row] - 1
+        chosen = option_at(ranges[code.args[first], 0], count)
+        if chosen == option_at(ranges[code.args[first], 1], count):
+            for k in range(len(lines)):
+                for side in range(2):
+                    lines[k, row, side] = lines[k, code.args[first + 1 + chosen], side]
     elif op == Op.CONVOLUTION:
         _follow_convolution(code, row, lines, ranges, scratch)
     elif op == Op.EXP or op == Op.POWER or op == Op.LOG:

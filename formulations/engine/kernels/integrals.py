@@ -21,7 +21,8 @@ LAYERS = panels.MOST_NODES + 1
 """One for each node of a panel, and a last one for the running integrals at its start."""
 
 _TIGHTEST, _LOOSEST = 2e-9, 1e-2  # for the error of a panel, relative to the integral
-_STEPS = 32
+_STEPS = 24
+_WILD, _NEGLIGIBLE = 7.0, 1e-40
 _STRIDE, _STRIDES = 1.5, 50  # of the steps at each end of an endless length
 
 
@@ -33,21 +34,29 @@ class Nodes(NamedTuple):
 
 @compiled
 def enclose(
-    code: Code, row: int, ranges: Any, models: Any, lines: Any, nodes: Nodes, with_models: bool
+    code: Code, row: int, ranges: Any, models: Any, lines: Any, nodes: Nodes, width: float
 ) -> None:
+    """`width` is that of the box, relatively, where it is thinnest. Inf asks for a rough range."""
+    with_models = width < math.inf
     mesh, length = nodes.mesh, code.args[code.starts[row]]
     total = code.args[code.starts[row + 1] - 1]
     for k in range(code.starts[row], panels.inner_start(code, row)):
         _share_out(code.args[k], ranges, models, nodes)
     taylor.start(models, row, 0.0, math.inf)
+    if ranges[length, 1] == 0:
+        ranges[row, 0] = ranges[row, 1] = 0.0
+        growth.level(lines, row, 0.0, 0.0)
+        return
     if ranges[length, 1] == math.inf:
         _enclose_endless(code, row, ranges, lines, mesh)
         return
     panels.begin(code, row, mesh, panels.SHARE_OF_PEAK)
-    if not with_models or _is_wild(code, row, mesh):
+    if panels.is_below(code, row, mesh, _NEGLIGIBLE):
+        _enclose_in_steps(code, row, mesh, 1)
+    elif not with_models or _is_wild(code, row, mesh):
         _enclose_in_steps(code, row, mesh, _STEPS if with_models else _STEPS // 4)
     else:
-        _enclose_on_panels(code, row, nodes, len(lines) - 1)
+        _enclose_on_panels(code, row, nodes, len(lines) - 1, _tolerance(code, row, mesh, width))
         for k in range(models.shape[1]):
             models[row, k] = nodes.models[-1, total, k]
     ranges[row, 0], ranges[row, 1] = mesh.facts[total, LOW], mesh.facts[total, HIGH]
@@ -55,29 +64,29 @@ def enclose(
 
 
 @compiled
-def _enclose_on_panels(code: Code, row: int, nodes: Nodes, size: int) -> None:
-    mesh, tolerance = nodes.mesh, _tolerance(code, row, nodes.mesh)
+def _enclose_on_panels(code: Code, row: int, nodes: Nodes, size: int, tolerance: float) -> None:
+    mesh = nodes.mesh
     for k in range(panels.inner_start(code, row), code.starts[row + 1]):
         taylor.start(nodes.models[-1], code.args[k], 0.0, 0.0)
     start, width, left = 0.0, 1.0, panels.MOST_PANELS
-    while mesh.ranges[code.args[code.starts[row]], 1] > 0:
+    while True:
         finest = math.sqrt(tolerance) if left > 0 else 1.0
         width, count = panels.next_panel(code, row, mesh, start, width, tolerance, finest)
-        _add_panel(code, row, nodes, start, width, count, size)
+        _add_panel(code, row, nodes, start, width, max(count, 0), size)
         if width == 1 - start:
             break
         start, left = start + width, left - 1
-        width = panels.next_width(start, width)
+        width = panels.next_width(start, width, count)
 
 
 @compiled
-def _tolerance(code: Code, row: int, mesh: Mesh) -> float:
+def _tolerance(code: Code, row: int, mesh: Mesh, width: float) -> float:
     """About a Taylor model's own remainder, which shrinks with the cube of the relative width."""
     length, total = mesh.ranges[code.args[code.starts[row]]], code.args[code.starts[row + 1] - 1]
     integrand = mesh.ranges[code.args[code.starts[total]]]
-    width = 1 - length[0] / length[1] if length[1] else 1.0
-    if width * mesh.facts[total, SIZE] < integrand[1] - integrand[0]:
-        width = (integrand[1] - integrand[0]) / mesh.facts[total, SIZE]
+    spread = (integrand[1] - integrand[0]) / (mesh.facts[total, SIZE] + 1e-300)
+    own = max(1 - length[0] / length[1], spread)
+    width = min(max(own, width), 5 * width)
     return float(min(max(_LOOSEST * width**3, _TIGHTEST), _LOOSEST))
 
 
@@ -86,10 +95,10 @@ def _is_wild(code: Code, row: int, mesh: Mesh) -> bool:
     """Whether an exponential varies so much over the box that it can have no Taylor model."""
     for k in range(panels.inner_start(code, row), code.starts[row + 1]):
         inner = code.args[k]
-        if code.ops[inner] == Op.EXP and mesh.ranges[inner, 1] > 1e3 * max(
-            mesh.ranges[inner, 0], 1
-        ):
-            return True
+        if code.ops[inner] == Op.EXP:
+            exponent = mesh.ranges[code.args[code.starts[inner]]]
+            if exponent[1] - exponent[0] > _WILD:
+                return True
     return False
 
 

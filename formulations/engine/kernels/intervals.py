@@ -140,6 +140,8 @@ def range_of(code: Code, row: int, ranges: Any, scratch: Any) -> tuple[float, fl
         return least, most
     if op == Op.NOT_NEGATIVE:
         return max(low, 0.0), max(high, 0.0)
+    if op == Op.ANCHOR:
+        return (high, high) if constant else (low, low)
     if op == Op.TABLE:
         if tables.piece_at(code, row, low) + 1 < tables.piece_at(code, row, high):
             return -math.inf, math.inf

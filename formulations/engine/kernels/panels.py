@@ -21,6 +21,7 @@ from perishopt.formulations.engine.kernels.intervals import down, range_of, time
 
 MOST_NODES = 16
 MOST_PANELS = 3000
+TOO_WIDE = -1
 SHARE_OF_PEAK = 1e-7
 VAST = 1e250
 """An integral this large counts as infinite, which spares many panels."""
@@ -29,9 +30,9 @@ _ELLIPSE = 5.0  # Bernstein's parameter
 _DISC = (_ELLIPSE + 1 / _ELLIPSE) / 2  # the radius that covers that ellipse, in half widths
 _ERROR_FACTOR = 9 / (1 - 1 / _ELLIPSE)
 
-ABSOLUTE, RELATIVE, SIZE, LOW, HIGH, FACTS = range(6)
-"""The columns of `Mesh.facts`. Only running integrals have the last three: the size that their
-error is measured against, and their range at the panel's start."""
+ABSOLUTE, RELATIVE, PEAK, SIZE, LOW, HIGH, FACTS = range(7)
+"""The columns of `Mesh.facts`. Only running integrals have the last four: a bound on their
+integrand, the size that their error is measured against, and their range at the panel's start."""
 
 
 def _gauss_rules() -> tuple[Any, Any]:
@@ -70,14 +71,22 @@ def begin(code: Code, row: int, mesh: Mesh, share_of_peak: float) -> None:
     for k in range(code.starts[row], code.starts[row + 1]):
         for column in range(facts.shape[1]):
             facts[code.args[k], column] = 0.0
-    for spread, share in ((1.0, share_of_peak), (0.0, 1.0)):
+    for spread in (1.0, 0.0):
         _survey(code, row, mesh, 0.0, 1.0, spread, 0.0)
         for k in range(inner_start(code, row), code.starts[row + 1]):
             inner = code.args[k]
             if code.ops[inner] == Op.RUNNING:
-                size = share * _size(mesh.ranges, code.args[code.starts[inner]])
+                size = _size(mesh.ranges, code.args[code.starts[inner]])
+                if spread:
+                    facts[inner, PEAK], size = size, share_of_peak * size
                 if facts[inner, SIZE] < size < math.inf:
                     facts[inner, SIZE] = size
+
+
+@compiled
+def is_below(code: Code, row: int, mesh: Mesh, size: float) -> bool:
+    """Whether the integrand is nowhere as large as this. It comes after `begin`."""
+    return bool(0 < mesh.facts[code.args[code.starts[row + 1] - 1], PEAK] < size)
 
 
 @compiled
@@ -98,7 +107,8 @@ def next_panel(
     """The width of the panel from `start`, which is at most `width`, and its number of nodes.
 
     No nodes means a sliver, on which only the integrand's range is used. A panel is no narrower
-    than the share `finest` of its distance from the ends.
+    than the share `finest` of its distance from the ends, and may then be a sliver that is
+    `TOO_WIDE` for the tolerance.
     """
     narrowest = max(finest * min(start, 1 - start), 4e-16 * start, finest**20)
     width = min(width, 1 - start)
@@ -110,15 +120,19 @@ def next_panel(
         count = _nodes_needed(code, row, mesh, width, tolerance)
         if count <= MOST_NODES:
             return width, count
-        if width <= narrowest or _is_sliver(code, row, mesh, start, width, tolerance):
+        if _is_undecided(code, row, mesh):
             return width, 0
+        if _is_sliver(code, row, mesh, start, width, tolerance):
+            return width, 0
+        if width <= narrowest:
+            return width, TOO_WIDE
         width /= 2 if start else 4
 
 
 @compiled
-def next_width(start: float, last_width: float) -> float:
-    """The one to try first. A panel that a knot cut short says nothing of what will do."""
-    return max(2 * last_width, start / 8)
+def next_width(start: float, last_width: float, count: int) -> float:
+    """The one to try first. A panel that needed few nodes may have been cut short by a knot."""
+    return max(2 * last_width, start / 8) if 0 < count < 4 else 2 * last_width
 
 
 @compiled
@@ -155,6 +169,19 @@ def _nodes_needed(code: Code, row: int, mesh: Mesh, width: float, tolerance: flo
             if k < last:
                 needed = max(needed, math.log(excess * width) / math.log(_ELLIPSE))
     return math.ceil(min(needed, MOST_NODES + 1.0))
+
+
+@compiled
+def _is_undecided(code: Code, row: int, mesh: Mesh) -> bool:
+    """Whether a kink moves over the box by more than the panel is wide."""
+    for k in range(inner_start(code, row), code.starts[row + 1]):
+        inner = code.args[k]
+        if code.ops[inner] == Op.CASE:
+            selector = code.args[code.starts[inner]]
+            low, high = mesh.ranges[selector, 0], mesh.ranges[selector, 1]
+            if low < 0 < high and high - low > mesh.facts[selector, ABSOLUTE]:
+                return True
+    return False
 
 
 @compiled
@@ -311,7 +338,8 @@ def _radii_of_sum(code: Code, row: int, ranges: Any, facts: Any) -> tuple[float,
 def _radii_of_case(code: Code, row: int, ranges: Any, facts: Any) -> tuple[float, float]:
     first, count = code.starts[row], code.starts[row + 1] - code.starts[row] - 1
     selector = code.args[first]
-    moves = facts[selector, ABSOLUTE]
+    # By Schwarz's lemma, on the panel itself. The chosen option may go on into the whole disc.
+    moves = facts[selector, ABSOLUTE] / _DISC
     lowest = option_at(ranges[selector, 0] - moves, count)
     highest = option_at(ranges[selector, 1] + moves, count)
     if moves and (lowest != highest or moves == math.inf):

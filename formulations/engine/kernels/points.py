@@ -88,12 +88,14 @@ def _over_all_panels(code: Code, row: int, work: Work, tolerance: float) -> floa
         return math.inf
     for _ in range(panels.MOST_PANELS):
         width, count = panels.next_panel(code, row, mesh, start, width, tolerance, _FINEST)
+        if count == panels.TOO_WIDE and start > 0:  # at a pole
+            break
         _add_panel(code, row, work, start, width, max(count, 1))
         is_last = width == 1 - start
         if is_last or not abs(mesh.facts[total, LOW]) < panels.VAST:
             return float(mesh.facts[total, LOW]) * (1.0 if is_last else math.inf)
         start += width
-        width = panels.next_width(start, width)
+        width = panels.next_width(start, width, count)
     return math.nan
 
 

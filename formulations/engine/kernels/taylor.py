@@ -118,6 +118,9 @@ def expand(code: Code, row: int, models: Any, ranges: Any, size: int, scratch: A
         add(models, row, 1.0, a, True)
         if op == Op.CONVOLUTION:
             _straighten(code, row, models, ranges, scratch)
+    elif op == Op.CASE and (ranges[a, 1] <= 0 or ranges[a, 0] > end - first - 3):
+        start(models, row, 0.0, 0.0)
+        add(models, row, 1.0, code.args[first + 1] if ranges[a, 1] <= 0 else b, True)
     else:
         start(models, row, 0.0, math.inf)
 

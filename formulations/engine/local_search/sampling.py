@@ -32,6 +32,8 @@ def survey(program: Program, box: Array, seed: int = 0) -> Array:
     usual = usual if usual > 0 else 1.0
     ranges["price"] = low, min(high, 30 * usual) if high == math.inf else high
     points = _drawn(program, box, ranges, random)
+    if program.evaluator.tape.has_quadrature:  # which is slow for the longest of these cycles
+        points = points[: _COUNT // 3]
     leaders = program.values(points[ranked(program, program.evaluator(points, ROUGH))[:_LEADERS]])
     for name, (low, high) in ranges.items():
         ranges[name] = max(low, np.min(leaders[name]) / 3), min(high, np.max(leaders[name]) * 3)

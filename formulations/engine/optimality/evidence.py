@@ -68,7 +68,8 @@ class _Surroundings:
         decisions = ("price", "stockout_time", "cycle_length", *self.regime.decisions)
         self.names = [name for name in decisions if name in program.columns]
         self.names = [n for n in self.names if n not in self.held and not self._is_set_by_n(n)]
-        profit, conditions = program.whole.earned / program.whole.duration, program.whole.conditions
+        profit = program.whole.earned / program.whole.duration
+        conditions = [each for each in program.whole.conditions if each.is_smooth]
         self.profit, *sides = written_out(
             program.graph,
             [profit, *(term for each in conditions for term in each[1:3])],
@@ -152,7 +153,7 @@ class _Surroundings:
     def _binding(self) -> Iterator[tuple[int, bool]]:
         """The conditions that are near, and whether each is touched."""
         at = Derivatives(self.point, self.columns)
-        for k, (name, margin, size, sign) in enumerate(self.conditions):
+        for k, (name, margin, size, sign, _) in enumerate(self.conditions):
             jet = at(self._atom(margin))
             room, reach = -abs(jet.value) if sign == "==" else jet.value, self._reach(jet)
             if room < -max(reach, _TOUCHING * at(self._atom(size)).value):
@@ -208,7 +209,7 @@ class _Surroundings:
 
     def _per_unit(self, k: int) -> float:
         """The room that a unit of the limit's field gives: T, for a share of the cycle."""
-        name, _, _, sign = self.conditions[k]
+        name, _, _, sign, _ = self.conditions[k]
         field, before = self.given.fields.get(name), self.program.whole.conditions
         if k >= len(before) or field is None or field.words:
             return 1.0

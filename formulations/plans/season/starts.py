@@ -85,7 +85,8 @@ def schedule_for(season: Season, length: Array, price: float | None) -> Schedule
 def _equal_profit(season: Season, price: float | None, count: int) -> float:
     length = season.item.horizon / count
     start = length * np.arange(count)
-    choices = Choices(season, np.array([length]), price, start)
+    positions = _FEW_POSITIONS if season.profile else _POSITIONS
+    choices = Choices(season, np.array([length]), price, start, positions)
     margin = choices.best(season.demand_level(start))[0]
     return float((season.discount(start) * (margin - season.item.order_cost)).sum())
 

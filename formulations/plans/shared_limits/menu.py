@@ -104,10 +104,10 @@ class Menu:
             plan = plan.merged(offer, keen[: max(fits.sum(), 1)])
         return plan
 
+    @np.errstate(all="ignore")
     def _best_within(self, allowance: Array) -> Plan:
         items = self.items
-        with np.errstate(all="ignore"):
-            rate = np.fmin.reduce(allowance[:, None] / self.use, initial=np.inf)
+        rate = np.fmin.reduce(allowance[:, None] / self.use, initial=np.inf)
         wanted = np.maximum(self.lowest, items.demand.price_for(rate))
         lowest = onto_price_steps(items, wanted, self.highest)[0]
         price = best_price(items, self.takings, self.costs, lowest, self.highest)

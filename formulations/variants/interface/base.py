@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -59,6 +60,8 @@ class Variant:
     minimises_cost: ClassVar[bool] = False
     """The price is then today's, the item must be stocked, and results speak of cost."""
 
+    _least_switch: float = -math.inf
+    """A switch below this leaves it off."""
     _defaults: Mapping[str, Any] = MappingProxyType({})
     _defined_at: ClassVar[tuple[str, int]] = ("", 0)
 
@@ -88,6 +91,33 @@ class Variant:
     def demand(self, x: Any) -> Any:
         """The rate of demand at `x.price`. `x.demand` is that so far."""
         return x.demand
+
+    def price_at(self, x: Any, t: Any) -> Any:
+        """The price at the time `t` since the delivery, while there is stock.
+
+        `x.price` is that so far. After the stock-out the price is the decision `price`.
+        """
+        return x.price
+
+    def demand_at(self, x: Any, t: Any) -> Any:
+        """The rate of demand at the time `t`.
+
+        `x.price` is the price then, and `x.demand` the rate so far. `x.demand_if(price)` is what
+        that rate would be at another price.
+        """
+        return x.demand
+
+    def decay_at(self, x: Any, t: Any) -> Any:
+        """The share of the stock that spoils in a unit of time. It replaces the item's decay."""
+        return x.deterioration_rate
+
+    def holding_at(self, x: Any, t: Any) -> Any:
+        """The cost of holding a unit for a unit of time. It replaces all of the item's own."""
+        return x.holding_cost
+
+    def waiting_share(self, x: Any, wait: Any) -> Any:
+        """The share of customers who accept this wait. `x.share_so_far` is the item's own."""
+        return x.share_so_far
 
     def shapes(self, x: Any) -> Shapes:
         """Shapes over time. Those that it leaves out stay as they are in `x.shapes`."""
@@ -129,3 +159,7 @@ class Variant:
     def warnings(self, x: Any) -> Iterable[tuple[str, Any, str]]:
         """Like `faults`, for items that are solved all the same."""
         return ()
+
+
+def defines(variant: Variant, part: str) -> bool:
+    return getattr(type(variant), part) is not getattr(Variant, part)

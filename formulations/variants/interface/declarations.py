@@ -5,9 +5,11 @@ from __future__ import annotations
 import inspect
 import keyword
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from numbers import Real
+from types import CodeType
 from typing import Any
 
 from perishopt.formulations.errors import InputError
@@ -20,6 +22,7 @@ from perishopt.formulations.variants.interface.mistakes import (
     did_you_mean,
     mistake,
 )
+from perishopt.formulations.variants.interface.rates import RATES
 
 _RANGES = {str(r): r for r in (table.POSITIVE, table.NON_NEGATIVE, table.FRACTION, table.ANY)}
 _UNITS = {unit.value: unit for unit in Unit}
@@ -60,12 +63,11 @@ def check_parts(variant: Variant) -> None:
             wanted, is_listed = _PARTS[name], name == "regimes" and not callable(part)
             if isinstance(wanted, dict) and not isinstance(part, Mapping):
                 raise mistake(variant, name, "", f'write it as {name} = {{"name": ...}}')
-            if callable(wanted) and not is_listed and _misfit(getattr(variant, name), None):
-                raise mistake(variant, name, "", f"write it as def {name}(self, x)")
-        elif not name.startswith("_") and (callable(part) or isinstance(part, Mapping)):
-            for close in get_close_matches(name, _PARTS.keys() - own.keys(), 1, 0.82):
-                remedy = f"did you mean {close}? A helper's name may start with _"
-                raise mistake(variant, name, "", f"a variant has no such part: {remedy}")
+            if callable(wanted) and not is_listed:
+                _check_signature(variant, name)
+        elif close := _part_meant(variant, name, own):
+            remedy = f"did you mean {close}? A helper's name may start with _"
+            raise mistake(variant, name, "", f"a variant has no such part: {remedy}")
     for part in ("parameters", "decisions"):
         for name in getattr(variant, part):
             if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
@@ -78,6 +80,35 @@ def check_parts(variant: Variant) -> None:
         for name in (name for name in names if name not in variant.parameters):
             remedy = did_you_mean(name, variant.parameters, "add it to parameters")
             raise mistake(variant, part, name, f"there is no parameter {name!r}: {remedy}")
+
+
+def _check_signature(variant: Variant, name: str) -> None:
+    method, arguments = getattr(variant, name), ["x", RATES[name]] if name in RATES else ["x"]
+    if _misfit(method, *arguments):
+        remedy = f"write it as def {name}(self, {', '.join(arguments)})"
+        if f"{name}_at" in RATES and not _misfit(method, "x", "t"):
+            remedy += f", or name it {name}_at if it depends on the time"
+        raise mistake(variant, name, "", remedy)
+
+
+def _part_meant(variant: Variant, name: str, own: Mapping[str, Any]) -> str:
+    """Empty for a helper. One that takes x and a time, and is never called, is meant as a rate."""
+    if name.startswith("_") or not (callable(own[name]) or isinstance(own[name], Mapping)):
+        return ""
+    codes = [part.__code__ for part in own.values() if inspect.isfunction(part)]
+    method = getattr(variant, name)
+    if inspect.ismethod(method) and not _misfit(method, "x", "t") and name not in _names_in(codes):
+        spelt = re.sub("deterioration|spoilage|hazard|theta", "decay", name)
+        spelt = re.sub("backlog|patience", "waiting", spelt)
+        for close in get_close_matches(spelt, RATES.keys() - own.keys(), 1, 0.6):
+            return close
+    return "".join(get_close_matches(name, _PARTS.keys() - own.keys() - RATES.keys(), 1, 0.82))
+
+
+def _names_in(codes: Iterable[CodeType]) -> Iterator[str]:
+    for code in codes:
+        yield from code.co_names
+        yield from _names_in(each for each in code.co_consts if isinstance(each, CodeType))
 
 
 def check_references(variant: Variant, fields: Collection[str]) -> None:

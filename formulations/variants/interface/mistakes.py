@@ -27,7 +27,10 @@ _NOT_THE_USERS = (
     *(contextlib.__file__, functools.__file__, dataclasses.__file__, "<frozen"),
 )
 _SMOOTH = "use arithmetic, and exp, log and sqrt from pyomo.environ or numpy"
-_KINKED = "use numpy.minimum or numpy.maximum for a kink, and regimes for a jump"
+_KINKED = (
+    "use numpy.minimum or numpy.maximum for a kink, and regimes for a jump, or numpy.where for a"
+    " jump in time"
+)
 
 
 class MistakeError(InputError):

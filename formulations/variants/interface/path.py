@@ -11,6 +11,10 @@ from perishopt.formulations.engine import exponentials
 from perishopt.formulations.engine.graph import nodes
 from perishopt.formulations.engine.graph.nodes import Node, Term, exp
 from perishopt.formulations.engine.integrals.integral import integral
+from perishopt.formulations.engine.integrals.order import earlier
+from perishopt.formulations.variants.interface.rates import Rates
+
+_UNCHANGED = Rates()
 
 
 class Short(NamedTuple):
@@ -31,28 +35,41 @@ class StockPath(Cycle):
 
     drain: Term = 0.0
     """The share of the stock that sells in a unit of time, beside demand."""
+    rates: Rates = _UNCHANGED
+    slowing: Term = 1.0
+    """A factor on the decay that a variant's `decay_at` gives."""
 
     @classmethod
     def like(cls, path: StockPath, **more: Any) -> Self:
         """A path of this class, with the values of another."""
         return cls(**{field.name: getattr(path, field.name) for field in fields(StockPath)} | more)
 
-    # What a user's shapes and a drain make of the rates
+    # The rates: a variant's own, or else the item's shapes, or else those of the paper
 
     def demand_at(self, t: Term) -> Term:
+        if self.rates.demand:
+            return self.rates.demand(t)
         shape: Callable[[Term], Term] | None = self.item.shapes.demand
         return super().demand_at(t) * shape(t) if shape else super().demand_at(t)
 
     def decay_until(self, t: Term) -> Term:
         shape: Callable[[Term], Term] | None = self.item.shapes.decay
+        if self.rates.decay:
+            return self.slowing * integral(self.rates.decay, 0.0, t) + self.drain * t
         if not shape:
             return super().decay_until(t) + self.drain * t
         age = nodes.maximum(t - self.item.fresh_period, 0.0)
         return (0.0 if nodes.is_zero(age) else shape(age)) + self.drain * t
 
     def waiting_share(self, wait: Term) -> Term:
-        shape: Callable[[Term], Term] | None = self.item.shapes.waiting
-        return shape(wait) if shape else super().waiting_share(wait)
+        share: Callable[[Term], Term] | None = self.rates.waiting or self.item.shapes.waiting
+        return share(wait) if share else super().waiting_share(wait)
+
+    def price_at(self, t: Term, price: Term) -> Term:
+        return self.rates.price(t, price) if self.rates.price else super().price_at(t, price)
+
+    def holding_at(self, t: Term, terms: Any) -> Term:
+        return self.rates.holding(t, terms) if self.rates.holding else super().holding_at(t, terms)
 
     def sales_at(self, t: Term) -> Term:
         sales = super().sales_at(t)
@@ -61,8 +78,9 @@ class StockPath(Cycle):
     # Totals
 
     def stock(self, time: Term) -> Term:
-        """I(t)."""
-        return self.stock_at(time)
+        """I(t). Within an integral it is 0 from the stock-out on."""
+        moves = isinstance(time, Node) and time.atom.times
+        return self.stock_at(earlier(time, self.stockout_time) if moves else time)
 
     def backlog(self, time: Term) -> Term:
         """L(t), after the stock-out."""
@@ -91,6 +109,14 @@ class StockPath(Cycle):
             return _total(self.sales_at, 0.0, until, discount, timed)
         held = self.held(0.0, discount, timed) - self.held(until, discount, timed)
         return _total(self.demand_at, 0.0, until, discount, timed) + self.drain * held
+
+    def takings(self, price: Term, until: Term, discount: Term, timed: bool = False) -> Term:
+        """Likewise, in money, in a cycle that starts at this price."""
+        if not self.rates.price:
+            return price * self.sales(until, discount, timed)
+        return _total(
+            lambda t: self.price_at(t, price) * self.sales_at(t), 0.0, until, discount, timed
+        )
 
     def spoiled(self, discount: Term) -> Term:
         """What comes in and is not sold: the integral of I' = -S - spoilage, by parts."""
@@ -162,17 +188,20 @@ def flows_of(path: StockPath, price: Term, terms: Any, order: Term, held: Term) 
     flows, discount = path.cash_flows_at(price, terms, order), terms.net_discount_rate
     t1, credit = path.stockout_time, terms.credit_period
     covered = nodes.minimum(credit, t1)
-    if path._overrides("held") or not nodes.is_same(held, path.held(0.0, discount)):
-        flows = flows._replace(holding=terms.holding_cost * held)
     if path._overrides("held"):
         financed = path.held(covered, discount)
-        flows = flows._replace(interest_charged=terms.unit_cost * terms.interest_charged * financed)
-    if path._overrides("held") or path._overrides("sales"):
-        unused = (credit - covered) * path.discount_at(t1) * path.sales(t1, 0.0)
-        banked = path.sales(covered, discount, timed=True) + unused
         flows = flows._replace(
-            revenue=price * (path.sales(t1, discount) + path.late_sales(discount)),
-            interest_earned=price * terms.interest_earned * banked,
+            holding=terms.holding_cost * held,
+            interest_charged=terms.unit_cost * terms.interest_charged * financed,
+        )
+    elif not nodes.is_same(held, usual := path.held(0.0, discount)):
+        flows = flows._replace(holding=flows.holding + terms.holding_cost * (held - usual))
+    if path._overrides("held") or path._overrides("sales"):
+        unused = (credit - covered) * path.discount_at(t1) * path.takings(price, t1, 0.0)
+        banked = path.takings(price, covered, discount, timed=True) + unused
+        flows = flows._replace(
+            revenue=path.takings(price, t1, discount) + price * path.late_sales(discount),
+            interest_earned=terms.interest_earned * banked,
         )
     if path._overrides("shortage"):
         _, waited, lost = path.shortage(discount)

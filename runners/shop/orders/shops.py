@@ -48,6 +48,8 @@ class Shops:
             )
         reason = "is cost, but daily orders are for profit: leave it out, and give a current_price"
         catalogue.reject("objective", self.items.minimises_cost, reason)
+        reason = "is below 0, but daily orders cannot follow a growing demand: give 0 or more"
+        catalogue.reject("demand_decay", self.items.demand_decay < 0, reason)
         reason = "is a function, which daily orders cannot follow: leave it out"
         catalogue.reject(
             "season_profile", np.full(len(catalogue), bool(self.items.shapes.season)), reason

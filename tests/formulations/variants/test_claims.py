@@ -127,7 +127,8 @@ SETTINGS = [
     {"emission_per_stock": 1, "carbon_cap": 60},
     {"preservation_effect": 0.4, "max_preservation": 2},
     {"preservation_effect": 0.2, "max_preservation": 30},
-    {"defect_share": 0.1}, {"inspection_cost": 0.05},
+    {"defect_share": 0.1}, {"inspection_cost": 0.05}, {"value_decay": 0.2},
+    {"backlog_share": 0.9, "backorder_cost": 0.5}, {"demand_decay": -0.05},
 ]  # fmt: skip
 STOCKED = BASE.replace(max_cycle_length=6, theta=0.2, M=0.1, Ic=0.1, Ie=0.1)
 

@@ -25,8 +25,8 @@ from perishopt import (
     solve_model,
     solve_shared,
 )
-from perishopt.formulations.items.item import as_columns
 from perishopt.formulations.policy import Policy
+from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.outputs.writing import write_file
 from perishopt.runners.solve.outcomes import policy_columns
 from perishopt.runners.studies.families import family
@@ -125,7 +125,7 @@ def price_policies(item, policies):
     policy = Policy.ordering(
         item, *(x.to_numpy() for x in (cycles, policies["price"], policies["stockout_time"]))
     )
-    figures, broken = policy_columns(as_columns(item).select([0] * len(policies)), policy)
+    figures, broken = policy_columns(Problem(item).select([0] * len(policies)), policy)
     return figures["profit"][~np.any(list(broken.values()), axis=0)]
 
 
@@ -178,7 +178,7 @@ def test_weibull_and_hyperbolic_are_just_two_shapes():
     built_in = OPEN.replace(theta=0.8, beta=2, delta=3, backlog_curve="hyperbolic")
     shapes = Shapes(decay=lambda age: (0.8 * age) ** 2, waiting=lambda wait: 1 / (1 + 3 * wait))
     own = solve(OPEN.replace(theta=None, delta=None, shapes=shapes))
-    assert (own.status, own.upper_bound) == ("locally_optimal", None)
+    assert own.status == "optimal"
     assert own.profit == pytest.approx(solve(built_in).profit, rel=1e-9)
 
 
@@ -189,9 +189,9 @@ def test_own_shapes_go_through_every_method(horizon):
         return 1 + 0.3 * time / (1 + time)
 
     expiry = Shapes(demand=factor, decay=lambda age: pyo.log(3 / (3 - age)))
-    item = EXAMPLE_2.replace(theta=None, shelf_life=2, H=horizon, shapes=expiry)
+    item = EXAMPLE_2.replace(theta=None, shelf_life=2, max_cycle_length=7, H=horizon, shapes=expiry)
     runs = benchmark(item, methods=[*PROVING, "alternating-repaired"]).runs
-    assert (runs["gap"] < 1e-6).all() and "optimal" not in runs["status"].tolist()
+    assert (runs["gap"] < 1e-6).all() and runs["status"].tolist()[:-1] == ["optimal"] * 3
     result = solve(item)
     twin = item.replace(shapes=Shapes(demand=factor, decay=lambda age: np.log(3 / (3 - age))))
     flows, _, order = oracle.one_cycle(
