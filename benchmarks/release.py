@@ -55,7 +55,7 @@ def release() -> Iterator[Finding]:
         both = None, folder
         line = _COMMAND, "solve", folder / "example2.toml"
         _python(None, _COMMAND, "example", "example2", "-o", folder)
-        (now, _), (then, _) = race(*(partial(_python, path, *line) for path in both), rounds=9)
+        (now, _), (then, _) = race(*(partial(_python, path, *line) for path in both), rounds=21)
         label = f"`perishopt solve example2.toml`: today / at {RELEASE}"
         yield label, f"{now:.2f} s, {then:.2f} s", now / then, 0, 1.1
         for work, label, most in (

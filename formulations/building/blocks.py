@@ -90,10 +90,11 @@ def add_item(
     else:
         wait = add_counted_cycle(block, program, window, cycles)
     times = {"cycle_length": block.cycle_length, "stockout_time": block.stockout_time}
+    length = None
     if "wait" in program.columns:
-        times["wait"], wait = wait, None
+        times["wait"], wait, length = wait, None, block.cycle_length
     variables |= {program.columns[n]: time for n, time in times.items() if n in program.columns}
-    translated = Translation(block, tape, window.box, start, variables, wait)
+    translated = Translation(block, tape, window.box, start, variables, wait, length)
     if cycles is None and smooth.is_whole:
         kinks.add_disjunctions(block, program, translated)
     block.annuity = pyo.Expression(expr=1 / translated(smooth.duration), doc="of 1 in each cycle")

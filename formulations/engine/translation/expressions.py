@@ -28,6 +28,7 @@ class Translation:
     """Valid within `box`. `variables` has an expression for each column that is not a counter.
 
     With a `wait`, that stands for T - t1, which the bounds of T and t1 alone would let be negative.
+    A `length` likewise stands for t1 plus the wait, which their bounds would let be 0.
     """
 
     def __init__(
@@ -38,10 +39,11 @@ class Translation:
         start: Array,
         variables: Mapping[int, Value],
         wait: Value = None,
+        length: Value = None,
     ) -> None:
         """`tape` holds all that will be translated, with any quadratures written out."""
         self.model, self.graph, self.variables = model, tape.graph, variables
-        self._tape, self._box, self._wait = tape, box, wait
+        self._tape, self._box, self._wait, self._length = tape, box, wait, length
         typical = start.copy()
         typical[tape.roots] = 0.5  # a root at 0 would make all that it scales seem to vanish
         self._points = np.array([start, typical])
@@ -166,6 +168,11 @@ class Translation:
             if weights.get(length, 0.0) * weights.get(t1, 0.0) < 0:
                 weights[t1] += weights[length]
                 total += weights.pop(length) * self._wait
+        if self._length is not None:
+            t1, wait = (self.graph.variable(name).atom for name in ("stockout_time", "wait"))
+            if weights.get(t1, 0.0) * weights.get(wait, 0.0) > 0:
+                weights[t1] -= weights[wait]
+                total += weights.pop(wait) * self._length
         return sum((weight * self._of(arg) for arg, weight in weights.items() if weight), total)
 
     def _ends(self, atom: Atom) -> tuple[float, float]:

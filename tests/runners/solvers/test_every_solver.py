@@ -7,7 +7,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
-from perishopt.formulations import build_minlp, build_nlp
+from perishopt.formulations import Item, build_minlp, build_nlp
 from perishopt.formulations.engine.deadline import Deadline
 from perishopt.runners import SolverError, example, list_solvers, solve, solve_model
 from perishopt.runners.solvers.base import Request, Stop
@@ -206,3 +206,9 @@ def test_the_adapter_gives_duals_with_ampls_signs():
     model.cost = pyo.Objective(expr=model.x**2)
     find_solver("ipopt-embedded").load(model, Request(Deadline(10)))()
     assert model.dual[model.floor] == pytest.approx(6)  # the slope of 3 squared
+
+
+def test_a_global_solver_never_meets_a_cycle_of_no_length():
+    item = Item(current_price=6, current_demand=1000, K=400, c=3, h=1, c2=3, H=math.inf)
+    result = solve(item, method="minlp", solver="maingo", time_limit=20)
+    assert (result.status, result.message) == ("optimal", "")
