@@ -6,6 +6,7 @@ missing, the kernels do without.
 
 from __future__ import annotations
 
+import enum
 import functools
 import hashlib
 import inspect
@@ -106,7 +107,8 @@ def _fingerprint(function: Any) -> str:
     scopes = [scope, *(vars(scope[n]) for n in code.co_names if inspect.ismodule(scope.get(n)))]
     used = [each[name] for name in code.co_names for each in scopes if name in each]
     callees = [_fingerprint(value.py_func) for value in used if hasattr(value, "py_func")]
-    numbers = [value for value in used if isinstance(value, int | float)]
+    numbers: list[Any] = [value for value in used if isinstance(value, int | float)]
+    numbers += [list(value) for value in used if isinstance(value, enum.EnumType)]
     return hashlib.sha256(
         repr((code.co_code, code.co_consts, callees, numbers)).encode()
     ).hexdigest()

@@ -50,7 +50,11 @@ class Hooks:
     def rate(self, part: str, x: View, time: Node) -> Term:
         value = getattr(self.variant, part)(x, time)
         is_single = isinstance(value, np.ndarray) and not value.ndim  # as numpy.where gives
-        return self._number(part, part, value.item() if is_single else value)
+        term = self._number(part, part, value.item() if is_single else value)
+        if not nodes.has_finite_numbers(term):
+            text = f"{part} is not finite: check whether it divides by a parameter that is 0"
+            raise mistake(self.variant, part, "return", text, NotFiniteError)
+        return term
 
     def shapes(self, x: View, before: Shapes) -> Shapes:
         if not isinstance(shapes := self.variant.shapes(x), Shapes):

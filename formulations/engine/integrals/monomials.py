@@ -57,6 +57,16 @@ def _of_atom(atom: Atom, time: Node) -> list[Monomial]:
     whole = [Monomial(factors=(atom,)) if moves else Monomial(constants=(atom,))]
     if atom.op is Op.EXP and len(parts) == 1:
         return _exponential(parts[0], time) or whole
+    if atom.op is Op.PRODUCT and moves:
+        factors = list(nodes.factors(Node(graph, atom)))
+        if any(_is_pole(factor, time) for factor in factors):  # the terms of a sum would diverge
+            kept = (
+                [Monomial(factors=(factor,))]
+                if factor.op is Op.SUM and time.atom in factor.times
+                else _of_atom(factor, time)
+                for factor in factors
+            )
+            return _multiplied(list(kept)) or whole
     if atom.op is Op.PRODUCT:
         return _multiplied([monomials(part, time) for part in parts]) or whole
     if not moves:
@@ -74,6 +84,14 @@ def _of_atom(atom: Atom, time: Node) -> list[Monomial]:
         weighted = (weight * part for weight, part in zip(atom.weights, parts, strict=True))
         return [each for part in (atom.constant, *weighted) for each in monomials(part, time)]
     return whole
+
+
+def _is_pole(factor: Atom, time: Node) -> bool:
+    """Whether it has no integral by itself, as 1 / t has none from 0."""
+    if factor.op is not Op.POWER or factor.constant > -1 or time.atom not in factor.times:
+        return False
+    slope, offset = factored(time.graph.term_of(factor.args[0]), time)
+    return any(nodes.is_zero(slope * time.graph.term_of(end) + offset) for end in time.atom.args)
 
 
 def _exponential(exponent: Term, time: Node) -> list[Monomial]:

@@ -14,6 +14,7 @@ from perishopt.formulations.engine.integrals.monomials import Monomial
 from perishopt.formulations.engine.integrals.order import start_if_not_empty
 
 _NEAR = 100.0
+_LEAST_RISE = 1e-3  # below this exponent, the powers of two ends would cancel
 
 
 class Base(NamedTuple):
@@ -59,7 +60,7 @@ def by_power_rule(monomial: Monomial, time: Node) -> list[Term] | None:
         level = offset + slope * base.origin
         coefficients = [level * own + slope / base.slope * lower for own, lower in pairs]
     least = 1 + sum(each.constant for each in powers)
-    if least <= 0:
+    if least <= (0 if is_zero(base.first) or is_zero(base.last) else _LEAST_RISE):
         return None
     return [
         sign * coefficient * nodes.power(end, least + k) / (base.slope * (least + k))
@@ -89,6 +90,7 @@ def steepest_pole(atoms: Iterable[Atom], time: Node) -> tuple[float, Base] | Non
     poles = (atom for atom in atoms if atom.op is Op.POWER and -1 < atom.constant < 0)
     bases = ((atom.constant, base_of(atom, time)) for atom in poles)
     found = [(exponent, base) for exponent, base in bases if base and base.slope > 0]
+    found = [(p, base) for p, base in found if is_zero(base.first) or 1 + p > _LEAST_RISE]
     return min(found, key=lambda pair: pair[0], default=None)
 
 

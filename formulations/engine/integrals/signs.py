@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from perishopt.formulations.engine.conditions import Condition, size_of
 from perishopt.formulations.engine.graph import nodes
-from perishopt.formulations.engine.graph.atoms import Atom, Extreme, Op
+from perishopt.formulations.engine.graph.atoms import Atom, Extreme, Op, atoms_below
 from perishopt.formulations.engine.graph.nodes import Graph, Node, Term, is_same, moves_with
 from perishopt.formulations.engine.integrals.closed_forms import at_time, first_kink, time_of_kink
 from perishopt.formulations.engine.integrals.monomials import monomials, slope_of
@@ -18,6 +18,7 @@ from perishopt.formulations.engine.integrals.recording import standing, time_bet
 _SAMPLED = (0.0, 0.25, 0.5, 0.75, 1.0)
 _NO_AREA = 1e-14  # of the function's size, in a unit of time
 _TINY = 1e-200
+_INNER_TIMES, _NEVER_EMPTY = 16, 1e-5
 
 
 class NoDerivativeError(ArithmeticError):
@@ -41,8 +42,12 @@ class _Span:
         self.start, self.end = map(self.graph.term_of, time.atom.args)
 
     def conditions(self, body: Term) -> Iterator[Condition]:
-        if not isinstance(body, Node) or sign_of(body) > 0:
+        if not isinstance(body, Node):
             yield from self._at(body, self.start)
+            return
+        for base in self._bases(body):
+            yield from self.conditions(base)
+        if sign_of(body) > 0:
             return
         body = _without_known_factors(body)
         atom = body.atom if isinstance(body, Node) and body.scale > 0 else None
@@ -51,11 +56,19 @@ class _Span:
                 yield from self.conditions(self.graph.term_of(option))
         elif kink := first_kink(body, self.time):
             yield from self._on_each_side(body, *kink)
-        elif (times := self._where_least(body)) is not None:
+        elif (times := self._where_least(body)) and all(self._has_value(body, t) for t in times):
             for time in times:
                 yield from self._at(body, time)
         else:
             yield from self._by_area(body)
+
+    def _bases(self, body: Node) -> Iterator[Term]:
+        """What must not be negative for it to have a value at all, as under a root."""
+        for atom in () if body.atom.has_case else atoms_below([body.atom]):
+            if atom.times == {self.time.atom} and atom.op in (Op.LOG, Op.POWER, Op.RAISED):
+                base, *exponent = map(self.graph.term_of, atom.args)
+                if atom.op is Op.LOG or float(exponent[0] if exponent else atom.constant) % 1:
+                    yield base
 
     def _on_each_side(self, body: Term, selector: Atom, slope: Term) -> Iterator[Condition]:
         cut, way = time_of_kink(selector, self.time, slope), sign_of(slope)
@@ -87,6 +100,10 @@ class _Span:
             return [earlier(later(vertex, self.start), self.end)]
         return None
 
+    def _has_value(self, body: Term, time: Term) -> bool:
+        """Such as (1 - exp(-t)) / t has none at 0."""
+        return nodes.has_finite_numbers(at_time(body, self.time, time))
+
     def _at(self, body: Term, time: Term) -> Iterator[Condition]:
         value = at_time(body, self.time, time)
         if sign_of(value) > 0:
@@ -99,6 +116,9 @@ class _Span:
 
     def _by_area(self, body: Term) -> Iterator[Condition]:
         """Some times guide a search. The area below 0 decides, since quadrature misses no dip."""
+        if not (self._has_value(body, self.start) and self._has_value(body, self.end)):
+            yield from self._inside(body)
+            return
         for share in _SAMPLED:
             yield from self._at(body, self.start + share * (self.end - self.start))
 
@@ -106,8 +126,15 @@ class _Span:
             return nodes.maximum(-at_time(body, self.time, time), 0.0)
 
         area = standing(self.graph, below_zero, self.start, self.end)
-        allowed = _NO_AREA * size_of(at_time(body, self.time, self.start)) + _TINY
+        size = size_of(at_time(body, self.time, self.start))
+        allowed = _NO_AREA * size + _TINY
         yield Condition(self.name, 1 - nodes.log(1 + area / allowed), 1.0, is_smooth=False)
+
+    def _inside(self, body: Term) -> Iterator[Condition]:
+        """With no value at an end, there is no area and no proof. So it is only sampled."""
+        length = self.end - self.start + _NEVER_EMPTY
+        for step in range(_INNER_TIMES):
+            yield from self._at(body, self.start + (step + 0.5) / _INNER_TIMES * length)
 
 
 def _without_known_factors(term: Term) -> Term:

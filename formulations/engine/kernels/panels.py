@@ -22,7 +22,10 @@ from perishopt.formulations.engine.kernels.intervals import down, range_of, time
 MOST_NODES = 16
 MOST_PANELS = 3000
 TOO_WIDE = -1
+FINEST = 1e-15
+"""The `finest` for a value at a point."""
 SHARE_OF_PEAK = 1e-7
+_SPENT = 1e-12
 VAST = 1e250
 """An integral this large counts as infinite, which spares many panels."""
 
@@ -111,7 +114,7 @@ def next_panel(
     `TOO_WIDE` for the tolerance.
     """
     narrowest = max(finest * min(start, 1 - start), 4e-16 * start, finest**20)
-    width = min(width, 1 - start)
+    width = 1 - start if 1 - start < _SPENT else min(width, 1 - start)
     while True:
         share = _survey(code, row, mesh, start, width, 0.0, _DISC)
         if share < 1 and width * share > narrowest:
@@ -122,7 +125,9 @@ def next_panel(
             return width, count
         if _is_undecided(code, row, mesh):
             return width, 0
-        if _is_sliver(code, row, mesh, start, width, tolerance):
+        is_at_an_end = start == 0 or width == 1 - start
+        is_spent = finest == FINEST and is_at_an_end and _seems_spent(code, row, mesh, width)
+        if is_spent or _is_sliver(code, row, mesh, start, width, tolerance):
             return width, 0
         if width <= narrowest:
             return width, TOO_WIDE
@@ -169,6 +174,21 @@ def _nodes_needed(code: Code, row: int, mesh: Mesh, width: float, tolerance: flo
             if k < last:
                 needed = max(needed, math.log(excess * width) / math.log(_ELLIPSE))
     return math.ceil(min(needed, MOST_NODES + 1.0))
+
+
+@compiled
+def _seems_spent(code: Code, row: int, mesh: Mesh, width: float) -> bool:
+    """Whether a tiny panel adds nothing, going by its centre. That is no bound, so not for proofs.
+
+    It ends the approach to an end at which the integrand has no value, as log t has none at 0.
+    """
+    for k in range(inner_start(code, row), code.starts[row + 1]):
+        inner = code.args[k]
+        if code.ops[inner] == Op.RUNNING:
+            added = width * abs(_middle(mesh.ranges, code.args[code.starts[inner]]))
+            if not added <= _allowed(mesh, inner, _SPENT):
+                return False
+    return width < 1e-10
 
 
 @compiled

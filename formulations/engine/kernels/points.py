@@ -16,7 +16,7 @@ from perishopt.formulations.engine.kernels.intervals import UPPER_RATES
 from perishopt.formulations.engine.kernels.panels import HIGH, LOW, NODES, WEIGHTS, Mesh
 
 _TRIES, _LOW, _HIGH, _BELOW, _ABOVE, _ROOT_FACTS = range(6)
-_FINEST, _ROUNDING = 1e-15, 1e-13
+_ROUNDING = 1e-13
 
 
 class Work(NamedTuple):
@@ -87,7 +87,7 @@ def _over_all_panels(code: Code, row: int, work: Work, tolerance: float) -> floa
     if panels.overflows(code, row, mesh):
         return math.inf
     for _ in range(panels.MOST_PANELS):
-        width, count = panels.next_panel(code, row, mesh, start, width, tolerance, _FINEST)
+        width, count = panels.next_panel(code, row, mesh, start, width, tolerance, panels.FINEST)
         if count == panels.TOO_WIDE and start > 0:  # at a pole
             break
         _add_panel(code, row, work, start, width, max(count, 1))

@@ -303,3 +303,50 @@ def test_names_from_before_these_fields_keep_their_meaning():
 
     result = solve(SHOP.replace(variants=[Older()], backlog_share=0.25))
     assert (result.markdowns, result.profit) == (2, approx(solve(SHOP).profit + 0.5))
+
+
+@pytest.mark.parametrize("fade", [1 - 1e-16, 1 - 1e-9, 0.9985, 1, 1.3])
+def test_a_power_close_to_minus_one(fade):
+    def factor(t):
+        return np.where(t < 0.2, 1, (t / 0.2) ** -fade)
+
+    own = variant(demand_at=lambda _, x, t: x.demand * factor(t))
+    item = SHOP.replace(theta=0, K=50)
+    result = solve(item, variants=[own], method="vectorized")
+    truth = rate_oracle.figures(
+        item, result, lambda t: (200 - 4 * result.price) * factor(t), breaks=[0.2]
+    )
+    assert (result.profit, result.order_quantity) == approx(truth, rel=1e-9)
+
+
+def test_a_share_that_is_zero_over_zero_for_no_wait():
+    shapes = Shapes(waiting=lambda wait: (1 - np.exp(-2 * wait)) / (2 * wait))
+    result = solve(Item(a=200, b=4, K=250, c=20, h=1, H=5, c2=3, shapes=shapes))
+    assert (result.status, result.profit) == ("locally_optimal", approx(3652.353656, rel=1e-9))
+
+
+def test_a_logarithm_of_the_time_and_a_pole_that_is_chosen():
+    def priced(own, **decisions):
+        item = Item(a=200, b=4, K=250, c=20, h=1, H=2, variants=[own])
+        found = evaluate(item, price=36, cycles=1, decisions=decisions, max_boxes=0)
+        return found["profit"].iloc[0]
+
+    logarithm = variant(demand_at=lambda _, x, t: x.demand * (1 - 0.3 * np.log(t)))
+    sold, held = 2 - 0.3 * (2 * math.log(2) - 2), 2 - 0.3 * (2 * math.log(2) - 1)
+    assert priced(logarithm) == approx(56 * (16 * sold - held) - 250, rel=1e-9)
+    pattern = variant(
+        decisions={"n": (0.5, 0.9)},
+        demand_at=lambda _, x, t: x.demand * x.n * (t / x.cycle_length) ** (x.n - 1),
+    )
+    assert priced(pattern, n=0.5) == approx(56 * (16 * 2 - 4 / 3) - 250, rel=1e-9)
+
+
+def test_a_rate_ends_where_it_has_no_value():
+    own = variant(demand_at=lambda _, x, t: x.demand * np.sqrt(1 - t))
+    result = solve(SHOP.replace(theta=0.1, max_cycle_length=None), variants=[own])
+    assert (result.status, result.profit) == ("optimal", approx(322.0582, abs=1e-4))
+
+
+def test_a_rate_that_divides_by_zero_says_so():
+    with pytest.raises(InputError, match="divides by a parameter that is 0"):
+        solve(SHOP.replace(variants=[OWN["Ramp"]()], rise=0))
