@@ -6,6 +6,7 @@ from typing import Any
 
 from perishopt.formulations.items.item import Item
 from perishopt.runners.outputs.columns import Result
+from perishopt.runners.outputs.statuses import Status
 from perishopt.runners.outputs.wording import goal, is_made
 from perishopt.runners.reports.canvas import RED
 from perishopt.runners.studies.solved import policy_of
@@ -21,6 +22,15 @@ BEST: dict[str, Any] = {
 
 def lots_of(item: Item | None) -> str:
     return "batches" if is_made(item) else "orders"
+
+
+def name_of_best(result: Result) -> str:
+    return "Optimum" if result.status == Status.OPTIMAL else "Best found"
+
+
+def unit_of(result: Result, asked: str) -> str:
+    """A result that states another unit than the default is in that one."""
+    return result.time_unit if asked == "year" else asked
 
 
 def reached_by(result: Result) -> float:

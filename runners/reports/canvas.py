@@ -19,8 +19,17 @@ GREY = "#667085"
 _LONGEST_IN_DAYS = 800
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it with no magic and no pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()
+
+
 def new_figure(width: float = 5.0, height: float = 3.4) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _ShownFigure(figsize=(width, height), layout="constrained")
 
 
 def style(axes: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:
@@ -48,10 +57,11 @@ def legend_below(figure: Figure, columns: int = 3) -> None:
         figure.legend(list(entries.values()), labels, loc="outside lower center", **settings)
 
 
-def time_scale(span: float, time_unit: str) -> tuple[float, str]:
+def time_scale(span: float, time_unit: str, in_days: bool = True) -> tuple[float, str]:
     """The factor and the unit in which to show times up to `span`."""
     days = DAYS_IN[time_unit]
-    return (days, "days") if span * days <= _LONGEST_IN_DAYS else (1.0, f"{time_unit}s")
+    is_short = span * days <= _LONGEST_IN_DAYS
+    return (days, "days") if in_days and is_short else (1.0, f"{time_unit}s")
 
 
 def data_uri(figure: Figure) -> str:

@@ -22,8 +22,10 @@ from perishopt.runners.reports.advised import (
     BEST,
     figures_of,
     lots_of,
+    name_of_best,
     orders_and_profit,
     reached_by,
+    unit_of,
 )
 from perishopt.runners.reports.canvas import (
     BLUE,
@@ -48,15 +50,17 @@ def plot_cycle(
     time_unit: str = "year",
     *,
     variants: Sequence[Variant] | None = None,
+    in_days: bool = False,
 ) -> Figure:
     """Stock and backlog over the first cycles, as in the paper's Fig. 1.
 
-    Here and in the other plots, `variants` are those that `solve` was given.
+    Here and in the other plots, `variants` are those that `solve` was given. Times are in
+    the item's unit, as in the tables, unless short ones are asked for `in_days`.
     """
     item = as_solved(item, result, variants)
     problem, policy = Problem(item), policy_of(result, item)
     length, shown = policy.cycle_length, min(result.cycles or 3, 3)
-    factor, unit = time_scale(shown * length, time_unit)
+    factor, unit = time_scale(shown * length, unit_of(result, time_unit), in_days)
     figure, axes = one_plot(f"Time ({unit})", "Stock, or backlog (units)", "Stock and backlog")
     draw_cycles(axes, problem, policy, np.arange(shown, dtype=np.float64) * length, factor)
     if problem.items.defines("price_at")[0]:
@@ -109,7 +113,7 @@ def plot_profit_by_cycles(
     figure, axes = one_plot(*orders_and_profit(result, item), title)
     label = "Best for each N" if Problem(item).is_known[0] else "Best found for each N"
     axes.plot(counts, sign * profit, ".-", color=BLUE, label=label)
-    label = f"Advice: N = {best or amount(1 / length)}"
+    label = f"{name_of_best(result)}: N = {best or amount(1 / length)}"
     axes.plot(best or 1 / length, reached_by(result), label=label, **BEST)
     axes.xaxis.set_major_locator(MaxNLocator(integer=bool(best)))
     legend_below(figure)
@@ -142,7 +146,7 @@ def plot_cash_flows(result: Result) -> Figure:
 
 
 def plot_methods(result: Result, trace: pd.DataFrame, item: Item | None = None) -> Figure:
-    """The advice beside what the paper's algorithm reaches for each N (`alternating_trace`)."""
+    """The result beside what the paper's algorithm reaches for each N (`alternating_trace`)."""
     whole, _, _, length = figures_of(result)
     cycles, tried = (whole, trace["cycles"]) if whole else (1 / length, 1 / trace["cycle_length"])
     figure, axes = one_plot(*orders_and_profit(result, item), "Beside the paper's algorithm")

@@ -63,7 +63,8 @@ def brief_section(item: Item, result: Result, unit: str) -> Section:
         if result.current_price and result.cost is None:
             section.headline["Today's price"] = wording.price(result.current_price)
         section.pictures = pictures(
-            item_plots.plot_cycle(item, result, unit), item_plots.plot_cash_flows(result)
+            item_plots.plot_cycle(item, result, unit, in_days=True),
+            item_plots.plot_cash_flows(result),
         )
     return section
 
@@ -75,7 +76,9 @@ def full_section(item: Item, result: Result, unit: str, cycle_options: dict[str,
     section.pictures += pictures(item_plots.plot_profit_by_cycles(item, result))
     is_priced = result.cost is None and not item.demand.bottom_price
     if item.allows_shortages or is_priced:  # else nothing more is free
-        section.pictures += pictures(surface_plots.plot_profit_surface(item, result, unit))
+        section.pictures += pictures(
+            surface_plots.plot_profit_surface(item, result, unit, in_days=True)
+        )
     section.curvature = _curvature(second_order(item, result), unit)
     alone = as_columns(item)
     variants = alone.variants.own

@@ -22,8 +22,10 @@ from perishopt.runners.reports.advised import (
     BEST,
     figures_of,
     lots_of,
+    name_of_best,
     orders_and_profit,
     reached_by,
+    unit_of,
 )
 from perishopt.runners.reports.canvas import (
     BLUE,
@@ -52,6 +54,7 @@ def plot_profit_surface(
     variants: Sequence[Variant] | None = None,
     axes: Sequence[str] | None = None,
     three_d: bool = False,
+    in_days: bool = False,
 ) -> Figure:
     """The profit, or the cost, around the advised policy.
 
@@ -60,17 +63,18 @@ def plot_profit_surface(
             cycles (N) or a variant's own. The others stay as advised, but t1 keeps its share of a
             cycle that changes. Policies that break a limit are left out.
         three_d: draw a surface in perspective, in place of a map.
+        in_days: show short times in days, and not in the unit of the tables.
 
     With neither, it is a map over t1 and the price, or a curve if only one of them is free. That
     picture ignores the limits unless the item has variants.
     """
     item = as_solved(item, result, variants)
+    factor, unit = time_scale(figures_of(result)[3], unit_of(result, time_unit), in_days)
     if axes is None and not three_d:
-        return _within_a_cycle(item, result, time_unit)
+        return _within_a_cycle(item, result, factor, unit)
     surface = Surface(item, policy_of(result, item))
     names, (goal_name, sign) = surface.named(axes), goal(result)
     x, y, profit, floor = surface.grid(names)
-    factor, unit = time_scale(surface.advised.cycle_length, time_unit)
     x, y = (
         a._replace(values=a.values * factor, advised=a.advised * factor) if a.name in _TIMES else a
         for a in (x, y)
@@ -99,7 +103,7 @@ def plot_profit_surface(
         scale.set_major_locator(MaxNLocator(7 - three_d, integer=is_count, steps=[1, 2, 5, 10]))
     advice = ", ".join(f"{SYMBOLS.get(a.name, a.name)} = {a.advised:.4g}" for a in (x, y))
     star = (x.advised, y.advised, reached_by(result))[: 2 + three_d]
-    plot.plot(*([value] for value in star), label=f"Advice: {advice}", **_STAR)
+    plot.plot(*([value] for value in star), label=f"{name_of_best(result)}: {advice}", **_STAR)
     notes = _notes(surface, (x, y), profit, factor, unit)
     if (profit < floor).any():
         notes += f" Cut off {'below' if sign > 0 else 'above'} {amount(sign * floor)}."
@@ -177,15 +181,13 @@ def _in_perspective(
     return figure, plot
 
 
-def _within_a_cycle(item: Item, result: Result, time_unit: str) -> Figure:
+def _within_a_cycle(item: Item, result: Result, factor: float, unit: str) -> Figure:
     (cycles, price, t1, length), (name, sign) = figures_of(result), goal(result)
-    factor, unit = time_scale(length, time_unit)
+    best = name_of_best(result)
     figure, axes = one_plot(
         f"Stock-out time t1 ({unit})",
         "Price (money per unit)",
-        f"{name} with {cycles:,} {lots_of(item)}"
-        if cycles
-        else f"{name} at the advised cycle length",
+        f"{name} with {cycles:,} {lots_of(item)}" if cycles else f"{name} at the best cycle length",
     )
     top_price, label = item.demand.top_price, orders_and_profit(result)[1]
     if item.is_varied and price >= top_price:  # a variant has moved the curve
@@ -195,7 +197,7 @@ def _within_a_cycle(item: Item, result: Result, time_unit: str) -> Figure:
     times = np.linspace(0, length, 70)
     if sign < 0 or item.demand.bottom_price:  # the price is fixed, so only t1 is free
         axes.plot(times * factor, sign * profit_at(item, result, price, times), color=BLUE)
-        advice = "Advice" + " (the price is fixed)" * (sign > 0)
+        advice = best + " (the price is fixed)" * (sign > 0)
         axes.plot(t1 * factor, reached_by(result), label=advice, **BEST)
         axes.set(ylabel=label)
         if not item.allows_shortages:
@@ -208,7 +210,7 @@ def _within_a_cycle(item: Item, result: Result, time_unit: str) -> Figure:
             times * factor, prices, profit, levels=levels, cmap="Blues", alpha=0.8
         )
         figure.colorbar(bands, label=label, format=lambda value, _: amount(value, 0))
-        axes.plot(t1 * factor, price, label="Advice", **BEST)
+        axes.plot(t1 * factor, price, label=best, **BEST)
         if (due := Problem(item).evaluate(policy_of(result, item)).credit_period) <= length:
             axes.axvline(due * factor, color="black", linestyle=":", label="t1 = M")
         else:
@@ -217,7 +219,7 @@ def _within_a_cycle(item: Item, result: Result, time_unit: str) -> Figure:
     else:  # t1 = T, so only the price is free
         profit = profit_at(item, result, prices, length)
         axes.plot(prices, profit, color=BLUE)
-        axes.plot(price, result.profit or 0.0, label="Advice (no shortages, so t1 = T)", **BEST)
+        axes.plot(price, result.profit or 0.0, label=f"{best} (no shortages, so t1 = T)", **BEST)
         axes.set(xlabel="Price (money per unit)", ylabel=label)
     if item.is_varied:
         axes.plot([], [], " ", label="Feasible policies only")

@@ -60,7 +60,7 @@ def assert_draws_cycles(axes, item, cycles, factor):
 @pytest.mark.parametrize("item", [EXAMPLE_2, OPEN_ENDED], ids=["horizon", "open"])
 def test_cycle(item):
     result = solved(item)
-    (axes,), length = po.plot_cycle(item, result).axes, result.cycle_length
+    (axes,), length = po.plot_cycle(item, result, in_days=True).axes, result.cycle_length
     cycles = [(k * length, length, result.price, result.stockout_time) for k in range(3)]
     assert axes.get_xlabel() == "Time (days)"
     assert_draws_cycles(axes, item, cycles, 365)
@@ -76,12 +76,12 @@ def test_profit_by_cycles():
     for cycles in (4, 20):
         best = oracle.brute_force(EXAMPLE_2.replace(max_cycle_length=7 / cycles), cycles)
         assert curve[cycles] == approx(best, rel=1e-6)
-    assert drawn["Advice: N = 11"].tolist() == [[11, result.profit]]
+    assert drawn["Optimum: N = 11"].tolist() == [[11, result.profit]]
 
 
 def test_profit_surface_has_its_contours_where_quadrature_puts_them():
     result = solved(EXAMPLE_2)
-    axes = po.plot_profit_surface(EXAMPLE_2, result).axes[0]
+    axes = po.plot_profit_surface(EXAMPLE_2, result, in_days=True).axes[0]
     (bands,) = axes.collections
     assert bands.levels[-1] == approx(result.profit, rel=1e-3)
     for k, band in enumerate(bands.get_paths()):
@@ -90,7 +90,7 @@ def test_profit_surface_has_its_contours_where_quadrature_puts_them():
         for days, price in inner[:: len(inner) // 6]:
             profit = oracle.profit(EXAMPLE_2, 11, price, days / 365)
             assert np.abs(bands.levels[k : k + 2] - profit).min() < 1e-3 * result.profit
-    assert lines(axes)["Advice"][0] == approx([365 * result.stockout_time, result.price])
+    assert lines(axes)["Optimum"][0] == approx([365 * result.stockout_time, result.price])
     assert lines(axes)["t1 = M"][0, 0] == approx(365 * EXAMPLE_2.credit_period)
 
 
@@ -99,7 +99,7 @@ def test_profit_surface_with_one_decision_is_a_curve(item):
     result = solved(item)
     curve, advice = lines(po.plot_profit_surface(item, result).axes[0]).values()
     for x, profit in [*curve[::9], *advice]:
-        policy = (x, result.cycle_length) if item is NO_SHORTAGES else (1.9, x / 365)
+        policy = (x, result.cycle_length) if item is NO_SHORTAGES else (1.9, x)
         assert profit == approx(oracle.profit(item, result.cycles, *policy))
     assert advice[0, 1] == result.profit >= curve[:, 1].max()
 
@@ -251,3 +251,12 @@ def test_the_daily_plots_of_a_report(tmp_path, monkeypatch):
     assert sum(shares) == approx(1) and bad[0, 0] == approx(result["bad_month_profit"])
     half_a_bar = spread.patches[0].get_width() / 2
     assert np.dot(shares, middles) == approx(28 * result["profit_rate"], abs=half_a_bar)
+
+
+def test_a_figure_has_the_units_of_the_tables_and_claims_no_more_than_its_result():
+    item = EXAMPLE_2.replace(beta=2)
+    result = po.solve(po.Item(**item.to_dict(), time_unit="week"), max_boxes=0)
+    assert po.plot_cycle(item, result).axes[0].get_xlabel() == "Time (weeks)"
+    axes = po.plot_profit_surface(item, result).axes[0]
+    assert axes.get_xlabel() == "Stock-out time t1 (weeks)"
+    assert lines(axes)["Best found"][0] == approx([result.stockout_time, result.price])

@@ -50,7 +50,8 @@ def test_the_advice_is_marked_and_no_label_is_cut_off(item, axes, three_d, title
     figure = plot_profit_surface(item, solved(item), axes=axes, three_d=three_d)
     figure.savefig(io.BytesIO())
     plot, legend = figure.axes[0], figure.legends[0]
-    assert plot.get_title("left") == title and legend.texts[0].get_text().startswith("Advice")
+    name = "Optimum" if solved(item).status == "optimal" else "Best found"
+    assert plot.get_title("left") == title and legend.texts[0].get_text().startswith(name)
     labels = [getattr(plot, f"{name}axis").label for name in "xyz"[: 2 + three_d]]
     for part in (legend, *labels):
         assert all(figure.bbox.contains(*corner) for corner in part.get_window_extent().corners())

@@ -44,7 +44,7 @@ def page_of(items, tmp_path, **options):
 def test_production_builds_up_and_clears_its_backlog():
     item = EOQ.replace(production_rate=2 * D, c2=H)
     quantity = math.sqrt(2 * K * D / H * 2 * 2)
-    days, found = 365 * quantity / D, areas(runners.plot_cycle(item, solved(item)))
+    days, found = 365 * quantity / D, areas(runners.plot_cycle(item, solved(item), in_days=True))
     stock, backlog = found["Stock"], found["Backlog"]
     assert stock[stock[:, 1].argmax()] == pytest.approx([days / 4, quantity / 4], rel=0.011)
     assert backlog[backlog[:, 1].argmin()] == pytest.approx([0.75 * days, -quantity / 4], rel=0.011)
@@ -71,8 +71,8 @@ def test_cost_by_number_of_orders(horizon):
 def test_cost_by_stockout_time_is_drawn_where_it_is_feasible():
     item = EOQ.replace(c2=5, max_stock=200)
     result = solved(item)
-    days, costs = runners.plot_profit_surface(item, result).axes[0].lines[0].get_data()
-    t1, length = days / 365, result.cycle_length
+    t1, costs = runners.plot_profit_surface(item, result).axes[0].lines[0].get_data()
+    length = result.cycle_length
     expected = (K + H * D * t1**2 / 2 + 5 * D * (length - t1) ** 2 / 2) / length
     assert costs == pytest.approx(np.where(D * t1 <= 200, expected, np.nan), nan_ok=True)
 
