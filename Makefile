@@ -3,6 +3,9 @@ BIN := .venv/bin
 SOLVERS := $(or $(PERISHOPT_TEST_SOLVERS),.solvers)
 # pip compiles what it copies, but not an editable package, which would then start slowly.
 BYTECODE := $(BIN)/python -m compileall -q formulations runners perishopt
+# Editors and type checkers cannot follow the package-dir mapping, so they get a folder of links.
+LINK = rm -rf $(1) && mkdir -p $(1)/perishopt && cd $(1)/perishopt && ln -s ../../../data ../../../formulations ../../../runners ../../../perishopt/*.* .
+SHOW_LINKS = echo "$(abspath .venv/linked)" >"$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/perishopt-linked.pth"
 CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 
 .PHONY: demo executables test test-slow test-all lint wheel-check benchmark
@@ -22,12 +25,10 @@ test-slow: .venv/installed-dev
 test-all: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m ""
 
-# mypy and the check of the layers cannot follow the package-dir mapping, so they get a folder of links in its place.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typing && mkdir -p build/typing/perishopt
-	cd build/typing/perishopt && ln -sf ../../../data ../../../formulations ../../../runners ../../../perishopt/*.* .
+	$(call LINK,build/typing)
 	$(BIN)/mypy -p perishopt
 	cd build/typing && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
@@ -49,10 +50,14 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(call LINK,.venv/linked)
+	$(SHOW_LINKS)
 	$(BYTECODE)
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(call LINK,.venv/linked)
+	$(SHOW_LINKS)
 	$(BYTECODE)
 	touch $@ .venv/installed

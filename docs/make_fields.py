@@ -1,10 +1,11 @@
-"""Writes fields.md from the table of fields. Run it after changing that table."""
+"""Writes fields.md and Item's keywords from the table of fields. Run it after changing that."""
 
+import keyword
 import math
 from pathlib import Path
 
 from perishopt.formulations.fields.table import Field, Group
-from perishopt.formulations.variants.combination import FIELDS
+from perishopt.formulations.variants.combination import FIELDS, SPELLINGS
 
 INTRODUCTION = """\
 # Fields
@@ -103,5 +104,28 @@ def page() -> str:
     return "".join([INTRODUCTION, HEADER, *basic, VARIANTS, HEADER, *varied])
 
 
+KEYWORDS = '''\
+"""The keywords of `Item`, for editors. Written by docs/make_fields.py."""
+
+from typing import TypedDict
+
+from perishopt.formulations.fields.shapes import Shape
+
+class Keywords(TypedDict, total=False):
+'''
+
+
+def keywords() -> str:
+    lines = []
+    for spelling, field in SPELLINGS.items():
+        kind = "str" if field.words else "float"
+        if field.name == "season_profile":
+            kind += " | Shape"
+        if spelling.isascii() and spelling.isidentifier() and not keyword.iskeyword(spelling):
+            lines.append(f"    {spelling}: {kind} | None\n")
+    return KEYWORDS + "".join(lines)
+
+
 if __name__ == "__main__":
+    (Path(__file__).parent.parent / "formulations/items/keywords.pyi").write_text(keywords())
     Path(__file__).with_name("fields.md").write_text(page(), encoding="utf-8")

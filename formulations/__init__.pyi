@@ -1,11 +1,14 @@
 from .building.cash_flows import cash_flows as cash_flows
 from .cycle import CashFlows as CashFlows
+from .equations.statement import Equations as Equations
+from .equations.statement import model_equations as model_equations
 from .errors import InputError as InputError
 from .errors import PerishoptError as PerishoptError
 from .errors import SolverError as SolverError
 from .fields.shapes import Shapes as Shapes
 from .items.item import Item as Item
 from .minlp import build_minlp as build_minlp
+from .model import build_model as build_model
 from .nlp import build_nlp as build_nlp
 from .plans.shared_limits.model import build_shared_model as build_shared_model
 from .plans.suppliers.model import build_supplier_model as build_supplier_model

@@ -38,7 +38,7 @@ def build_minlp(
     """
     item = with_variants(item, variants)
     require_own_cycle(item)
-    program = Problem(item).program()
+    program = Problem(item).program(shows_flows=True)
     guide = guide_for(program, (min_cycles, max_cycles))
     window = guide.handed_out(prune)
     start = None if window.is_empty else guide.start_in(program.whole, window)

@@ -86,7 +86,7 @@ def build_nlp(
     require_own_cycle(item)
     names = frozenset(name.strip() for name in (regime or "").split(",")) - {""}
     case = Case(credit_case, spoils, names)
-    program = Problem(item).program(restriction=case.conditions)
+    program = Problem(item).program(restriction=case.conditions, shows_flows=True)
     known = list(dict.fromkeys(name for part in program.parts for name in part.regime.names))
     if names - set(known):
         raise InputError(f"there is no regime {regime!r}: use {', '.join(known) or 'none'}")

@@ -1,2 +1,2 @@
-from .formulations import *
-from .runners import *
+from perishopt.formulations import *
+from perishopt.runners import *

@@ -27,11 +27,11 @@ from .shop.orders.order import order_list as order_list
 from .shop.orders.restock import restock as restock
 from .shop.replay.run import Replay as Replay
 from .shop.replay.run import replay as replay
+from .solve.export import export_model as export_model
 from .solve.own_models import solve_model as solve_model
 from .solve.planner import solve as solve
 from .solve.season.planner import SeasonPlan as SeasonPlan
 from .solve.season.planner import plan_season as plan_season
-from .solve.shared_limits.export import export_model as export_model
 from .solve.shared_limits.planner import Resource as Resource
 from .solve.shared_limits.planner import SharedPlan as SharedPlan
 from .solve.shared_limits.planner import solve_shared as solve_shared

@@ -91,7 +91,9 @@ def test_every_variant_and_every_part_of_one_is_explained():
 
 
 def test_the_references_are_complete():
-    assert text("fields.md") == runpy.run_path(str(ROOT / "docs/make_fields.py"))["page"]()
+    writers = runpy.run_path(str(ROOT / "docs/make_fields.py"))
+    assert text("fields.md") == writers["page"]()
+    assert (ROOT / "formulations/items/keywords.pyi").read_text() == writers["keywords"]()
     assert not re.search(r"\bnan\b", text("fields.md"))
     assert unmentioned([*RESULT_COLUMNS, *COST_COLUMNS], "results.md") == []
     public = {*runners.__all__, *formulations.__all__}

@@ -131,6 +131,9 @@ def add_outcome(
     for name, doc in _QUANTITIES.items():
         block.add_component(name, pyo.Expression(expr=translated(smooth.shown[name]), doc=doc))
     block.profit = pyo.Expression(expr=weight * translated(smooth.earned), doc="[money]")
+    if program.shown_flows and "flow" not in program.decisions:
+        flows = {n: weight * translated(smooth.shown[f"flow {n}"]) for n in program.shown_flows}
+        block.flow = pyo.Expression(list(flows), initialize=flows, doc="present values [money]")
     block.limits = pyo.Constraint(pyo.Any, doc="by name, and place under that name")
     by_name: dict[str, list[Condition]] = {}
     for condition in smooth.conditions:
@@ -156,3 +159,8 @@ def money_scale(program: Program, point: Array) -> float:
     """Half of all the money that moves at the point: about the revenue, where that pays."""
     size = program.gross_flows.at(point[None].copy())[0, 0]
     return float(size) if 1e-200 < size < float("inf") else 1.0
+
+
+def money_scale_of(model: Model) -> float:
+    """1 for a model that is not scaled."""
+    return float(pyo.value(getattr(model, "money_scale", 1.0)))

@@ -72,7 +72,7 @@ class Smooth(NamedTuple):
     """The profit is `earned` over this."""
     conditions: list[Condition]
     shown: dict[str, Term]
-    """What a model names: two quantities, and the kinks min(M, t1) and min(td, t1)."""
+    """What a model names: two quantities, the kinks min(M, t1) and min(td, t1), and any flows."""
     is_whole: bool = False
     """Whether it is a whole program, in which a solver has to choose the sides of the kinks."""
 
@@ -126,6 +126,7 @@ class Program:
         restriction: Restriction | None,
         charge: Charge | None,
         is_compiled: bool,
+        shows_flows: bool = False,
     ) -> None:
         """With `by_length`, T is a variable even with no horizon, and need not divide the horizon.
 
@@ -134,6 +135,8 @@ class Program:
         self.problem, self.given, self.deadline = problem, problem.items, problem.deadline
         self.graph, self.parts, self.by_length = graph, parts, by_length
         self.is_compiled = is_compiled
+        flows = (name for part in parts for name in part.regime.flows)
+        self.shown_flows = list(dict.fromkeys(flows)) if shows_flows else []
         self.horizon = float(self.given.horizon[0])
         self.must_stock = bool(self.given.minimises_cost[0])
         self.target, self.surcharge, self.time = map(graph.variable, _NOT_DECISIONS)
@@ -351,6 +354,7 @@ class Program:
         shown = {name: regime.quantities[name] for name in ("order_quantity", "peak_stock")}
         shown["covered"] = nodes.minimum(part.item.credit_period, part.stockout_time)
         shown["fresh"] = nodes.minimum(part.item.fresh_period, part.stockout_time)
+        shown |= {f"flow {name}": regime.flows.get(name, 0.0) for name in self.shown_flows}
         return Smooth(box, self._factored(earned, regime, box), regime.duration, conditions, shown)
 
     def _whole(self) -> Smooth:

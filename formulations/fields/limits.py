@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from math import inf
 from typing import Any, NamedTuple, TypeAlias
 
@@ -62,9 +62,12 @@ class Between(NamedTuple):
         return np.minimum(_room(self.low, self.value), _room(self.value, self.high))
 
 
-def on(item: Fields[Any], values: Mapping[str, Value]) -> dict[str, Between]:
+def on(
+    item: Fields[Any], values: Mapping[str, Value], names: Collection[str] = _TABLE
+) -> dict[str, Between]:
     """The limits on these named values."""
-    found = ((name, values[of], ends(item)) for name, (of, ends) in _TABLE.items() if of in values)
+    rows = ((name, of, ends) for name, (of, ends) in _TABLE.items() if name in names)
+    found = ((name, values[of], ends(item)) for name, of, ends in rows if of in values)
     return {name: Between(low, value, high) for name, value, (low, high) in found}
 
 

@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property, partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn, Unpack, cast, overload
 
 import numpy as np
 
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.fields.display import html_table
 from perishopt.formulations.fields.shapes import Shape, Shapes
 from perishopt.formulations.fields.table import Field, Fields
 from perishopt.formulations.items.columns import Items, overridden
@@ -20,6 +21,9 @@ from perishopt.formulations.items.validation import breaches
 from perishopt.formulations.variants.combination import BUILT_IN, Variants
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.formulations.variants.interface.mistakes import did_you_mean
+
+if TYPE_CHECKING:
+    from perishopt.formulations.items.keywords import Keywords
 
 
 class Item(Fields[float]):
@@ -37,6 +41,27 @@ class Item(Fields[float]):
     _time_unit: str | None
     _variants: Variants
 
+    @overload
+    def __init__(
+        self,
+        name: str = "1",
+        *,
+        time_unit: str | None = None,
+        shapes: Shapes | None = None,
+        **values: Unpack[Keywords],
+    ) -> None: ...
+
+    @overload  # an editor cannot know the parameters of a user's variants
+    def __init__(
+        self,
+        name: str = "1",
+        *,
+        time_unit: str | None = None,
+        shapes: Shapes | None = None,
+        variants: Sequence[Variant] | Variants | None,
+        **values: float | str | Shape | None,
+    ) -> None: ...
+
     def __init__(
         self,
         name: str = "1",
@@ -44,7 +69,7 @@ class Item(Fields[float]):
         time_unit: str | None = None,
         shapes: Shapes | None = None,
         variants: Sequence[Variant] | Variants | None = None,
-        **values: float | str | Shape | None,
+        **values: Any,
     ) -> None:
         chosen = variants if isinstance(variants, Variants) else BUILT_IN.then(variants)
         function = values.pop("season_profile") if callable(values.get("season_profile")) else None
@@ -139,6 +164,15 @@ class Item(Fields[float]):
 
     def __repr__(self) -> str:
         return f"Item({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+    def _repr_html_(self) -> str:
+        given = (self._variants.fields[name] for name in self._given)
+        rows = (
+            (f.name, f.symbol or "", self._value_of(f), "" if f.words else f.unit.value)
+            for f in given
+        )
+        caption = f"Item {self.name}; the unit of time is the {self._time_unit or 'year'}"
+        return html_table(caption, ("Field", "Symbol", "Value", "Unit"), rows)
 
     @property
     def _key(self) -> frozenset[Any]:

@@ -65,7 +65,8 @@ class Assembly:
         self.hooks: list[Hooks] = []
         self.decisions: dict[str, Decision] = {}
         self._variants, self._options = given.sample.variants, options
-        price, t1, wait = (self.graph.variable(name, is_nonnegative=True) for name in POLICY)
+        price, t1, waits = (self.graph.variable(name, is_nonnegative=True) for name in POLICY)
+        wait = waits if given.has_wait else 0.0
         self.known: dict[str, Any] = {"price": price, "stockout_time": t1}
         self.known["cycle_length"] = t1 + wait
         with blaming_users_code(), np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ class Binding:
     def __init__(
         self, structure: Structure, given: Items, graph: Graph, policy: Mapping[str, Term]
     ) -> None:
-        """`given` holds one item. `policy` has the new terms for some of the variables."""
+        """`given` holds one item. `policy` has new terms for some variables or fields, by name."""
         graph.tables = structure.graph.tables
         self._numbers = _WithNumbers(structure.graph, given, graph, policy)
         self._quadratures = ForQuadrature(graph)
@@ -35,10 +35,13 @@ class _WithNumbers(Substitution):
     def __init__(self, old: Graph, given: Items, new: Graph, policy: Mapping[str, Term]) -> None:
         super().__init__(new, integrate=closed_form)
         self._names, self._policy, self._read = list(old.columns), policy, old.reader(given)
+        self._inputs = old.inputs
 
     def _untouched(self, atom: Atom) -> Term:
         if atom.op is Op.INPUT:
-            return float(self._read(atom)[0])
+            field = self._inputs[int(atom.constant)].name
+            is_kept = isinstance(field, str) and field in self._policy
+            return self._policy[str(field)] if is_kept else float(self._read(atom)[0])
         name = self._names[int(atom.constant)]
         if name in self._policy:
             return self._policy[name]

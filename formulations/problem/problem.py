@@ -91,9 +91,10 @@ class Problem:
         restriction: Restriction | None = None,
         charge: Charge | None = None,
         compiled: bool = False,
+        shows_flows: bool = False,
     ) -> Program:
         """For one item. `ignoring` names conditions to leave out. `Program` explains the rest."""
         (group,) = self.groups
         graph, parts = parts_of(group.structure, self.items, ignoring, by_length)
         is_compiled = compiled or not group.structure.is_known
-        return Program(self, graph, parts, by_length, restriction, charge, is_compiled)
+        return Program(self, graph, parts, by_length, restriction, charge, is_compiled, shows_flows)

@@ -49,13 +49,19 @@ class Returned(NamedTuple):
 
 
 class Structure:
-    def __init__(self, sample: Items, deadline: Deadline = NEVER, is_pinned: bool = False) -> None:
+    def __init__(
+        self,
+        sample: Items,
+        deadline: Deadline = NEVER,
+        is_pinned: bool = False,
+        kind: type[TracedItem] = TracedItem,
+    ) -> None:
         """`sample` holds one item. If `is_pinned`, variants are given its plain numbers."""
         self.graph = graph = Graph(deadline, sample)
         if sample.has_own_code:
             teach_pyomo()
         with recording(graph):
-            item = TracedItem(graph, _traceable(sample.shapes), is_pinned)
+            item = kind(graph, _traceable(sample.shapes), is_pinned)
             self.assemblies = in_every_regime(item)
         self.written = [assembly.regime for assembly in self.assemblies]
         """The regimes with their integrals standing."""
@@ -75,7 +81,11 @@ class Structure:
         self.is_elementary = is_elementary(terms)
         self.unit_cycle: UnitCycle[Term] | None = unit_cycle_of(graph, self.regimes)
         """None unless the flows are proportional to demand, and the price can be taken out."""
-        self.is_known = has_known_flows(graph, self.written) and not item.demand_decay < 0
+        self.is_known = (
+            kind is TracedItem
+            and has_known_flows(graph, self.written)
+            and not item.demand_decay < 0
+        )
         """Whether the fast prover's bounds were derived for these very flows."""
         self.has_values = not sample.variants or _has_finite_numbers(graph, terms)
         self.formulas: dict[str, Formulas] = {}

@@ -50,6 +50,8 @@ class TracedItem(Fields[Any]):
     """It stands for all items that answer its questions as the graph's sample does."""
 
     traits = frozenset({"curves"})  # so that the kind of curve is asked for
+    has_wait = True
+    """Whether the wait is a variable. Otherwise it is 0."""
 
     def __init__(
         self,
@@ -108,13 +110,13 @@ class TracedItem(Fields[Any]):
             return self
         shown = {name: value for name, value in new.items() if name not in CURVE_FIELDS}
         further = Changes(self.graph, {**self.changes.values, **shown}, self.changes.shapes)
-        item = TracedItem(self.graph, self.shapes, self._is_pinned, {**self.values, **new}, further)
+        item = type(self)(self.graph, self.shapes, self._is_pinned, {**self.values, **new}, further)
         values = {**self.values, **self._following(item, new), **new}
-        return TracedItem(self.graph, self.shapes, self._is_pinned, values, further)
+        return type(self)(self.graph, self.shapes, self._is_pinned, values, further)
 
     def shaped(self, shapes: Shapes) -> TracedItem:
         further = Changes(self.graph, self.changes.values, shapes)
-        return TracedItem(self.graph, shapes, self._is_pinned, self.values, further)
+        return type(self)(self.graph, shapes, self._is_pinned, self.values, further)
 
     def _following(self, item: TracedItem, new: Collection[str]) -> dict[str, Term]:
         """The fields that follow from those which are new in `item`."""

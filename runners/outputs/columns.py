@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from perishopt.formulations.cycle import SIGNS
+from perishopt.formulations.fields.display import html_table
 from perishopt.formulations.fields.values import Mask
 from perishopt.runners.outputs.statuses import Status
 from perishopt.runners.tables.table import records
@@ -64,6 +65,11 @@ class Result:
     lower_bound: float | None = None
     extras: dict[str, Any] = field(default_factory=dict, hash=False)
     """What variants add: decisions, quantities, flows and the regime. Each is an attribute too."""
+
+    def _repr_html_(self) -> str:
+        values = {name: value for name, value in vars(self).items() if name != "extras"}
+        rows = [row for row in (values | self.extras).items() if row[1] not in (None, "")]
+        return html_table(f"Result for {self.name}", ("Field", "Value"), rows[1:])
 
     if not TYPE_CHECKING:  # which would then accept any name
 

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
+from perishopt.formulations.building.blocks import money_scale_of
 from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
 
 _TOUCHING = 1e-5  # an interior-point solver stops this close to a bound
-_READ = ("cycles", "cycle_length", "stockout_time", "price", "profit", "money_scale")
+_READ = ("cycles", "cycle_length", "stockout_time", "price", "profit")
 
 
 def active_objective(model: Model) -> Model:
@@ -27,8 +28,12 @@ def active_objective(model: Model) -> Model:
 
 def money_per_objective(model: Model) -> float:
     """The builder's objective is the profit over a scale. A user's own counts as it stands."""
-    is_scaled = str(active_objective(model).expr) == str(model.profit / model.money_scale)
-    return float(pyo.value(model.money_scale)) if is_scaled else 1.0
+    is_scaled = str(active_objective(model).expr) == str(_scaled_profit(model))
+    return money_scale_of(model) if is_scaled else 1.0
+
+
+def _scaled_profit(model: Model) -> Model:
+    return model.profit / getattr(model, "money_scale", 1)
 
 
 class Changes:
@@ -36,18 +41,22 @@ class Changes:
 
     def __init__(self, model: Model) -> None:
         self.model, self.built = model, model.rebuild()
-        if hasattr(model, "started_for"):  # its number of cycles is there to be changed
-            self.built.cycles = model.cycles.value
-        needed = [*self.built.component_objects(pyo.Var, descend_into=False), *_READ]
+        kinds = pyo.Var, pyo.Param
+        needed = [*self.built.component_objects(kinds, descend_into=False), *_READ]
         for name in map(str, needed):
             if model.component(name) is None:
                 raise InputError(f"the model has no {name}: keep the builder's names")
+        # These are there to be changed.
+        if self.built.cycles.is_parameter_type():
+            self.built.cycles = model.cycles.value
+        if hasattr(model, "built_with"):
+            self.built.field.store_values(model.field.extract_values(), check=False)
 
     @property
     def keep_the_bound(self) -> bool:
         """Whether it still maximises the item's profit, over no more policies than before."""
         objective, profit = active_objective(self.model), self.model.profit
-        forms = str(profit.expr), str(profit / self.model.money_scale)
+        forms = str(profit.expr), str(_scaled_profit(self.model))
         is_profit = str(objective.expr) in forms or objective.expr is profit
         return is_profit and objective.sense == pyo.maximize and all(self._kept())
 
@@ -73,8 +82,9 @@ class Changes:
             yield now is not None and (now.active or now.algebraic_constraint is not None)
         for then, now in self._pairs(pyo.Var):
             low, high = (now.value, now.value) if now.fixed else now.bounds
-            inside = low is not None and high is not None and then.lb <= low and high <= then.ub
-            yield inside and now.is_integer() >= then.is_integer()
+            is_above = then.lb is None or (low is not None and then.lb <= low)
+            is_below = then.ub is None or (high is not None and high <= then.ub)
+            yield is_above and is_below and now.is_integer() >= then.is_integer()
 
 
 def builders_limits_met(model: Model) -> list[str]:

@@ -25,6 +25,7 @@ from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.remedies import ends_in_words, why_open
 
 _NO_PROOF_OF_SHAPES = "there is no proof for a shape that is not written as a formula"
+_NO_ENCLOSURE = "there is no proof for a rate that has no value at one end, such as log t or 0 / 0"
 _NOT_SOUGHT = "no proof was sought: --max-boxes 2000 gives most items one"
 _BOXES_FOR_A_CONFLICT = 5000
 _MOST_RESTARTS = 4
@@ -194,6 +195,8 @@ class GeneralProver(Prover):
             return Proof(start, math.inf, _NO_PROOF_OF_SHAPES)
         if not options.boxes:
             return Proof(start, math.inf, _NOT_SOUGHT)
+        if start and not self._can_enclose(start.point):
+            return Proof(start, math.inf, _NO_ENCLOSURE)
         every_count = program.with_cycles(options.cycle_range[0], options.cycles or math.inf)
         found = search(multistart, start, options.boxes, every_count, deadline)
         if found.is_better_outside:
@@ -204,6 +207,15 @@ class GeneralProver(Prover):
         if found.is_closed or multistart.rises_without_end(found.best):
             return Proof(found.best, found.bound)
         return Proof(found.best, found.bound, why_open(multistart, found, options, deadline))
+
+    def _can_enclose(self, point: Array) -> bool:
+        """If not even one point can be bounded, no box can."""
+        tape = self._program.evaluator.tape
+        if not tape.has_quadrature:
+            return True
+        return bool(
+            np.isfinite(tape.over(np.column_stack([point, point]))[tape.code.outputs[0], 1])
+        )
 
     def _conflict(self) -> str:
         """Names limits and constraints that no policy meets together, of which none is spare."""

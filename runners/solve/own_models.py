@@ -8,7 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
-from perishopt.formulations.building.variables import point_in
+from perishopt.formulations.building.assigning import item_in
+from perishopt.formulations.building.blocks import money_scale_of
 from perishopt.formulations.engine.discounting import worth
 from perishopt.formulations.engine.translation.expressions import Model
 from perishopt.formulations.errors import InputError
@@ -43,6 +44,11 @@ _PRUNED = (
 _ONE_PIECE = (
     "it keeps the smooth piece that it was built in: build it anew for this number of cycles"
 )
+_FROM_THE_START = "try another credit case or number of cycles, or give its variables another start"
+_TOO_FAR = (
+    "at this policy the model's integrals are inexact, since a rate times the cycle or the horizon"
+    " is too large: use build_nlp or build_minlp"
+)
 
 
 def solve_model(
@@ -54,17 +60,16 @@ def solve_model(
     reformulation: str | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """Solve a model from `build_nlp` or `build_minlp`, as you have changed it.
+    """Solve a model from `build_model`, `build_nlp` or `build_minlp`, as you have changed it.
 
     The model keeps the solution. Unless the solver takes disjunctions, they are replaced by the
-    `reformulation`, bigm or hull. If you only added constraints, the result is checked as usual,
-    and its bound is that of the item. If you changed the objective or loosened the model, `profit`
-    is the value of the active objective, and there is no bound.
+    `reformulation`, bigm or hull. If you only changed fields or added constraints, the result is
+    checked as usual, and its bound is that of the item. If you changed the objective or loosened
+    the model, `profit` is the value of the active objective, and there is no bound.
     """
-    item = getattr(model, "item", None)
-    if not isinstance(item, Item):
-        raise InputError("solve_model takes a model from build_nlp or build_minlp")
-    changes = Changes(model)
+    if not isinstance(getattr(model, "item", None), Item):
+        raise InputError("solve_model takes a model from build_model, build_nlp or build_minlp")
+    changes, item = Changes(model), item_in(model)
     if hasattr(model, "started_for") and model.cycles.value != model.started_for:
         model.restart(model)
         model.started_for = model.cycles.value
@@ -106,14 +111,18 @@ def solve_model(
         has_point = False
         run.note(f"the solver's point breaks {', '.join(row.name for row in broken)}")
     elif run.found_infeasible:
-        remedy = _ONE_PIECE if fixed and fixed != model.built_for else _PRUNED
+        remedy = _ONE_PIECE if fixed and fixed != getattr(model, "built_for", fixed) else _PRUNED
+        remedy = _FROM_THE_START if hasattr(model, "built_with") else remedy
         run.note(f"the solver found no point that meets the model's constraints; {remedy}")
     if has_point and keeps_bound:
         keeps_bound = _earns_what_it_says(model, prover.problem)
+        if not keeps_bound and hasattr(model, "built_with"):
+            run.note(_TOO_FAR)
     if has_point and keeps_bound:
-        run.offer(point_in(model, run.program))
+        program = run.program
+        run.offer(program.in_best_regimes(program.points(_policy_in(model).named()))[0][0])
     # The solver's bound is for the model with the user's changes, which the proof cannot check.
-    own_bound = run.solver_bound * money_per_objective(model) / model.money_scale.value
+    own_bound = run.solver_bound * money_per_objective(model) / money_scale_of(model)
     run.leaves_out_a_part()
     run.finish()
 
@@ -136,7 +145,11 @@ def solve_model(
 
 def _policy_in(model: Model) -> Policy[Array]:
     values = model.cycle_length, model.price, model.stockout_time
-    policy = Policy(*values, own=dict(model.decision.items()))
+    if hasattr(model, "built_with"):
+        own = {name: model.component(component) for name, component in model.decided.items()}
+    else:
+        own = dict(model.decision.items())
+    policy = Policy(*values, own=own)
     return policy.each(lambda part: np.array([pyo.value(part)]))
 
 

@@ -35,6 +35,7 @@ from perishopt.runners.outputs.columns import (
     blank_columns,
     put_rows,
 )
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.outputs.statuses import Facts, verdict
 from perishopt.runners.solve.grading import blocks_of, solve_block
 from perishopt.runners.solve.options import SolveOptions
@@ -70,6 +71,7 @@ def _with_keywords_of(options: Callable[P, SolveOptions]) -> Callable[[Any], _So
 
 
 @_with_keywords_of(SolveOptions)
+@with_bar_in_notebooks
 def solve(items: Source, options: SolveOptions) -> Result | pd.DataFrame:
     """Find the best price, number of orders and stock-out time.
 

@@ -21,6 +21,7 @@ from perishopt.formulations.items.item import Item, as_columns, item_at
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.choices import FAMILIES
 from perishopt.runners.inputs.checking import Source, as_catalogue
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.outputs.statuses import PROVEN, Facts, verdict
 from perishopt.runners.solve.grading import solve_block
 from perishopt.runners.solve.method_table import COMPARED, METHODS
@@ -50,6 +51,7 @@ class Benchmark:
     """One row for each contender and family, and one for all families together."""
 
 
+@with_bar_in_notebooks
 def benchmark(
     items: Source | None = None,
     *,

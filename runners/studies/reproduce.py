@@ -12,6 +12,7 @@ import pandas as pd
 from perishopt.formulations.errors import InputError
 from perishopt.formulations.variants.combination import SPELLINGS
 from perishopt.runners.outputs.columns import name_lists
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.solve.planner import solve
 from perishopt.runners.solvers.workers.batches import Progress
 
@@ -27,6 +28,7 @@ COMPARED = {
 }
 
 
+@with_bar_in_notebooks
 def reproduce(
     *,
     tables: Iterable[int] = (2, 3, 4, 5, 6),

@@ -23,6 +23,7 @@ from perishopt.runners.inputs.files import size_limits
 from perishopt.runners.inputs.settings import field_for_option, option_value
 from perishopt.runners.inputs.slips import FREE_WAITING, waits_for_free
 from perishopt.runners.outputs.columns import added_columns, name_lists
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.outputs.statuses import Facts, Status, verdict
 from perishopt.runners.solve.options import SolveOptions
 from perishopt.runners.solve.outcomes import policy_in, valid_policy_columns
@@ -50,6 +51,7 @@ class _Setting(NamedTuple):
     change: Array
 
 
+@with_bar_in_notebooks
 def sensitivity(
     items: Source,
     vary: Mapping[str, Sequence[float | str] | None] | None = None,

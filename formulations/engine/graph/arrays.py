@@ -108,7 +108,7 @@ def _operation(atom: Atom) -> Callable[..., Value]:
             return np.minimum if atom.constant == Extreme.MINIMUM else np.maximum
         case Op.CASE:
             return _chosen
-        case Op.NOT_NEGATIVE | Op.WITHIN:
+        case Op.NOT_NEGATIVE | Op.WITHIN | Op.NAMED:
             return lambda value: value
     raise NotImplementedError(f"{atom.op.name} is not elementary")
 

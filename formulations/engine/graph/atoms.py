@@ -35,6 +35,8 @@ class Op(IntEnum):
     """Its argument, which a constraint keeps at 0 or above. Rounding outwards would lose that."""
     WITHIN = auto()
     """Its first argument, a time that is known to lie between the other two."""
+    NAMED = auto()
+    """Its argument, to which a Pyomo model gives a name. The constant tells which."""
     TABLE = auto()
     """A function that is known only by its values. The constant is its place among the tables."""
 
@@ -131,7 +133,7 @@ def _is_nonnegative(atom: Atom) -> bool:
             return all(signs)
         case Op.POWER:
             return signs[0] or atom.constant % 2 != 1
-        case Op.ANCHOR | Op.RAISED | Op.TIME | Op.INTEGRAL | Op.RUNNING:
+        case Op.ANCHOR | Op.NAMED | Op.RAISED | Op.TIME | Op.INTEGRAL | Op.RUNNING:
             return signs[0]
         case Op.WITHIN | Op.QUADRATURE:
             return signs[1]

@@ -20,7 +20,15 @@ import numpy as np
 
 from perishopt.formulations.engine.deadline import NEVER, Deadline
 from perishopt.formulations.engine.graph.arrays import Formulas
-from perishopt.formulations.engine.graph.atoms import Atom, Extreme, Op, Stage, by_index, describe
+from perishopt.formulations.engine.graph.atoms import (
+    Atom,
+    Extreme,
+    Op,
+    Stage,
+    atoms_below,
+    by_index,
+    describe,
+)
 from perishopt.formulations.fields.values import Array, Value
 
 Term: TypeAlias = "float | Node"
@@ -390,6 +398,14 @@ def is_same(a: Term, b: Term) -> bool:
     return not (isinstance(a, Node) or isinstance(b, Node)) and bool(a == b)
 
 
+def has_finite_numbers(term: Term) -> bool:
+    if not isinstance(term, Node):
+        return math.isfinite(term)
+    atoms = atoms_below([term.atom])
+    numbers = (number for atom in atoms for number in (atom.constant, *atom.weights))
+    return math.isfinite(term.scale) and all(map(math.isfinite, numbers))
+
+
 def moves_with(term: Term, time: Node) -> TypeGuard[Node]:
     return isinstance(term, Node) and time.atom in term.atom.times
 
@@ -403,6 +419,14 @@ def addends(term: Term) -> tuple[float, dict[Atom, float]]:
         return 0.0, {atom: scale}
     weights = {arg: scale * weight for arg, weight in zip(atom.args, atom.weights, strict=True)}
     return scale * atom.constant, weights
+
+
+def sides(margin: Node) -> tuple[Term, Term]:
+    """The a and b of margin = b - a, each with positive terms only."""
+    constant, weights = addends(margin)
+    terms = [Node(margin.graph, atom, weight) for atom, weight in weights.items()]
+    larger = sum((term for term in terms if term.scale > 0), max(constant, 0.0))
+    return larger - margin, larger
 
 
 def factors(term: Term) -> list[Atom]:
@@ -541,6 +565,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": lambda a: a**0.5,
     "square": lambda a: a**2,
     "minimum": minimum,
+    "fmin": minimum,
     "maximum": maximum,
 }
 _ARRAY_FUNCTIONS: dict[str, Callable[..., Term]] = {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from perishopt.formulations.engine.gauss import gauss_rule
 from perishopt.formulations.fields.values import Value
 
 _CLUSTERED = 0.1  # exponents closer than this lose digits in a difference quotient
@@ -84,3 +85,23 @@ def _gauss_rule(rates: list[float], longest: float) -> list[tuple[float, float]]
     inverse = np.linalg.inv(np.linalg.cholesky(moments[powers]))
     offsets, vectors = np.linalg.eigh(inverse @ moments[powers + 1] @ inverse.T)
     return list(zip((centre + radius * offsets).tolist(), (vectors[0] ** 2).tolist(), strict=True))
+
+
+def convolve_on_nodes(length: Value, rates: Sequence[tuple[Value, int]], count: int) -> Value:
+    """By Gauss's rule on its defining integrals, which holds wherever the rates move.
+
+    Each rate comes with how often it occurs. There is one integral less than there are rates.
+    """
+    (rate, times), *others = rates
+
+    def first(span: Value) -> Value:
+        value = 1.0 if isinstance(rate, float) and not rate else pyo.exp(rate * span)
+        return value if times == 1 else value * span ** (times - 1) / math.factorial(times - 1)
+
+    if not others:
+        return first(length)
+    nodes, weights = gauss_rule(count)
+    return length * sum(
+        weight * first(share * length) * convolve_on_nodes((1 - share) * length, others, count)
+        for share, weight in zip(nodes.tolist(), weights[-1].tolist(), strict=True)
+    )

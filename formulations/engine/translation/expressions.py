@@ -56,7 +56,10 @@ class Translation:
         """For a case that the model has a variable of its own for, and perhaps disjuncts."""
         self._made[case] = value
         if sides:
-            self._sides[case.args[0]] = dict(enumerate(sides))
+            self.define_sides(case.args[0], sides)
+
+    def define_sides(self, selector: Atom, sides: Sequence[Model]) -> None:
+        self._sides[selector] = dict(enumerate(sides))
 
     def __call__(self, term: Term) -> Value:
         return self._of(self.graph.atom_of(term))
@@ -71,7 +74,7 @@ class Translation:
         atom = self.graph.atom_of(margin)
         if atom.op is Op.CASE and len(self._possible(atom)) > 1:
             for k, side in self._sides_of(atom.args[0], self._possible(atom)).items():
-                rule = scaled(self._linear(atom.args[1 + k]), atom.args[1 + k])
+                rule = scaled(self.linear(atom.args[1 + k]), atom.args[1 + k])
                 if rule is False:
                     side.deactivate()
                 elif rule is not True:
@@ -192,9 +195,9 @@ class Translation:
             return sum(side.binary_indicator_var * self._of(options[k]) for k, side in sides)
         value, size = self._variable(atom), self.size(self.graph.term_of(atom))
         for k, side in self._sides_of(selector, possible).items():
-            _holds(side).add((value - self._linear(options[k])) / size == 0)
+            _holds(side).add((value - self.linear(options[k])) / size == 0)
             if atom.constant:  # this holds on both sides, and tightens the relaxation
-                excess = atom.constant * (value - self._linear(options[k])) / size
+                excess = atom.constant * (value - self.linear(options[k])) / size
                 self._part("extremes", pyo.ConstraintList).add(excess <= 0)
         return value
 
@@ -208,7 +211,7 @@ class Translation:
     def _sides_of(self, selector: Atom, options: range) -> dict[int, Model]:
         if selector not in self._sides:
             term = self.graph.term_of(selector)
-            gap = None if self._is_counter(selector) else self._linear(selector) / self.size(term)
+            gap = None if self._is_counter(selector) else self.linear(selector) / self.size(term)
             sides = self._sides[selector] = {k: Disjunct() for k in options}
             name, chosen = (
                 f"choice_{len(self._sides)}",
@@ -222,7 +225,7 @@ class Translation:
             self.model.add_component(name, Disjunction(expr=list(sides.values())))
         return self._sides[selector]
 
-    def _linear(self, atom: Atom) -> Value:
+    def linear(self, atom: Atom) -> Value:
         """Disjuncts are kept linear, which suits every reformulation."""
         value = self._of(atom)
         if isinstance(value, float | int) or value.polynomial_degree() in (0, 1):
@@ -234,6 +237,9 @@ class Translation:
         key = tuple(zip(atom.args if is_sum else [atom], weights, strict=True))
         if key not in self._named:
             size = (self._gross(atom) - abs(constant)) / abs(factor) or 1.0
+            size = max(
+                size, abs(constant / factor) / _WIDEST * 10
+            )  # or the constant is out of reach
             ends = sorted((end - constant) / factor for end in self._range(atom))
             named = self._named[key] = self._helper(
                 size, ends, (self._value(atom) - constant) / factor

@@ -10,7 +10,7 @@ from perishopt.runners.outputs.targets import check_target
 def export(
     file: o.File,
     *,
-    output: Annotated[Path, option("A name ending in .nl or .gms.", "FILE", "--output", "-o")],
+    output: Annotated[Path, option("Ends in .nl, .gms, .tex or .md.", "FILE", "--output", "-o")],
     reformulation: o.Reformulation = None,
     cycles: o.Cycles = None,
     max_cycles: o.MaxCycles = None,
@@ -19,7 +19,7 @@ def export(
     variants: o.Variants = None,
     reading: o.Reading,
 ) -> None:
-    """Write the MINLP for a solver that lives elsewhere."""
+    """Write the MINLP for a solver that lives elsewhere, or the equations for a paper."""
     from perishopt.runners import export_model
 
     for suffix in (output.suffix, ".col", ".row") if output.name else ():

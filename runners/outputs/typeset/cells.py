@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import math
-import re
 import unicodedata
 from typing import NamedTuple
 
-_GREEK = re.compile(
-    "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|[pP]i"
-    "|rho|[sS]igma|tau|[uU]psilon|[pP]hi|chi|[pP]si|[oO]mega"
-)
-_SYMBOL = re.compile(rf"({_GREEK.pattern}|[A-Za-z])(?:_([A-Za-z0-9]+)|([a-z]|[0-9]+))?")
+from perishopt.formulations.equations.notation import tex_symbol
+
 _JOINERS = "\u200c\u200d"  # unprintable, but part of the spelling in Persian and Indic scripts
 
 
@@ -52,10 +48,8 @@ class Digits(NamedTuple):
 
 def symbol(spelling: str) -> str:
     """Such as theta, Ic or c2, as a paper prints it. Any other spelling stays text."""
-    if not (parts := _SYMBOL.fullmatch(spelling)):
-        return spelling
-    letter, index = "\\" * (len(parts[1]) > 1) + parts[1], parts[2] or parts[3] or ""
-    return Math(letter + (f"_{{{index}}}" if len(index) > 1 else f"_{index}" * bool(index)))
+    found = tex_symbol(spelling)
+    return Math(found) if found else spelling
 
 
 def one_line(text: str) -> str:

@@ -7,7 +7,8 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
 
-from perishopt.runners.outputs.typeset.cells import Math, Number
+from perishopt.formulations.equations.statement import Equations, aligned
+from perishopt.runners.outputs.typeset.cells import Math, Number, one_line
 from perishopt.runners.outputs.typeset.page import Block, fitted
 from perishopt.runners.outputs.typeset.sheet import Sheet
 
@@ -54,6 +55,33 @@ def lines(sheet: Sheet) -> Iterator[str]:
         yield from [r"\par\medskip"] * bool(number)
         yield from _tabular(block)
     yield r"\par" * (len(blocks) > 1) + r"\endgroup"
+
+
+def of_equations(model: Equations) -> Iterator[str]:
+    """A document of its own, which can also be \\input into one that has the two packages."""
+    yield r"% Compiles by itself. To \input it, load the packages amsmath and booktabs."
+    yield r"\makeatletter\ifx\@onlypreamble\@notprerr\def\perishoptend{}\else"
+    yield r"\documentclass{article}\usepackage[margin=2.5cm]{geometry}\usepackage{amsmath,booktabs}"
+    yield r"\def\perishoptend{\end{document}}\begin{document}\fi\makeatother"
+    yield r"\begingroup\allowdisplaybreaks"
+    yield rf"\section*{{The model of {_written(one_line(model.name))}}}"
+    yield r"\subsection*{Notation}"
+    for entries, headings in (
+        (model.parameters, ["Parameter", "Meaning", "Value", "Unit"]),
+        (model.others, ["Symbol", "Meaning", "Unit"]),
+    ):
+        sides = "llrl" if "Value" in headings else "lll"
+        yield rf"{{\small\noindent\begin{{tabular}}{{@{{}}{sides}@{{}}}}"
+        yield from (r"\toprule", " & ".join(headings) + r" \\", r"\midrule")
+        for symbol, meaning, value, unit in entries:
+            cells = [f"${symbol}$", _written(one_line(meaning)), _written(unit)]
+            yield " & ".join([*cells[:2], f"${value}$", cells[2]] if value else cells) + r" \\"
+        yield from (r"\bottomrule", r"\end{tabular}\par\medskip}")
+    for title, rows in model.sections:
+        yield from (rf"\subsection*{{{_written(one_line(title))}}}", r"\begin{align}")
+        yield " \\\\\n".join(aligned(row, r" \notag\\") for row in rows)
+        yield r"\end{align}"
+    yield r"\endgroup\perishoptend"
 
 
 def _tabular(block: Block) -> Iterator[str]:

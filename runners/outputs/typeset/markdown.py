@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
+from perishopt.formulations.equations.statement import MARKUP
 from perishopt.runners.outputs.typeset.cells import Math, Number
 from perishopt.runners.outputs.typeset.sheet import Column, Sheet
 
-_MARKUP = re.compile(r"[\\|*_`<>\[\]&$~^@]")
 _MOST_PADDING = 40
 
 
@@ -34,4 +33,4 @@ def _written(cell: str) -> str:
         return "$" + cell.replace("<", r"\lt") + "$"
     if isinstance(cell, Number):
         return cell.replace("-", "\N{MINUS SIGN}")
-    return _MARKUP.sub(r"\\\g<0>", cell)
+    return MARKUP.sub(r"\\\g<0>", cell)

@@ -33,6 +33,7 @@ from perishopt.runners.inputs.faults import some_of
 from perishopt.runners.inputs.passing_on import indexed_like, with_extras
 from perishopt.runners.inputs.suppliers import supplier_column
 from perishopt.runners.outputs import numerals
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.outputs.statuses import joined
 from perishopt.runners.shop.orders import dates
 from perishopt.runners.shop.orders.counting import UNCOUNTED, count_stock
@@ -71,6 +72,7 @@ class Decision(NamedTuple):
     """The amount if all days were ordinary. None if all that matter are."""
 
 
+@with_bar_in_notebooks
 def order_list(
     items: Source,
     stock: pd.DataFrame | str | Path,

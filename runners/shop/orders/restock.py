@@ -14,6 +14,7 @@ from perishopt.formulations.shop.daily.shop import Shop
 from perishopt.formulations.shop.daily.simulation import BAD_MONTH, OrderPolicy, judge
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.inputs.passing_on import indexed_like, with_extras
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.shop.orders.cards import Card, cards_of
 from perishopt.runners.shop.orders.planning import DailyOptions, checked, plan_for
 from perishopt.runners.shop.orders.pricing import steady_plans
@@ -46,6 +47,7 @@ class Detail(NamedTuple):
     """The item, its policy and the simulated months' profits, if they were asked for."""
 
 
+@with_bar_in_notebooks
 def restock(
     items: Source,
     *,

@@ -21,6 +21,7 @@ from perishopt.runners.choices import DAYS_IN
 from perishopt.runners.inputs.checking import from_table
 from perishopt.runners.inputs.faults import some_of
 from perishopt.runners.inputs.suppliers import supplier_column
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.shop.history.calendar.days import Calendar, labels
 from perishopt.runners.shop.history.forecast import items_from
 from perishopt.runners.shop.history.holiday_hint import suggest_holidays
@@ -55,6 +56,7 @@ class Replay:
     """The items that no morning had an order for: name and reason."""
 
 
+@with_bar_in_notebooks
 def replay(
     sales: pd.DataFrame | str | Path,
     *,

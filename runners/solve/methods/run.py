@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 
+from perishopt.formulations.building.blocks import money_scale_of
 from perishopt.formulations.building.guides import Guide
 from perishopt.formulations.engine.local_search.climbing import Peak, settled
 from perishopt.formulations.engine.translation.expressions import Model
@@ -100,7 +101,7 @@ class Run:
         if outcome.bound is None or math.isnan(self.solver_bound):
             self.leaves_out_a_part()
         else:
-            self.solver_bound = max(self.solver_bound, outcome.bound * model.money_scale.value)
+            self.solver_bound = max(self.solver_bound, outcome.bound * money_scale_of(model))
         if outcome.stop not in (Stop.CONVERGED, Stop.INFEASIBLE):
             self._failures += not outcome.has_point
             self.note(f"the solver {outcome.stop.value} ({outcome.detail})".removesuffix(" ()"))

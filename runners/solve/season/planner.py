@@ -26,6 +26,7 @@ from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.inputs.faults import SKIP_ADVICE
 from perishopt.runners.inputs.passing_on import with_extras
 from perishopt.runners.inputs.settings import option_value
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.outputs.statuses import ANSWERED, Facts, joined, verdict
 from perishopt.runners.solve.fast_proof import FastProver, describe_conflict, is_past_the_cap
 from perishopt.runners.solve.methods.run import solver_for
@@ -67,6 +68,7 @@ class SeasonPlan:
         return zip(self.summary.itertuples(index=False), parts, strict=True)
 
 
+@with_bar_in_notebooks
 def plan_season(
     items: Source,
     *,

@@ -27,6 +27,7 @@ from perishopt.formulations.problem.problem import Problem
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.inputs.passing_on import indexed_like
 from perishopt.runners.outputs.columns import Columns, name_lists
+from perishopt.runners.outputs.notebook import with_bar_in_notebooks
 from perishopt.runners.outputs.statuses import PROVEN, Facts, verdict
 from perishopt.runners.solve.fast_proof import bounded_optimum
 from perishopt.runners.solve.options import SolveOptions
@@ -73,6 +74,7 @@ class SharedPlan:
     budget: Resource | None
 
 
+@with_bar_in_notebooks
 def solve_shared(
     items: Source,
     *,

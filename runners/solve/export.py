@@ -1,4 +1,4 @@
-"""The MINLP of an item or a catalogue, as a file for a solver elsewhere."""
+"""The MINLP of an item or a catalogue, as a file for a solver elsewhere, or its equations."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from perishopt.formulations.engine.translation.expressions import Model
+from perishopt.formulations.equations.statement import model_equations
 from perishopt.formulations.errors import InputError
+from perishopt.formulations.items.item import Item
 from perishopt.formulations.minlp import build_minlp
 from perishopt.formulations.plans.shared_limits.model import build_shared_model
 from perishopt.formulations.plans.suppliers.model import build_supplier_model
@@ -17,6 +19,7 @@ from perishopt.formulations.problem.problem import Problem
 from perishopt.formulations.variants.interface.base import Variant
 from perishopt.runners.inputs.checking import Catalogue, Source, as_catalogue
 from perishopt.runners.outputs.targets import atomic, check_target
+from perishopt.runners.outputs.typeset import latex
 from perishopt.runners.solve.fast_proof import FastProver
 from perishopt.runners.solve.methods.minlp import reformulate
 from perishopt.runners.solve.options import SolveOptions
@@ -41,15 +44,24 @@ def export_model(
 ) -> list[Path]:
     """Write the MINLP, as AMPL .nl or GAMS .gms. Returns the files written.
 
+    A name that ends in .tex or .md gets the equations of one item instead, as a paper states them.
+
     The disjunction is replaced by the `reformulation`: bigm (the default) or hull.
     The objective is the profit itself. Several items make one model: that of `solve_shared`
     or, with a `delivery_cost`, that of their supplier.
     Beside a .nl file go the .col and .row files that name its variables and constraints.
     """
     path, catalogue = Path(path), as_catalogue(items, variants=variants)
-    if path.suffix.lower() not in _EXPORT_FORMATS:
-        raise InputError(f"{path}: the name must end in .nl or .gms")
+    if path.suffix.lower() not in (*_EXPORT_FORMATS, ".tex", ".md"):
+        raise InputError(f"{path}: the name must end in .nl or .gms, or in .tex or .md")
     check_target(path)
+    if path.suffix.lower() not in _EXPORT_FORMATS:
+        if any(each is not None for each in (cycles, max_cycles, capacity, budget, reformulation)):
+            raise InputError(
+                f"{path}: the equations are those of the item itself: leave out the cycles, the"
+                " shared limits and the reformulation"
+            )
+        return [_write_equations(catalogue, path)]
     options = SolveOptions(
         method="minlp", cycles=cycles, max_cycles=max_cycles, reformulation=reformulation
     )
@@ -73,6 +85,20 @@ def export_model(
             with atomic(target) as draft:
                 draft.write_bytes(scratch.with_suffix(target.suffix.lower()).read_bytes())
     return written
+
+
+def _write_equations(catalogue: Catalogue, path: Path) -> Path:
+    if len(catalogue) != 1:
+        raise InputError(f"{path}: equations are written for one item: give a file with one")
+    admit(catalogue, SolveOptions(method="minlp"))
+    values = catalogue.item(0).to_dict()
+    values["time_unit"] = catalogue.options.unit
+    found = model_equations(Item(**values))
+    is_tex = path.suffix.lower() == ".tex"
+    text = "\n".join(latex.of_equations(found)) + "\n" if is_tex else found._repr_markdown_()
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+    return path
 
 
 def _model(

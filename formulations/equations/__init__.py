@@ -1,0 +1,1 @@
+"""A model as mathematics, printed from the graph that is solved."""
