@@ -138,7 +138,7 @@ class Glossary:
             for name in (*CURVE_FIELDS, "net_discount_rate")
         ]
         for name, term in regime.changes.items():
-            spelling = f"{self.spellings[name].partition('_')[0][:7]}_new"
+            spelling = f"{self.spellings[name]}_new"
             found.append(Definition(spelling, f"{fields[name].title}, as changed", term))
         covered = nodes.minimum(item.credit_period, self.t1)
         found += [

@@ -66,6 +66,8 @@ class Tex(Notation):
     times, widest = r"\,", 64
 
     def symbol(self, spelling: str) -> str:
+        if spelling.endswith("_new"):  # a field, as a variant has changed it
+            return rf"\widetilde{{{self.symbol(spelling.removesuffix('_new'))}}}"
         spelling = "".join(map(_in_ascii, spelling))
         found = tex_symbol(spelling)
         if found:
@@ -97,7 +99,7 @@ class Tex(Notation):
         return {"log": r"\ln"}.get(name, f"\\{name}") + self.bracketed(inside)
 
     def integral(self, body: str, time: str, start: str, end: str) -> str:
-        return rf"\int_{{{start}}}^{{{end}}} {body}\,d{time}"
+        return rf"\int_{{{start}}}^{{{end}}} {body}\,\mathrm{{d}}{time}"
 
     def at_most(self, smaller: str, larger: str, sign: str = "<=") -> str:
         relation = {"<=": r"\le", "==": "=", "<": "<"}[sign]

@@ -34,6 +34,14 @@ _FLOWS = {
     "lost_sales": ("LC", "Cost of lost sales"),
     "interest_charged": ("IC", "Interest charged"),
 }
+_UNITS = {
+    **dict.fromkeys(["Q", "Q_b", "I", "L"], Unit.UNITS.value),
+    **dict.fromkeys(["d", "D", "S", "W"], Unit.UNITS_PER_TIME.value),
+    "m": Unit.TIME.value,
+    "s": Unit.MONEY_PER_UNIT.value,
+    "h": Unit.MONEY_PER_UNIT_TIME.value,
+    "theta": Unit.RATE.value,
+}
 _OF_RATES = {
     "demand_at >= 0": r"0 \le D(t) \text{ for } 0 \le t \le T",
     "decay_at >= 0": r"0 \le X'(t) \text{ while there is stock}",
@@ -217,7 +225,7 @@ class _Regime:
         if is_discounted:
             self._print.used.add("v")
             self.entries.append(Entry("G(x)", "Discounted length of a time", unit="time"))
-            yield Equation(r"\text{where}", (r"\quad G(x) = \int_0^x v(t)\,dt",))
+            yield Equation(r"\text{where}", (r"\quad G(x) = \int_0^x v(t)\,\mathrm{d}t",))
 
     def _constraints(self) -> Iterator[Equation]:
         for place, text in enumerate(dict.fromkeys(self._conditions())):
@@ -267,7 +275,7 @@ class _Regime:
         meanings += [(each.symbol, each.meaning) for each in glossary.functions]
         for symbol, meaning in meanings:
             for equation in found.get(symbol, [])[-1:]:
-                self.entries.append(Entry(equation.left, meaning))
+                self.entries.append(Entry(equation.left, meaning, unit=_UNITS.get(symbol, "")))
 
         def those_of(keys: list[str]) -> list[Equation]:
             return [equation for key in keys for equation in found.get(key, [])]

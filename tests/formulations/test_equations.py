@@ -46,8 +46,8 @@ def test_example_2_has_the_papers_equations(cli):
     for expected in [
         r"I'(t) &= -D(t) - X'(t)\,I(t)",
         r"D(t) &= d\,e^{-\lambda\,t}",
-        r"\mathit{HC} &= \int_{0}^{t_1} h\,I(t)\,v(t)\,dt",
-        r"\mathit{IC} &= c\,I_c\,\int_{m}^{t_1} I(t)\,v(t)\,dt",
+        r"\mathit{HC} &= \int_{0}^{t_1} h\,I(t)\,v(t)\,\mathrm{d}t",
+        r"\mathit{IC} &= c\,I_c\,\int_{m}^{t_1} I(t)\,v(t)\,\mathrm{d}t",
         r"M & \text{in case 1: } M \le t_1",
         "| $K$ | Cost of an order | $50$ | money |",
     ]:
@@ -67,3 +67,11 @@ def test_a_parameters_symbol_is_used():
 def test_they_are_for_one_item(tmp_path):
     with pytest.raises(InputError, match="for one item"):
         export_model(frame_of(EXAMPLE_2, EXAMPLE_2.replace("other")), tmp_path / "model.tex")
+
+
+def test_two_changed_fields_have_two_symbols():
+    rented = {"own_capacity": 40, "rented_deterioration_rate": 0.1}
+    item = EXAMPLE_2.replace(**rented, preservation_effect=0.1, max_preservation=5)
+    text = model_equations(item)._repr_markdown_()
+    assert r"\widetilde{\theta} &= \theta\,e^" in text
+    assert r"\widetilde{\theta_r} &= \theta_r\,e^" in text
