@@ -9,6 +9,8 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import casadi
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
 
 from perishopt.formulations.errors import SolverError
 from perishopt.runners.solvers.base import Outcome, Request, Stop
@@ -78,7 +80,13 @@ def _scip(name: str, model: Any, request: Request) -> Outcome:
 
     if unknown := request.options.keys() - Model().getParams().keys():
         raise SolverError(f"SCIP has no option {min(unknown)}")
-    return pyomo_interfaces.solve(name, model, request, SCIP_ACCURACY)
+    # SCIP holds the interpreter's lock, so nothing would empty Pyomo's pipe once its log filled it.
+    usual = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        return pyomo_interfaces.solve(name, model, request, SCIP_ACCURACY)
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = usual
 
 
 def _scip_version() -> str:

@@ -109,6 +109,7 @@ def test_an_unknown_option_is_not_ignored(solver, cli, starters):
 def test_a_time_limit_is_reported_and_the_best_point_is_kept(solver):
     """With no gap allowed SCIP goes on until its time is up, long after it has the optimum."""
     endless = {"limits/gap": 0, "constraints/nonlinear/sepafreq": -1, "lp/solvefreq": -1}
+    endless["display/freq"] = 10  # more log than a pipe holds
     settings = {"solver": real(solver), "solver_options": endless, "time_limit": 3}
     result = solve(EXAMPLE_2.replace(M=0), cycles=11, **settings)
     assert re.match(
