@@ -5,8 +5,10 @@ from __future__ import annotations
 import base64
 import io
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from perishopt.runners.choices import DAYS_IN
@@ -21,6 +23,11 @@ _LONGEST_IN_DAYS = 800
 
 class _ShownFigure(Figure):
     """A notebook shows it with no magic and no pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        # Matplotlib pads the faces of a 3D surface with unset memory, and projects that too.
+        with np.errstate(over="ignore"):
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()
