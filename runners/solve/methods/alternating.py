@@ -84,7 +84,11 @@ def _over_lengths(run: Run, alternate: Callable[[float], float], first: float, l
     for k, cycles in enumerate(grid):
         best, ratio = profits[k + 1], grid[1] / grid[0]
         is_peak = best >= max(profits[k], profits[k + 2], run.profit - 0.1 * abs(run.profit))
-        while is_peak and ratio > 1 + 1e-5 and not run.must_stop():
+        finest = 1e-5
+        while is_peak and ratio > 1 + finest and not run.must_stop():
             ratio = math.sqrt(ratio)
             sides = (min(max(n, first), last) for n in (cycles / ratio, cycles * ratio))
-            best, cycles = max((best, cycles), *((alternate(n), n) for n in sides))
+            tried = [(alternate(n), n) for n in sides]
+            if min(tried)[0] == -math.inf:  # at a limit the profit still slopes, so each step tells
+                finest = 1e-8
+            best, cycles = max((best, cycles), *tried)

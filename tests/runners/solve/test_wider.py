@@ -58,6 +58,10 @@ def test_reference_optima(method, step):
     check_against_references(method, WIDER.index % step == 0)
 
 
+def test_alternation_closes_in_on_the_shortest_cycle():
+    check_against_references("alternating-repaired", WIDER["name"] == "mixed_21_104")
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["nlp", "minlp", "alternating-repaired"])
 def test_every_reference_optimum(method):
