@@ -1,27 +1,20 @@
 """An item's model, as a paper states it."""
 
-import runpy
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from perishopt import InputError, Item, Parameter, export_model, model_equations
+from perishopt import InputError, Parameter, export_model, model_equations
 
+from rate_references import REFERENCES, reference
 from support import EXAMPLE_2, ROOT, frame_of, item_of, typesetting_faults, variant
 
-RATES = pd.read_csv(ROOT / "tests/data/rate_optima.csv", index_col="name")
 VARIED = pd.read_csv(ROOT / "tests/data/variant_optima.csv")
-OWN = runpy.run_path(str(ROOT / "tests/data/rate_variants.py"))
 
 
-def with_rates(name):
-    row = RATES.loc[name].dropna()
-    fields = {key: row[key] for key in row.index if key != "variant" and key[:5] != "best_"}
-    return Item(name, variants=[OWN[each]() for each in row.get("variant", "").split()], **fields)
-
-
-ITEMS = [EXAMPLE_2, *map(with_rates, RATES.index), *(item_of(row) for _, row in VARIED.iterrows())]
+WITH_RATES = [reference(name)[0] for name in REFERENCES.index]
+ITEMS = [EXAMPLE_2, *WITH_RATES, *(item_of(row) for _, row in VARIED.iterrows())]
 
 
 @pytest.mark.sampled(8, rest="exhaustive")

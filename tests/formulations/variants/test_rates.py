@@ -1,10 +1,8 @@
 """Functions of time: their optima, their figures, and the limits that their signs set."""
 
 import math
-import runpy
 
 import numpy as np
-import pandas as pd
 import pytest
 import rate_oracle
 from pytest import approx
@@ -25,24 +23,15 @@ from perishopt import (
     solve_shared,
 )
 
-from support import EXAMPLE_2, ROOT, frame_of, variant
+from rate_references import OWN, REFERENCES, reference
+from support import EXAMPLE_2, frame_of, variant
 
-REFERENCES = pd.read_csv(ROOT / "tests/data/rate_optima.csv", index_col="name")
-OWN = runpy.run_path(str(ROOT / "tests/data/rate_variants.py"))
 TOO_HARD = "berries_two_markdowns"  # for a proof
 
 SHOP = Item(a=200, b=4, K=250, c=20, h=1, theta=0.2, H=math.inf, max_cycle_length=4)
 FULL = SHOP.replace(M=0.25, Ic=0.12, Ie=0.08, R=0.05, delta=0.8, c2=5, c0=2)
 NEVER_SHORT = FULL.replace(delta=None, c2=None, c0=None)
 CHEAP_TO_HOLD = Item(objective="cost", current_demand=100, K=5000, h=0.1, max_cycle_length=20)
-
-
-def reference(name):
-    row = REFERENCES.loc[name].dropna()
-    variants = [OWN[each]() for each in row.get("variant", "").split()]
-    fields = {key: row[key] for key in row.index if key != "variant" and key[:5] != "best_"}
-    best = row["best_profit"] if "best_profit" in row else -row["best_cost"]
-    return Item(name, variants=variants, **fields), best
 
 
 @pytest.mark.sampled(15)
