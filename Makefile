@@ -50,14 +50,14 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
-	$(call LINK,.venv/linked)
-	$(SHOW_LINKS)
+	@$(call LINK,.venv/linked)
+	@$(SHOW_LINKS)
 	$(BYTECODE)
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	$(call LINK,.venv/linked)
-	$(SHOW_LINKS)
+	@$(call LINK,.venv/linked)
+	@$(SHOW_LINKS)
 	$(BYTECODE)
 	touch $@ .venv/installed
